@@ -1,0 +1,126 @@
+"""Tabulate the stationary KPZ scaling function for `tlmpi_analysis.kpz`.
+
+    python tools/tabulate_kpz.py [-o FILE]
+
+Needs only NumPy and SciPy, and a minute or two. Following Prähofer and Spohn (cond-mat/0212519),
+f = g''/4, where g(y) is the second moment of the Baik-Rains distribution
+
+    F_y(s - y^2) = d/ds [w(s, y) F_GUE(s)],    w(s, y) = int_{-inf}^s a(r, y) a(r, -y) dr.
+
+With q the Hastings-McLeod solution of Painlevé II, q'' = 2 q^3 + s q and q ~ Ai at +inf,
+
+    (ln F_GUE)'' = -q^2,    a' = q c,    c' = q a - y c,
+
+where (a, c) is the solution that vanishes at s = -inf, normalised to a = 1 at s = +inf.
+"""
+
+import argparse
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.polynomial import Chebyshev, chebyshev
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+from scipy.special import airy
+
+Array = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+TABLE = Path(__file__).parents[1] / "analysis" / "tlmpi_analysis" / "data" / "prahofer_spohn.txt"
+# f at the last point, and its transform at the Nyquist frequency, are below the table's error.
+GRID = np.arange(37) / 8
+HEADER = """\
+The stationary KPZ scaling function f(x), which is even. Written by tools/tabulate_kpz.py.
+The absolute error is about 1e-12.
+x f(x)"""
+
+# Left of this interval F_GUE is below 1e-140. Right of it q = Ai and F_GUE = 1 to rounding.
+LEFT, RIGHT = -16.0, 10.0
+DEGREE = 160
+
+
+@cache
+def log_hastings_mcleod() -> Chebyshev:
+    """u = ln q on [LEFT, RIGHT], by Newton's method on u'' + u'^2 = 2 exp(2u) + s.
+
+    The logarithm keeps the relative accuracy of the small q at s > 0, which exp(s y) magnifies.
+    """
+    nodes = chebyshev.chebpts2(DEGREE + 1)
+    half = (RIGHT - LEFT) / 2
+    s = LEFT + half * (nodes + 1)
+    value, slope, curvature = (
+        chebyshev.chebval(nodes, chebyshev.chebder(np.eye(DEGREE + 1), order, 1 / half)).T
+        for order in range(3)
+    )
+    # The error of the asymptotic value at LEFT dies out long before F_GUE matters.
+    guess = np.log(airy(np.maximum(s, 0))[0] ** 2 + np.maximum(-s / 2, 0)) / 2
+    ends = [0, -1]
+    coefficients = np.linalg.solve(value, guess)
+    for _ in range(50):
+        u, du = value @ coefficients, slope @ coefficients
+        residual = curvature @ coefficients + du**2 - 2 * np.exp(2 * u) - s
+        jacobian = curvature + 2 * du[:, None] * slope - 4 * np.exp(2 * u)[:, None] * value
+        residual[ends], jacobian[ends] = (u - guess)[ends], value[ends]
+        step = np.linalg.solve(jacobian, residual)
+        coefficients -= step
+        if abs(step).max() < 1e-12:
+            return Chebyshev(coefficients, domain=[LEFT, RIGHT])
+    raise RuntimeError("Newton's method did not converge on the Hastings-McLeod solution")
+
+
+@cache
+def painleve_series() -> Array:
+    """Chebyshev coefficients of ln q and ln F_GUE on [LEFT, RIGHT], indexed [function, order]."""
+    log_q = log_hastings_mcleod()
+    squared = Chebyshev.interpolate(lambda s: np.exp(2 * log_q(s)), DEGREE - 2, log_q.domain)
+    return np.array([log_q.coef, -squared.integ(lbnd=RIGHT).integ(lbnd=RIGHT).coef])
+
+
+def painleve(s: float) -> tuple[float, float]:
+    """q(s) and F_GUE(s), for s >= LEFT."""
+    if s >= RIGHT:
+        return airy(s)[0], 1.0
+    angle = np.arccos((2 * s - LEFT - RIGHT) / (RIGHT - LEFT))
+    q, tracy_widom = np.exp(painleve_series() @ np.cos(angle * np.arange(DEGREE + 1)))
+    return q, tracy_widom
+
+
+def second_moment(y: ComplexArray) -> ComplexArray:
+    """g(y) = 2 int_{-inf}^S w F_GUE ds - w(S)^2 as S -> inf, for a vector of complex y."""
+    n = len(y)
+    both = np.concatenate([y, -y])
+
+    def derivative(s: float, state: ComplexArray) -> ComplexArray:
+        q, tracy_widom = painleve(s)
+        a, c, w = state[: 2 * n], state[2 * n : 4 * n], state[4 * n : 5 * n]
+        return np.concatenate([q * c, q * a - both * c, a[:n] * a[n:], w * tracy_widom])
+
+    # The wanted solution outgrows the other towards the right, so the start is soon forgotten.
+    start = np.concatenate([np.ones(4 * n, complex), np.zeros(2 * n)])
+    # The distribution sits at s = y^2; its tail exp(s y - y^3/3 - 2/3 s^1.5) is gone by here.
+    end = (abs(y).max() + 2) ** 2 + 12
+    solution = solve_ivp(derivative, (LEFT, end), start, "DOP853", rtol=3e-14, atol=1e-14)
+    if not solution.success:
+        raise RuntimeError(solution.message)
+    a_plus, a_minus, _, _, w, integral = solution.y[:, -1].reshape(6, n)
+    norm = a_plus * a_minus
+    return 2 * integral / norm - (w / norm) ** 2
+
+
+def scaling_function(x: float, radius: float = 0.5, points: int = 32) -> float:
+    """f(x) = g''(x)/4 by Cauchy's formula on a circle, which loses no digits to differencing."""
+    circle = np.asarray(radius * np.exp(2j * np.pi * np.arange(points) / points), np.complex128)
+    return float(np.mean(second_moment(x + circle) / circle**2).real / 2)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Tabulate the stationary KPZ scaling function.")
+    parser.add_argument("-o", "--output", type=Path, default=TABLE, help="default: the package's")
+    output = parser.parse_args().output
+    values = [max(scaling_function(x), 0.0) for x in GRID]
+    np.savetxt(output, np.column_stack([GRID, values]), fmt=["%.3f", "%.14f"], header=HEADER)
+
+
+if __name__ == "__main__":
+    main()
