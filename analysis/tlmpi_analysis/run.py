@@ -1,0 +1,157 @@
+"""A result file, opened: from integer sums to the structure function with its errors."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.grids import Grid, meeting_time
+from tlmpi.hydrodynamics import hydrodynamics
+from tlmpi.layout import read_result
+from tlmpi.prediction import Theory, theory
+from tlmpi.result import Result
+from tlmpi_analysis.jackknife import jackknife_error
+
+FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
+
+
+@dataclass(frozen=True, eq=False)
+class StructureFunction:
+    """S[a, b](x, lag) per site: a is the lane or mode at (x, lag), and b the one at (0, 0).
+
+    With bins of `width` sites it is S smoothed by the window max(0, width - |k|) / width^2.
+    """
+
+    lag: float
+    basis: str
+    width: int
+    x: IntArray  # signed, ascending displacement in sites
+    value: Array  # [N, N, len(x)]
+    error: Array  # its standard error
+    replicas: Array  # [group, N, N, len(x)]: the value without that group
+    weights: IntArray  # [group]: its samples, for jackknife_error
+    completeness: float  # the share of the planned samples that is in
+
+    @property
+    def partial(self) -> bool:
+        return self.completeness < 1
+
+
+class Run:
+    """The data of one run, or of merged ones. `load` makes it."""
+
+    def __init__(self, result: Result) -> None:
+        experiment = result.experiment
+        self.result, self.name = result, result.name
+        self.L, self.P, self.M, self.tau = experiment.L, result.P, experiment.M, experiment.tau
+        self.model = experiment.model.on_ring(self.L)
+        self.hydrodynamics = hydrodynamics(self.model)
+        self.meeting_time = meeting_time(self.model, self.L)
+        self._completeness = result.completeness()
+        self.partial = min(self._completeness) < 1
+        pairs = zip(experiment.lags, self._completeness, strict=True)
+        self.lags = tuple(lag for lag, share in pairs if share > 0)
+
+    def theory(self, zero: float | None = None) -> Theory:
+        """Mode-coupling theory at the realised densities. Equal velocities raise TlmpiError."""
+        return theory(self.result.experiment.model, self.L, zero)
+
+    def grid(self, lag: float) -> Grid:
+        """The bins and origins of a lag."""
+        return self.result.experiment.grids[self._index(lag)]
+
+    @property
+    def notes(self) -> list[str]:
+        """What limits these data, in sentences."""
+        notes = []
+        if self.partial:
+            notes.append(
+                f"The run is unfinished, so these data are partial: {len(self.lags)} of "
+                f"{len(self._completeness)} lags have data."
+            )
+        groups = min(
+            np.count_nonzero(self.result.tally.samples[self._index(lag)]) for lag in self.lags
+        )
+        if groups < FEW_GROUPS:
+            notes.append(self._why_few_groups(int(groups)))
+        return notes
+
+    def structure_function(
+        self, lag: float, basis: str = "modes", canonical_correction: bool = True
+    ) -> StructureFunction:
+        """S at one lag, in the basis "lanes", or "modes": R S R^T, ordered by velocity.
+
+        Fixed particle numbers lower S[i, i] by m kappa_i / (m L - 1) at every x. The canonical
+        correction adds that back, and the sum of S over the ring is then K m L / (m L - 1).
+        """
+        if basis not in ("modes", "lanes"):
+            raise TlmpiError(f'basis = {basis!r} is unknown; give "modes" or "lanes"')
+        index, experiment = self._index(lag), self.result.experiment
+        grid, m = experiment.grids[index], self.model.m
+        sums, samples = self.result.tally.sums[index], self.result.tally.samples[index]
+
+        excess = np.array(self.model.densities) - experiment.centres(grid.width) / grid.width
+        offset = -np.outer(excess, excess)
+        if canonical_correction:
+            offset += m * self.hydrodynamics.K / (m * self.L - 1)
+        # Row 0 is the whole, and row 1 + g is without group g.
+        total, count = sums.sum(axis=0), samples.sum()
+        counts = np.concatenate([[count], count - samples]).astype(float)
+        counts[counts == 0] = np.nan
+        pairs = counts * (self.L // grid.width) * grid.width**2
+        S = (
+            np.concatenate([total[None], total - sums]) / pairs[:, None, None, None]
+            + offset[:, :, None]
+        )
+        if basis == "modes":
+            R = self.hydrodynamics.R
+            S = np.einsum("ai,bj,gijx->gabx", R, R, S, optimize=True)
+
+        if (groups := int(np.count_nonzero(samples))) < FEW_GROUPS:
+            warnings.warn(self._why_few_groups(groups), stacklevel=2)
+        error = jackknife_error(S[0], S[1:], samples)
+        return StructureFunction(
+            grid.lag,
+            basis,
+            grid.width,
+            grid.x,
+            S[0],
+            error,
+            S[1:],
+            samples,
+            self._completeness[index],
+        )
+
+    def _index(self, lag: float) -> int:
+        lags = self.result.experiment.lags
+        index = int(np.argmin(np.abs(np.subtract(lags, lag))))
+        known = ", ".join(f"{value:.12g}" for value in self.lags)
+        if not abs(lags[index] - lag) <= 1e-9 * lags[index]:
+            raise TlmpiError(f"this run has no lag {lag:.12g}; its lags are {known}")
+        if not self._completeness[index]:
+            raise TlmpiError(
+                f"lag {lag:.12g} has no data yet, as the run is unfinished; these have: {known}"
+            )
+        return index
+
+    def _why_few_groups(self, groups: int) -> str:
+        if self.P <= groups:
+            cause = f"P = {self.P}; raise P to 16 or more"
+        elif self.partial:
+            cause = "the run is unfinished; let it go on"
+        else:
+            cause = 'configurations of one batch are correlated; raise P, or set batch = "auto"'
+        if groups < 2:
+            return (
+                f"Errors are NaN: they need two independent groups of configurations, and {cause}."
+            )
+        return f"Errors rest on only {groups} independent groups, and are unreliable: {cause}."
+
+
+def load(path: str | os.PathLike[str]) -> Run:
+    """Open a result. If the run is unfinished, open what its checkpoints hold so far."""
+    return Run(read_result(Path(path)))

@@ -1,0 +1,101 @@
+"""A batch seen one configuration at a time: drawing it, counting it, correlating it.
+
+`rows` is [configuration, lane, word]: bit site * m + channel of a row is that cell. A row of
+`length` bits has length // 64 + 1 words. Every function lets go of the GIL.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from vectors cimport *
+
+import numpy as np
+
+cdef enum:
+    RUN = 8  # words of a row that are handled together: one cache line
+
+
+def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t length,
+              const int64_t[::1] particles, const uint64_t[::1] key):
+    """Put each lane's particles on a uniformly random set of cells, by Floyd's algorithm."""
+    cdef int64_t configuration, lane, top, cell
+    cdef uint64_t* row
+    cdef Stream stream
+    with nogil:
+        for configuration in range(first, stop):
+            for lane in range(rows.shape[1]):
+                row = &rows[configuration, lane, 0]
+                memset(row, 0, 8 * rows.shape[2])
+                stream = open_stream(&key[0], INITIAL, configuration, lane, 0)
+                for top in range(length - particles[lane], length):
+                    cell = next_below(&stream, top + 1)
+                    cell += (top - cell) * <int64_t> (row[cell >> 6] >> (cell & 63) & 1)
+                    row[cell >> 6] |= <uint64_t> 1 << (cell & 63)
+
+
+def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int64_t stop,
+              bint to_rows, str path):
+    """Copy words first .. stop - 1 of all rows from the kernel's layout, or back into it."""
+    cdef const Path* loops = path_named(path)
+    cdef int lanes = rows.shape[1], words = rows.shape[0] // 64, lane, bit, word, k, run
+    cdef int64_t start = first
+    cdef uint64_t blocks[RUN][64 * 8]
+    cdef uint64_t* cells
+    cdef uint64_t* row
+    if state.shape[0] < 64 * stop * lanes * words or stop > rows.shape[2]:
+        raise ValueError("the state and the rows differ in size")
+    with nogil:
+        while start < stop:
+            run = min(RUN, stop - start)
+            for lane in range(lanes):
+                for k in range(run if to_rows else 0):
+                    cells = &state[(64 * (start + k) * lanes + lane) * words]
+                    for bit in range(64):
+                        for word in range(words):
+                            blocks[k][bit * words + word] = cells[bit * lanes * words + word]
+                    loops.transpose(blocks[k], words)
+                for word in range(words):
+                    for bit in range(64):
+                        row = &rows[64 * word + bit, lane, start]
+                        for k in range(run):
+                            if to_rows:
+                                row[k] = blocks[k][bit * words + word]
+                            else:
+                                blocks[k][bit * words + word] = row[k]
+                for k in range(0 if to_rows else run):
+                    loops.transpose(blocks[k], words)
+                    cells = &state[(64 * (start + k) * lanes + lane) * words]
+                    for bit in range(64):
+                        memcpy(&cells[bit * lanes * words], &blocks[k][bit * words], 8 * words)
+            start += run
+
+
+def count(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] starts,
+          int64_t width, int64_t bins, str path):
+    """Set bits in `bins` bins of `width` bits, from bit starts[configuration] on round the ring."""
+    cdef const Path* loops = path_named(path)
+    result = np.empty((rows.shape[0], rows.shape[1], bins), np.int32)
+    cdef int32_t[:, :, ::1] counts = result
+    cdef int64_t[::1] before = np.empty(rows.shape[2], np.int64)
+    cdef int64_t configuration, lane
+    with nogil:
+        for configuration in range(rows.shape[0]):
+            for lane in range(rows.shape[1]):
+                loops.count(&rows[configuration, lane, 0], length, starts[configuration], width,
+                            bins, &before[0], &counts[configuration, lane, 0])
+    return result
+
+
+def add_cross_spectra(double complex[:, :, ::1] total, const double complex[:, :, ::1] later,
+                      const double complex[:, :, ::1] earlier, str path):
+    """total[a, b] += sum over configurations c of later[c, a] * conj(earlier[c, b])."""
+    cdef const Path* loops = path_named(path)
+    cdef int64_t c, a, b, block, start, size = total.shape[2]
+    with nogil:
+        for block in range((size + 255) // 256):  # blocks that stay in cache
+            start = 256 * block
+            for c in range(later.shape[0]):
+                for a in range(total.shape[0]):
+                    for b in range(total.shape[1]):
+                        loops.cross(<double*> &total[a, b, start], <double*> &later[c, a, start],
+                                    <double*> &earlier[c, b, start], min(256, size - start))

@@ -1,0 +1,54 @@
+# Declarations of streams.h and paths.h.
+
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
+
+
+cdef extern from "paths.h" nogil:
+    enum:
+        CHUNK, GENERATORS, NO_EVENT
+        RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
+
+    ctypedef struct Stream:
+        uint64_t s[4]
+
+    ctypedef struct Cells:
+        int16_t near, far, right_gate, left_gate
+
+    ctypedef struct Chunk:
+        uint16_t bond[CHUNK]
+        uint16_t slot[CHUNK]
+
+    ctypedef struct Generators:
+        uint64_t s[4][GENERATORS]
+
+    ctypedef struct Path:
+        void (*draw)(Generators*, Chunk*, uint16_t, int) noexcept nogil
+        int (*sift)(const Chunk*, int, int, uint16_t, uint16_t, uint16_t, uint16_t*) noexcept nogil
+        void (*apply)(uint64_t*, const Chunk*, int, const Cells*, const uint8_t*, int64_t,
+                      int) noexcept nogil
+        void (*apply_at)(uint64_t*, const int64_t*, int, int) noexcept nogil
+        void (*blend)(uint64_t*, const uint64_t*, const uint64_t*, const uint64_t*, int64_t,
+                      int) noexcept nogil
+        void (*transpose)(uint64_t*, int) noexcept nogil
+        void (*count)(const uint64_t*, int64_t, int64_t, int64_t, int64_t, int64_t*,
+                      int32_t*) noexcept nogil
+        void (*cross)(double*, const double*, const double*, int64_t) noexcept nogil
+
+    const Path* find_path(const char* name)
+    Stream open_stream(const uint64_t* key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3)
+    uint64_t next_bits(void* stream) noexcept
+    double next_uniform(void* stream) noexcept
+    uint64_t next_below(Stream* stream, uint64_t bound)
+
+
+# The first word of a stream's counter. The others are (epoch, tile, generator), except for
+# INITIAL: (configuration, lane, 0).
+cdef enum Purpose:
+    INITIAL, SHIFT, EVENTS, RARE_MOVES, CLOCK
+
+
+cdef inline const Path* path_named(str name) except NULL:
+    cdef const Path* path = find_path(name.encode())
+    if path == NULL:
+        raise ValueError(f"no kernel path {name!r} on this CPU")
+    return path

@@ -1,0 +1,23 @@
+"""Shared by the tests of both packages."""
+
+from tlmpi.batch import kernel_path
+from tlmpi.config import load_config
+from tlmpi.plan import make_plan
+from tlmpi.result import Result
+from tlmpi.trajectory import simulate
+from tlmpi_analysis import Run
+
+
+def plan_of(config="demo", **settings):
+    """The plan of a preset or file, with keys changed as by --set."""
+    return make_plan(load_config(config, [f"{key}={value}" for key, value in settings.items()]))
+
+
+def result_of(plan):
+    tally = simulate(plan, kernel_path())
+    return Result(plan.experiment, (plan.source,), tally, plan.name, plan.config_text)
+
+
+def run_of(plan):
+    """Simulate in this process, with no file."""
+    return Run(result_of(plan))

@@ -1,0 +1,75 @@
+"""Config files as people save them, down to tables of raw values."""
+
+import codecs
+import re
+import tomllib
+from typing import Any
+
+from tlmpi.errors import TlmpiError
+
+LARGEST_FILE = 2**20
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans("\u00a0\u2212\u201c\u201d\u2018\u2019", " -\"\"''", "\ufeff\u200b\x1a")
+
+
+def decode(data: bytes) -> str:
+    """Text with plain newlines. Keys and values are ASCII, so a wrong code page harms no number."""
+    if data.startswith(b"\x89HDF") or len(data) > LARGEST_FILE:
+        raise TlmpiError(
+            "this is a result or other data, not a config; give a TOML file or a preset"
+        )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise TlmpiError("this is not a text file; save the config as plain text, in TOML")
+    return re.sub(r"\r\n?", "\n", text).translate(_TYPOGRAPHY)
+
+
+def parse(text: str) -> dict[str, Any]:
+    for number, line in enumerate(text.split("\n"), 1):
+        _refuse_decimal_comma(line, f"line {number}: ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+        raise TlmpiError(
+            f"cannot read `{line.strip()[:80]}`: {error}. A config is TOML: each key once, as "
+            "key = value, with words in quotes, lists in [ ] and numbers like 0.5 or 1e6"
+        ) from None
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. A shell eats quotes, so a bare word is a string."""
+    key, equals, value = (part.strip() for part in assignment.partition("="))
+    if not (key and equals and value):
+        raise TlmpiError(f"--set {assignment}: write KEY=VALUE, as in --set P=64")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _refuse_decimal_comma(line: str, place: str) -> None:
+    code = line.partition("#")[0].strip()
+    # In a list, 0,25 is an error only by its leading zero, or where others follow ", " or ";".
+    alone = re.search(r"=\s*[-+]?\d+,\d+", code)
+    listed = re.search(r"(?<![\d._])\d+,0\d|(?<![\d._])0,\d+\s*(;|, )|, 0,\d", code)
+    if alone or listed:
+        raise TlmpiError(
+            f"{place}`{code}` has a comma inside a number; write a decimal point (0.25, not 0,25), "
+            "no commas between thousands (1_000_000 or 1e6), and a space after each comma of a list"
+        )

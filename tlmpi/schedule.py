@@ -1,0 +1,48 @@
+"""The times at which a batch stops to be measured, and the epochs in between."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+
+from tlmpi.plan import Experiment
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Run `epochs` epochs of length `epoch` to reach `time`, then measure."""
+
+    time: float
+    epochs: int
+    epoch: float
+    origin: int | None  # the origin that lies here, if a lag uses it
+    due: tuple[tuple[int, int], ...]  # (lag's index, origin) of the correlations that end here
+
+
+def stops(experiment: Experiment, longest_epoch: float) -> Iterator[Stop]:
+    """Times are the decimals as written, so that 3 * 0.1 and 0.3 are one stop."""
+    times = [Fraction(repr(float(time))) for time in (experiment.tau, *experiment.lags)]
+    unit = math.lcm(*(time.denominator for time in times))
+    tau, *lags = (int(time * unit) for time in times)
+
+    def marks(index: int, ends: bool) -> Iterator[tuple[int, int, int]]:
+        grid = experiment.grids[index]
+        for origin in range(0, grid.origins * grid.stride, grid.stride):
+            yield origin * tau + lags[index] * ends, index if ends else -1, origin
+
+    everything = heapq.merge(*(marks(i, ends) for i in range(len(lags)) for ends in (False, True)))
+    previous = 0
+    for time, grouped in groupby(everything, key=lambda mark: mark[0]):
+        here = [mark[1:] for mark in grouped]
+        gap = (time - previous) / unit
+        epochs = math.ceil(gap / longest_epoch * (1 - 1e-12))
+        yield Stop(
+            time / unit,
+            epochs,
+            gap / max(1, epochs),
+            here[0][1] if here[0][0] < 0 else None,
+            tuple(mark for mark in here if mark[0] >= 0),
+        )
+        previous = time
