@@ -1,8 +1,47 @@
-"""Offline analysis of tlmpi's results. It needs no MPI. docs/python.md lists what is public."""
+"""Offline analysis of tlmpi's results. It needs no MPI. docs/analysis.md lists what is public."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tlmpi_analysis.fourier import FourierSettings, fit_fourier
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.kpz import prahofer_spohn
+from tlmpi_analysis.l1 import fit_l1
 from tlmpi_analysis.levy import levy_density
+from tlmpi_analysis.mode_profile import profiles
+from tlmpi_analysis.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.run import Run, StructureFunction, load
+from tlmpi_analysis.sum_rules import check_sum_rules
+from tlmpi_analysis.summary import analyse
 
-__all__ = ["Run", "StructureFunction", "jackknife_error", "levy_density", "load", "prahofer_spohn"]
+if TYPE_CHECKING:
+    from tlmpi_analysis import figures
+    from tlmpi_analysis.report import write_report
+
+__all__ = [
+    "FourierSettings",
+    "Run",
+    "StructureFunction",
+    "analyse",
+    "check_sum_rules",
+    "effective_exponent",
+    "figures",
+    "fit_fourier",
+    "fit_l1",
+    "jackknife_error",
+    "levy_density",
+    "load",
+    "measure_peak",
+    "prahofer_spohn",
+    "profiles",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The names that need matplotlib are imported when first used."""
+    if name == "figures":
+        return import_module("tlmpi_analysis.figures")
+    if name == "write_report":
+        return import_module("tlmpi_analysis.report").write_report
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

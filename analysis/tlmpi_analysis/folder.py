@@ -1,0 +1,84 @@
+"""Writing a report's files into a folder without harm to anything else in it."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tlmpi.errors import TlmpiError
+
+MANIFEST = ".tlmpi-report.json"  # which run the report is of, and the SHA-256 of each of its files
+
+
+def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list[str]:
+    """Make the folder and check that `names` may be written. Returns the earlier report's files.
+
+    Those are the files that a report of the same run left, and that are still as it left them.
+    """
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        earlier, digests = _manifest(folder)
+        own = [
+            path.name
+            for path in folder.iterdir()
+            if path.name in digests
+            and path.is_file()
+            and not path.is_symlink()
+            and _digest(path.read_bytes()) == digests[path.name]
+        ]
+        present = [name for name in [*names, MANIFEST] if os.path.lexists(folder / name)]
+        if blocked := [name for name in present if (folder / name).is_dir()]:
+            raise TlmpiError(f"{folder / blocked[0]} is a folder; move it, or choose another place")
+    if overwrite:
+        return own
+    way_out = "choose another folder, or pass --overwrite"
+    if own and earlier != run:
+        raise TlmpiError(f"{folder} holds the report of another run; {way_out}")
+    if foreign := [name for name in present if name not in own + [MANIFEST] * bool(earlier)]:
+        more = f" and {len(foreign) - 1} more" if len(foreign) > 1 else ""
+        raise TlmpiError(
+            f"the report would replace {folder / foreign[0]}{more}, which tlmpi did not write or "
+            f"which changed since; {way_out}"
+        )
+    return own
+
+
+def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> None:
+    """Write all files aside, rename them into place, and remove what is left of an earlier report."""
+    own = claim(folder, files, run, overwrite)
+    manifest = {"run": run, "files": {name: _digest(content) for name, content in files.items()}}
+    files = files | {MANIFEST: json.dumps(manifest, indent=1).encode()}
+    with _writing(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+        for name, content in files.items():
+            Path(aside, name).write_bytes(content)
+        for name in files:
+            Path(aside, name).replace(folder / name)
+        for name in set(own) - set(files):
+            (folder / name).unlink()
+
+
+def _manifest(folder: Path) -> tuple[str, dict[str, str]]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        return str(manifest["run"]), dict(manifest["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return "", {}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise TlmpiError(
+            f"cannot write the report to {folder}: {reason}; choose another folder"
+        ) from None

@@ -1,0 +1,98 @@
+"""The paper's L1 fit of a mode's scale at one lag."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tlmpi.arrays import Array
+from tlmpi.errors import TlmpiError
+from tlmpi.prediction import Theory
+from tlmpi.universality import LEVY, MODIFIED_KPZ
+from tlmpi_analysis import least_absolute
+from tlmpi_analysis.curves import Shape
+from tlmpi_analysis.mode_profile import NOISY, OK, Profile
+
+REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
+_EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
+_MOST_ASYMMETRY = 3.0
+_LOOSE = 0.3  # a relative error beyond which the fit is no longer linear in the noise
+
+
+@dataclass(frozen=True)
+class L1Fit:
+    """The scale that minimises sum_x |S(x, t) - curve(x - v t)|. NaN stands for no value."""
+
+    lag: float
+    status: str
+    overlap: bool
+    met: bool
+    x_min: int
+    x_max: int
+    scale: float = math.nan  # lambda, E or D
+    scale_error: float = math.nan
+    ratio: float = math.nan  # to theory's scale
+    error: float = math.nan  # of the ratio
+    asymmetry: float = math.nan
+    asymmetry_error: float = math.nan  # only where the asymmetry was fitted
+    distance: float = math.nan  # the sum at its minimum, times the bin width
+    noise_distance: float = math.nan  # what noise alone would leave of it
+
+
+def fit_l1(
+    profile: Profile, theory: Theory, free_asymmetry: bool = False, reach: float = REACH
+) -> L1Fit:
+    """Fit the scaling function of the mode's class, centred on v t, within `reach` spreads.
+
+    A Lévy mode has theory's asymmetry, unless that is unknown or `free_asymmetry` is set.
+    """
+    if not reach >= 3:
+        raise TlmpiError(f"reach = {reach} would cut into the peak; give 3 spreads or more")
+    mode, data, t = theory.modes[profile.mode], profile.within(reach), profile.lag
+    fit = L1Fit(t, OK, data.overlap, data.met, int(data.x[0]), int(data.x[-1]))
+    if mode.kind == MODIFIED_KPZ:
+        return replace(fit, status="no fit: modified KPZ has no known scaling function")
+    if t == 0:
+        return replace(fit, status="no fit: a peak has no width at lag 0")
+    free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
+    asymmetry = mode.asymmetry or 0.0
+
+    def curve(point: Array) -> Array:
+        """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
+        shape = Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
+        return data.curve(shape)
+
+    narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
+    low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
+    starts = np.array([[math.log(data.spread * 2.0**k), asymmetry] for k in np.arange(-2, 2, 0.5)])
+    start = min(starts[:, : 1 + free], key=lambda point: abs(data.value - curve(point)).sum())
+    point, converged = least_absolute.minimise(curve, data.value, start, low, high)
+
+    residual, slope = data.value - curve(point), least_absolute.slopes(curve, point)
+    errors = least_absolute.errors(residual, slope, data.replicas - data.value, data.weights)
+    if abs(slope[0]).sum() * data.width < 0.01:
+        return replace(fit, status="failed: the peak fills the ring, or lies within one bin")
+    if np.any(np.minimum(point - low, high - point) < 1e-6):
+        fit, errors = replace(fit, status="at a bound: the curve does not fit"), errors * math.nan
+    elif not converged:
+        fit, errors = replace(fit, status="failed: no convergence"), errors * math.nan
+    elif mode.z * errors[0] > _LOOSE:
+        fit = replace(fit, status=NOISY)
+    elif math.exp(point[0]) < data.width / 2:
+        fit = replace(fit, status="unresolved: the peak is narrower than a bin")
+
+    scale = math.exp(mode.z * point[0]) / t
+    scale_error = float(mode.z * errors[0] * scale)
+    if mode.kind == LEVY:
+        fit = replace(fit, asymmetry=asymmetry)
+    if free:
+        fit = replace(fit, asymmetry=float(point[1]), asymmetry_error=float(errors[1]))
+    return replace(
+        fit,
+        scale=scale,
+        scale_error=scale_error,
+        ratio=scale / (mode.scale or math.nan),
+        error=scale_error / (mode.scale or math.nan),
+        distance=float(data.width * abs(residual).sum()),
+        noise_distance=float(data.width * data.error.sum() * math.sqrt(2 / math.pi)),
+    )

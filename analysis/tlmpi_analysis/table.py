@@ -1,0 +1,99 @@
+"""A table of text and measurements, as aligned text, CSV or HTML."""
+
+import csv
+import html
+import io
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Measured(NamedTuple):
+    value: float
+    error: float
+
+
+Cell = str | float | Measured | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with the same keys, which head the columns."""
+
+    name: str
+    title: str
+    caption: str
+    rows: list[dict[str, Cell]]
+
+    def text(self) -> str:
+        grid = self._shown()
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
+        return "\n".join([self.title, *(f"  {line}" for line in lines)])
+
+    def html(self) -> str:
+        head, *body = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for tag, row in zip(["th"] + ["td"] * len(self.rows), self._shown(), strict=True)
+        )
+        rows = "\n".join(f"<tr>{row}</tr>" for row in body)
+        return f"<table><thead><tr>{head}</tr></thead><tbody>\n{rows}\n</tbody></table>"
+
+    def csv(self) -> str:
+        """Numbers in full, each error in a column of its own, and nothing where there is none."""
+        columns: dict[str, list[str]] = {}
+        for key in self.rows[0]:
+            cells = [row[key] for row in self.rows]
+            columns[key] = [_exact(c.value if isinstance(c, Measured) else c) for c in cells]
+            if any(isinstance(cell, Measured) for cell in cells):
+                errors = [cell.error if isinstance(cell, Measured) else None for cell in cells]
+                columns[f"{key} error"] = list(map(_exact, errors))
+        stream = io.StringIO()
+        csv.writer(stream).writerows([list(columns), *zip(*columns.values(), strict=True)])
+        return stream.getvalue()
+
+    def _shown(self) -> list[list[str]]:
+        """The head and the rows, without the columns that are empty throughout."""
+        columns = [[key, *(readable(row[key]) for row in self.rows)] for key in self.rows[0]]
+        filled = [column for column in columns if any(column[1:])]
+        return [list(row) for row in zip(*filled, strict=True)]
+
+
+def readable(cell: Cell) -> str:
+    """A measurement reads 1.234(12), with the error in units of the last digits."""
+    if isinstance(cell, str):
+        return printable(cell)
+    if isinstance(cell, Measured):
+        return _with_error(*cell)
+    if cell is None or math.isnan(cell):
+        return ""
+    return str(int(cell)) if abs(cell) < 1e16 and cell == int(cell) else f"{cell:.5g}"
+
+
+def printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _with_error(value: float, error: float) -> str:
+    if not math.isfinite(value):
+        return ""
+    if not 0 < error < math.inf:
+        return f"{value:.5g}" if error == 0 else f"{value:.4g}(nan)"
+    digits, exponent = f"{error:.1e}".replace(".", "").split("e")
+    places = 1 - int(exponent)
+    if places <= 0:
+        return f"{round(value, places):.0f}({int(digits) * 10**-places})"
+    if places == 1:
+        digits = f"{digits[0]}.{digits[1]}"
+    return f"{round(value, places) + 0.0:.{places}f}({digits})"
+
+
+def _exact(cell: str | float | None) -> str:
+    if isinstance(cell, str):
+        text = printable(cell)
+        # A spreadsheet would run such text as a formula.
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    if cell is None or math.isnan(cell):
+        return ""
+    return str(cell) if isinstance(cell, int) else repr(float(cell))
