@@ -5,6 +5,8 @@ The rules are those of Popkov, Schadschneider, Schmidt and Schütz, as summarise
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,8 @@ A_S = 2**1.5  # lambda / |G[a][a][a]|
 
 # Both fixed-point maps below shrink errors to 2/3 or less in a round.
 _ROUNDS = 120
+
+Numbers = TypeVar("Numbers", float, Array)
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,18 @@ class Mode:
 
 
 def classify(velocities: Array, G: Array, zero: float = 0.0) -> tuple[Mode, ...]:
-    """The class of every mode. A coupling G[a][b][b] counts as zero up to the size `zero`."""
-    velocities = np.asarray(velocities, dtype=float)
+    """The class of every mode. A coupling G[a][b][b] counts as zero up to the size `zero`.
+
+    A G that was computed holds rounding errors where it should hold zeros, so it needs zero > 0.
+    """
+    velocities, G = np.asarray(velocities, dtype=float), np.asarray(G, dtype=float)
+    if velocities.ndim != 1 or G.shape != velocities.shape * 3:
+        raise TlmpiError(
+            f"velocities has shape {velocities.shape} and G {G.shape}, but N modes need (N,) and "
+            "(N, N, N); give G[a][b][c] for every three modes"
+        )
     require_distinct(velocities)
-    couplings = np.einsum("abb->ab", np.asarray(G, dtype=float))
+    couplings = np.einsum("abb->ab", G)
     coupled = abs(couplings) > zero
     z = exponents(coupled)
     numbers = range(len(z))
@@ -95,7 +107,7 @@ def exponents(coupled: np.ndarray) -> Array:
     return z
 
 
-def levy_term(coupling: float, gap: float, kind: str, z: float, scale: float) -> float:
+def levy_term(coupling: Numbers, gap: Numbers, kind: str, z: float, scale: float) -> Numbers:
     """What a mode of this kind, z and scale, moving `gap` faster, adds to another's Lévy scale.
 
     2 G^2 W Gamma(1 - 1/z) |gap|^(1/z - 1) sin(pi / 2z), where int S(x, t)^2 dx = W t^(-1/z).
@@ -111,7 +123,7 @@ def levy_term(coupling: float, gap: float, kind: str, z: float, scale: float) ->
 def require_distinct(velocities: Array, scale: float = 0.0) -> None:
     """Refuse velocities that agree to 1e-9 of the largest one, or of `scale`."""
     order = np.argsort(velocities)
-    for a, b in zip(order[:-1], order[1:], strict=True):
+    for a, b in pairwise(order):
         if velocities[b] - velocities[a] <= 1e-9 * max(scale, abs(velocities).max()):
             raise TlmpiError(
                 f"modes {a} and {b} have equal velocities ({round(velocities[a], 9) + 0.0:.6g}), "

@@ -1,0 +1,40 @@
+"""python -m tlmpi theory CONFIG: what mode-coupling theory predicts, with no simulation."""
+
+import argparse
+import math
+
+from tlmpi.commands import add_config_arguments, config_from
+from tlmpi.prediction import ZERO_SHARE, theory
+from tlmpi.theory_text import as_json, as_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
+    parser.add_argument(
+        "--zero",
+        type=float,
+        metavar="X",
+        help="count couplings G[a][b][b] of size X or less as zero; "
+        f"default: {ZERO_SHARE:g} of the mean event rate of a channel",
+    )
+
+
+def main(arguments: argparse.Namespace) -> int:
+    config = config_from(arguments)
+    model, L = config.model, config.run.L if config.run else None
+    found = theory(model, L, arguments.zero)
+    densities = (model if L is None else model.on_ring(L)).densities
+    notes = [
+        f"lane {lane}'s density {asked:.12g} is no multiple of 1/L = 1/{L}, and is rounded to "
+        f"{realised:.12g}"
+        for lane, (asked, realised) in enumerate(zip(model.densities, densities, strict=True))
+        if not math.isclose(asked, realised, rel_tol=1e-12)
+    ]
+    if arguments.json:
+        print(as_json(found, notes))
+    else:
+        ring = "" if L is None else f", on a ring of L = {L}"
+        print(f"{config.name}: {model.lanes} lane(s), m = {model.m}{ring}\n")
+        print(as_text(found, densities, notes))
+    return 0
