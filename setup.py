@@ -6,7 +6,7 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-HEADERS = sorted(str(path) for path in Path("cython_src").glob("*.h"))
+HEADERS = sorted(str(path) for path in Path("cython_src").glob("*") if path.suffix != ".pyx")
 
 
 def kernel(name: str) -> Extension:

@@ -3,9 +3,10 @@
 The state is [site, channel, lane, word], with one bit of a word for each configuration.
 """
 
+cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
-from libc.stdlib cimport calloc, free, malloc, realloc
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_poisson, random_standard_gamma
@@ -14,50 +15,32 @@ from vectors cimport *
 
 import numpy as np
 
+include "moves.pxi"
+
 cdef enum:
-    NEVER = -2  # in place of a gate's lane
-    ALWAYS = -1
-    MARGIN = 3  # sites that a zone may grow before a chunk is sifted again
-    LEFT = 1  # the sides of a tile, as bits
-    RIGHT = 2
-    SHARED = 4  # the event touches a site that the next tile's events may touch
-    QUEUE = 128
+    MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
 
-GATE_NEVER, GATE_ALWAYS = NEVER, ALWAYS
 SMALLEST_TILE = 4  # below this, events would reach across a whole tile
+TILE_WORDS = 2 ** 16  # what an event's offsets can reach: a tile and six sites more must fit
 
 
-ctypedef struct Event:
-    Cells cells
-    int32_t index  # its place among the events of its tile
-    uint16_t bond
-    uint8_t flags
-    uint8_t sides
-
-
-ctypedef struct Stop:
+ctypedef struct Stop:  # an event on a site that the next tile's events may touch too
+    int64_t index  # its place among the events of its tile
+    int64_t place  # and among those that wait
     double time  # as a share of the epoch
-    int64_t end  # the event with this time is the last one before `end` in its list
 
 
 ctypedef struct Waiting:  # deferred events of one tile, in their order
     Event* events
-    Stop* stops  # those of its events that are SHARED, then one at infinity
-    int64_t applied, passed, first_word
+    uint8_t* flags
+    Stop* stops
+    int64_t count, room, applied, stop_count, stop_room, passed, tile
+    bint pending
 
 
 ctypedef struct Tile:
     Waiting left, right
     bint met  # the two zones met, so `left` holds the events of both
-
-
-ctypedef struct Workspace:  # one thread's own
-    Cells* cells  # the move table, then a slot for each rare move of a chunk, then an idle move
-    uint8_t* flags
-    Event* deferred
-    int64_t count, room
-    int64_t queue[5 * QUEUE]
-    int queued
 
 
 def available(str name):
@@ -70,96 +53,54 @@ def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, 
     return open_stream(&key[0], c0, c1, c2, c3).s
 
 
+@cython.final
 cdef class Ring:
     """A batch in motion. `state` holds it; `spare` is of the same size and holds nothing lasting.
 
-    moves[i] is (lane, then for the right and the left gate: lane, site, must_be_empty).
-    Configuration c of the batch has been rotated by offsets[c] sites.
+    Every `shift_every` epochs (0: never) about half of the configurations rotate.
+    Configuration c has been rotated by offsets[c] sites in all.
     """
 
     cdef readonly object state, spare, offsets
     cdef readonly int64_t tiles, meetings
-    cdef public object trace  # a list here receives every event and every stop, for the tests
+    cdef public object trace  # a list here receives every event and every time, for the tests
     cdef const Path* path
-    cdef const int64_t[:, ::1] moves
-    cdef double[::1] rare  # the cumulative share of each move in the slots past the plain ones
-    cdef Cells* cells
-    cdef uint8_t* flags
+    cdef Moves moves
     cdef Tile* edges
     cdef uint64_t* now
     cdef uint64_t* before
     cdef int64_t* offset
     cdef uint64_t key[2]
     cdef uint64_t mask[8]
-    cdef int64_t L, tile, site_words, epoch, distance
-    cdef int lanes, m, words, slots, plain, slot_shift, reach
-    cdef bint negative, shifts, tracing
-    cdef double rate, duration
+    cdef int64_t L, tile, site_words, shift_every, epoch, distance
+    cdef int words
+    cdef bint shifting, tracing
+    cdef double duration
 
-    def __init__(self, state, spare, int64_t L, int lanes, int m, int words, moves, rates,
-                 int64_t tile, bint shifts, key, str path):
-        self.path = path_named(path)
-        self.L, self.lanes, self.m, self.words = L, lanes, m, words
-        self.site_words = lanes * m * words
-        if not (SMALLEST_TILE <= min(tile, L) and tile <= 16384 and 3 * self.site_words < 2 ** 15
-                and words in (1, 2, 4, 8) and min(state.size, spare.size) >= L * self.site_words):
+    def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, int64_t shift_every,
+                 key, str path):
+        self.path, self.moves, self.words = path_named(path), moves, moves.words
+        self.L, self.tile, self.shift_every = L, tile, shift_every
+        self.site_words = moves.lanes * moves.m * moves.words
+        if not (SMALLEST_TILE <= min(tile, L) and (tile + 6) * self.site_words <= TILE_WORDS
+                and self.words in (1, 2, 4, 8)
+                and min(state.size, spare.size) >= L * self.site_words):
             raise ValueError("the ring, its tiles and its buffers do not fit each other")
-        self.tile, self.tiles, self.shifts = tile, (L - SMALLEST_TILE) // tile + 1, shifts
-        self.state, self.spare, self.offsets = state, spare, np.zeros(64 * words, np.int64)
+        self.tiles = (L - SMALLEST_TILE) // tile + 1
+        self.state, self.spare, self.offsets = state, spare, np.zeros(64 * self.words, np.int64)
         cdef uint64_t[::1] now = state, before = spare
         cdef int64_t[::1] offset = self.offsets
         self.now, self.before, self.offset = &now[0], &before[0], &offset[0]
         self.key[0], self.key[1] = key
-        self.moves, self.rate = moves, sum(rates.tolist())
-        self.negative = moves[:, [3, 6]].any()
-        self.reach = np.isin(moves[:, [2, 5]], (-1, 2)).any()
         self.edges = <Tile*> calloc(self.tiles, sizeof(Tile))
-        self.build_table(rates / self.rate)
+        if not self.edges:
+            raise MemoryError
 
     def __dealloc__(self):
         for tile in range(self.tiles if self.edges else 0):
             release(&self.edges[tile].left)
             release(&self.edges[tile].right)
         free(self.edges)
-        free(self.cells)
-        free(self.flags)
-
-    cdef build_table(self, shares):
-        """Give each move the whole slots that its share covers. The remainders share the rest."""
-        variants = np.array([self.variants(move) for move in range(len(shares))])
-        self.slot_shift = 16 - min(14, max(9, int(32 * variants.sum() - 1).bit_length()))
-        self.slots = 1 << (16 - self.slot_shift)
-        self.cells = <Cells*> calloc(self.slots, sizeof(Cells))
-        self.flags = <uint8_t*> calloc(self.slots, 1)
-        if not (self.cells and self.flags and self.edges):
-            raise MemoryError
-        copies = (shares * self.slots // variants).astype(int)
-        self.rare = np.cumsum(shares * self.slots - copies * variants)
-        for move in range(len(shares)):
-            for slot in range(copies[move] * variants[move]):
-                self.flags[self.plain] = self.place(move, slot // copies[move], &self.cells[self.plain])
-                self.plain += 1
-
-    cdef inline int64_t variants(self, int move) noexcept nogil:
-        """The number of ways to choose a move's channels. Its two gates share theirs."""
-        cdef bint catalysed = self.moves[move, 1] >= 0 or self.moves[move, 4] >= 0
-        return <int64_t> self.m * self.m * (self.m if catalysed else 1)
-
-    cdef uint8_t place(self, int move, int variant, Cells* cells) noexcept nogil:
-        """Set the cells of one variant of a move, and return its flags."""
-        cdef const int64_t* row = &self.moves[move, 0]
-        cdef int channel = variant // (self.m * self.m)
-        cells.near = self.cell(0, variant % self.m, row[0])
-        cells.far = self.cell(1, variant // self.m % self.m, row[0])
-        cells.right_gate = (cells.near if row[1] == ALWAYS else cells.far if row[1] == NEVER
-                            else self.cell(row[2], channel, row[1]))
-        cells.left_gate = (cells.far if row[4] == ALWAYS else cells.near if row[4] == NEVER
-                           else self.cell(row[5], channel, row[4]))
-        return (RIGHT_IF_EMPTY * row[3] | LEFT_IF_EMPTY * row[6]
-                | REACHES_LEFT * (row[2] < 0 or row[5] < 0) | REACHES_RIGHT * (row[2] > 1 or row[5] > 1))
-
-    cdef inline int cell(self, int site, int channel, int lane) noexcept nogil:
-        return site * self.site_words + (channel * self.lanes + lane) * self.words
 
     def advance(self, int64_t first_epoch, int64_t epochs, double duration):
         """Run whole epochs on this thread."""
@@ -171,7 +112,8 @@ cdef class Ring:
     cpdef begin(self, int64_t epoch, double duration):
         """Start an epoch: choose which configurations rotate, and how far."""
         self.epoch, self.duration, self.tracing = epoch, duration, self.trace is not None
-        if not self.shifts:
+        self.shifting = self.shift_every and epoch % self.shift_every == 0
+        if not self.shifting:
             return
         cdef Stream stream = open_stream(self.key, SHIFT, epoch, 0, 0)
         cdef int c
@@ -181,49 +123,38 @@ cdef class Ring:
         for c in range(64 * self.words):
             self.offset[c] += self.distance * <int64_t> (self.mask[c >> 6] >> (c & 63) & 1)
             self.offset[c] -= self.L * (self.offset[c] >= self.L)
-        self.state, self.spare, self.now, self.before = self.spare, self.state, self.before, self.now
+        self.state, self.spare = self.spare, self.state
+        self.now, self.before = self.before, self.now
 
     cpdef sweep(self, int64_t first, int64_t stop):
         """Run tiles first .. stop - 1 and the seams between them. Threads may sweep side by side."""
-        cdef Workspace work
         cdef int64_t tile, opened = -1
-        cdef int size = self.slots + CHUNK + 1
-        memset(&work, 0, sizeof(work))
-        work.cells, work.flags = <Cells*> malloc(size * sizeof(Cells)), <uint8_t*> calloc(size, 1)
-        try:
-            if not (work.cells and work.flags):
-                raise MemoryError
-            with nogil:
-                memcpy(work.cells, self.cells, self.slots * sizeof(Cells))
-                memcpy(work.flags, self.flags, self.slots)
-                memset(&work.cells[size - 1], 0, sizeof(Cells))  # a hop from a cell to itself
-                for tile in range(first, stop):
-                    self.load(tile)
-                    self.run(tile, &work)
-                    if not self.edges[tile].met:
-                        if opened >= 0:
-                            self.join(opened, tile - opened, &work)
-                        opened = tile
-        finally:
-            free(work.cells)
-            free(work.flags)
-            free(work.deferred)
+        with nogil:
+            for tile in range(first, stop):
+                self.load(tile)
+                self.edges[tile].met = self.tiles == 1
+                if self.run(tile, True):
+                    # The zones met. Draw the same events again, to defer them in one list.
+                    self.edges[tile].met = True
+                    self.run(tile, False)
+                if not self.edges[tile].met:
+                    if opened >= 0:
+                        self.join(opened, tile - opened)
+                    opened = tile
 
     cpdef finish(self):
         """End an epoch: join the seams that lie between the sweeps."""
-        cdef Workspace work
         cdef int64_t tile, seams, met = 0
-        work.queued = 0
         with nogil:
             for tile in range(self.tiles):
                 met += self.edges[tile].met
-                if self.edges[tile].right.stops and not self.edges[tile].met:
+                if self.edges[tile].right.pending and not self.edges[tile].met:
                     seams = 1
                     while self.edges[(tile + seams) % self.tiles].met:
                         seams += 1
-                    self.join(tile, seams, &work)
+                    self.join(tile, seams)
             if met == self.tiles:
-                self.join(0, self.tiles, &work)
+                self.join(0, self.tiles)
         self.meetings += met
 
     cdef inline int64_t bonds(self, int64_t tile) noexcept nogil:
@@ -232,140 +163,142 @@ cdef class Ring:
     cdef void load(self, int64_t tile) noexcept nogil:
         """Bring a tile over from the other buffer, rotating the chosen configurations."""
         cdef int64_t site = tile * self.tile, end = site + self.bonds(tile), source, sites
-        while self.shifts and site < end:
+        while self.shifting and site < end:
             source = (site - self.distance + self.L) % self.L
             sites = min(end - site, self.L - source)
             self.path.blend(self.now + site * self.site_words, self.before + site * self.site_words,
                             self.before + source * self.site_words, self.mask,
-                            sites * self.lanes * self.m, self.words)
+                            sites * self.site_words // self.words, self.words)
             site += sites
 
-    cdef int run(self, int64_t tile, Workspace* work) except -1 nogil:
-        """Draw a tile's events. Apply those that no other tile can affect, and defer the rest."""
-        cdef int bonds = self.bonds(tile), reach = self.reach, idle = self.slots + CHUNK
+    cdef int run(self, int64_t tile, bint applying) except -1 nogil:
+        """Draw a tile's events. Apply those that no other tile can affect, and defer the rest.
+
+        Return whether an event fell in both zones while they had a list each.
+        """
+        cdef const Table* table = &self.moves.table
+        cdef int bonds = self.bonds(tile), reach = self.moves.reach, entries = table.entries
         cdef Stream clock = open_stream(self.key, CLOCK, self.epoch, tile, 0)
         cdef Stream rare = open_stream(self.key, RARE_MOVES, self.epoch, tile, 0), seed
         cdef bitgen_t clock_bits = bitgen_t(&clock, next_bits, NULL, next_uniform, next_bits)
+        cdef Waiting* on_left = &self.edges[tile].left
+        cdef Waiting* on_right = &self.edges[tile].right
+        cdef bint one_list = self.edges[tile].met, tracing = self.tracing and applying
+        cdef bint flagged = reach or self.moves.negative, met = False, is_left, is_right, shared
         cdef Generators generators
         cdef Chunk chunk
-        cdef uint16_t found[CHUNK + 8]
-        cdef Event* event
-        cdef int i, k, count, start, suspects, slot, flags, low, high, sides, left_limit, right_limit
+        cdef uint16_t found[CHUNK + 4]
+        cdef Event event
+        cdef Event* lefts
+        cdef Event* rights
+        cdef int64_t left_count = 0, right_count = 0, done = 0
+        cdef int i, k, count, start, suspects, flags = 0, low, high, left_limit, right_limit
         # Sites up to `left` and from `right` on belong to a zone: events on them must wait.
         cdef int left = reach, right = bonds - reach
-        cdef bint met = False
+        # Events that start above `quiet_low` and end below `quiet_high` cannot be stops.
+        cdef int quiet_low = reach, quiet_high = bonds - reach
         for i in range(GENERATORS):
             seed = open_stream(self.key, EVENTS, self.epoch, tile, i)
             for k in range(4):
                 generators.s[k][i] = seed.s[k]
-        cdef int64_t done = 0, deferred = 0, total = random_poisson(
-            &clock_bits, self.rate * self.duration * bonds * 65536.0 / (65536 - 65536 % bonds))
-        if total >> 31:
-            with gil:
-                raise OverflowError("an epoch holds too many events for one tile")
+        cdef int64_t total = random_poisson(
+            &clock_bits, self.moves.rate * self.duration * bonds * 65536 / (65536 - 65536 % bonds))
+        start_list(on_left, tile)
+        start_list(on_right, tile)
 
         while done < total:
             count = min(CHUNK, total - done)
-            reserve(work, deferred + count)
-            self.path.draw(&generators, &chunk, bonds, self.slot_shift)
+            reserve(on_left, left_count + count)
+            reserve(on_right, right_count + count)
+            lefts, rights = on_left.events, on_right.events
+            self.path.draw(&generators, table, bonds, &chunk)
+            for i in range(count if flagged else 0):
+                chunk.flags[i] = table.flags[chunk.entry[i] * (chunk.entry[i] < entries)]
             start = 0
             while start < count:
                 left_limit, right_limit = left + MARGIN, right - MARGIN
-                suspects = self.path.sift(
-                    &chunk, start, count, left_limit + reach + 1,
-                    0 if self.tracing else max(0, right_limit - reach - 1), self.plain, found)
+                suspects = self.path.sift(&chunk, start, count, left_limit + reach + 1,
+                                          0 if tracing else max(0, right_limit - reach - 1),
+                                          entries, found)
                 start = count
                 for k in range(suspects):
                     i = found[k]
-                    slot = chunk.slot[i]
-                    if slot >= self.plain:
-                        if slot == NO_EVENT:
-                            chunk.slot[i] = idle
+                    if chunk.entry[i] >= entries:
+                        if chunk.entry[i] == NO_EVENT:
+                            chunk.events[i] = idle(table)
                             continue
-                        slot = self.slots + i
-                        work.flags[slot] = self.draw_rare(&rare, &work.cells[slot])
-                    flags = work.flags[slot]
-                    low = chunk.bond[i] - ((flags & REACHES_LEFT) != 0)
-                    high = chunk.bond[i] + 1 + ((flags & REACHES_RIGHT) != 0)
-                    sides = LEFT * (low <= left) | RIGHT * (high >= right)
-                    event = &work.deferred[deferred]
-                    event.cells, event.index, event.bond = work.cells[slot], done + i, chunk.bond[i]
-                    event.flags = flags
-                    event.sides = sides | SHARED * ((low <= reach) | (high >= bonds - reach))
-                    if self.tracing:
+                        chunk.flags[i] = self.moves.draw_rare(&rare, chunk.bond[i], &chunk.events[i])
+                    event, low, high = chunk.events[i], chunk.bond[i], chunk.bond[i] + 1
+                    if flagged:
+                        flags = on_left.flags[left_count] = on_right.flags[right_count] = chunk.flags[i]
+                        low -= (flags & REACHES_LEFT) != 0
+                        high += (flags & REACHES_RIGHT) != 0
+                    if tracing:
                         with gil:
-                            self.trace.append(("event", tile, event[0]))
+                            self.trace.append(("event", tile, (done + i, event, flags)))
+                    # No branch on the side: it would be a coin toss.
+                    is_left, is_right = low <= left, high >= right
+                    lefts[left_count] = rights[right_count] = event
+                    chunk.events[i] = either(is_left | is_right, idle(table), event)
+                    left_count += is_left | (is_right & one_list)
+                    right_count += is_right & (one_list ^ 1)
+                    shared = (low <= quiet_low) | (high >= quiet_high)
+                    if not (shared | (is_left & (high > left)) | (is_right & (low < right))
+                            | (is_left & is_right)):
+                        continue
+                    if shared and (is_left or one_list):
+                        add_stop(on_left, done + i, left_count - 1)
+                    elif shared:
+                        add_stop(on_right, done + i, right_count - 1)
                     # A deferred event blocks its cells: later events on them must wait too.
-                    # This is arithmetic, as a branch on the side would be a coin toss.
-                    deferred += sides != 0
-                    chunk.slot[i] = slot + (idle - slot) * (sides != 0)
-                    left = max(left, high * (sides & LEFT))
-                    right = min(right, bonds - (bonds - low) * (sides >> 1))
-                    met |= sides == LEFT | RIGHT
-                    if (left > left_limit) | (right < right_limit) and left_limit < right_limit:
+                    left = max(left, high) if is_left else left
+                    right = min(right, low) if is_right else right
+                    met |= is_left & is_right
+                    if (left > left_limit or right < right_limit) and left_limit < right_limit:
                         start = i + 1
                         break
-            self.path.apply(self.now + tile * self.tile * self.site_words, &chunk, count,
-                            work.cells, work.flags if self.negative else NULL, self.site_words,
-                            self.words)
+            if applying:
+                self.apply(tile, chunk.events, chunk.flags, count)
             done += count
-        work.count = deferred
-        self.edges[tile].met = met
-        return self.set_aside(tile, work, total, &clock_bits)
+        on_left.count, on_right.count = left_count, right_count
+        if met and not one_list:
+            return 1
+        return self.set_times(tile, total, &clock_bits)
 
-    cdef uint8_t draw_rare(self, Stream* stream, Cells* cells) noexcept nogil:
-        cdef int low = 0, size = self.rare.shape[0], half
-        cdef double share = next_uniform(stream) * self.rare[size - 1]
-        while size > 1:
-            half = size >> 1
-            low += half * (self.rare[low + half - 1] <= share)
-            size -= half
-        return self.place(low, next_below(stream, self.variants(low)) if self.m > 1 else 0, cells)
+    cdef inline void apply(self, int64_t tile, const Event* events, const uint8_t* flags,
+                           int64_t count) noexcept nogil:
+        self.path.apply(self.now + (tile * self.tile - 1) * self.site_words, events,
+                        flags if self.moves.negative else NULL, count, self.words)
 
-    cdef int set_aside(self, int64_t tile, Workspace* work, int64_t total,
-                       bitgen_t* clock) except -1 nogil:
-        """Part the deferred events by side, and give a time to those that need one.
+    cdef int set_times(self, int64_t tile, int64_t total, bitgen_t* clock) except -1 nogil:
+        """Give a tile's stops their times. Its other events commute with all other tiles' events.
 
-        Only SHARED events can fail to commute with another tile's. Their times are order
-        statistics of `total` uniform numbers: running sums of Gamma spacings, over their total.
+        The times are order statistics of `total` uniform numbers: running sums of Gamma
+        spacings, over the sum of all.
         """
-        cdef Waiting* lists[2]
-        cdef int64_t events[2]
-        cdef int64_t stops[2]
-        cdef int64_t i, shared = 0, previous = -1
-        cdef int side, split = not self.edges[tile].met
+        cdef Waiting* left = &self.edges[tile].left
+        cdef Waiting* right = &self.edges[tile].right
+        cdef Stop* stop
+        cdef int64_t i = 0, k = 0, previous = -1
         cdef double time = 0
-        cdef Event* event
-        lists[0], lists[1] = &self.edges[tile].left, &self.edges[tile].right
-        for i in range(work.count):
-            shared += work.deferred[i].sides >> 2
-        for side in range(2):
-            events[side] = stops[side] = lists[side].applied = lists[side].passed = 0
-            lists[side].first_word = tile * self.tile * self.site_words
-            lists[side].events = <Event*> grown(NULL, (work.count + 1) * sizeof(Event))
-            lists[side].stops = <Stop*> grown(NULL, (shared + 1) * sizeof(Stop))
-        for i in range(work.count):
-            event = &work.deferred[i]
-            side = event.sides >> 1 & split
-            lists[side].events[events[side]] = event[0]
-            events[side] += 1
-            if event.sides & SHARED:
-                time += random_standard_gamma(clock, event.index - previous)
-                previous = event.index
-                lists[side].stops[stops[side]] = Stop(time, events[side])
-                stops[side] += 1
-        time += random_standard_gamma(clock, total - previous)
-        for side in range(2):
-            for i in range(stops[side]):
-                lists[side].stops[i].time /= time
-                if self.tracing:
-                    event = &lists[side].events[lists[side].stops[i].end - 1]
-                    with gil:
-                        self.trace.append(("time", tile, (event.index, lists[side].stops[i].time)))
-            lists[side].stops[stops[side]] = Stop(INFINITY, events[side])
+        add_stop(left, total, left.count)  # the end of the epoch
+        add_stop(right, total, right.count)
+        while previous < total:
+            if left.stops[i].index < right.stops[k].index:
+                stop, i = &left.stops[i], i + 1
+            else:
+                stop, k = &right.stops[k], k + 1
+            time += random_standard_gamma(clock, stop.index - previous)
+            stop.time, previous = time, stop.index
+        for i in range(left.stop_count + right.stop_count):
+            stop = &left.stops[i] if i < left.stop_count else &right.stops[i - left.stop_count]
+            stop.time = stop.time / time if stop.index < total else INFINITY
+            if self.tracing and stop.index < total:
+                with gil:
+                    self.trace.append(("time", tile, (stop.index, stop.time)))
         return 0
 
-    cdef void join(self, int64_t tile, int64_t seams, Workspace* work) noexcept nogil:
+    cdef void join(self, int64_t tile, int64_t seams) noexcept nogil:
         """Apply, in time order, what waits at `seams` seams in a row, from the right of `tile`.
 
         There is more than one seam only where the zones of the tiles between them have met.
@@ -381,51 +314,75 @@ cdef class Ring:
                     earliest = other
             if earliest.stops[earliest.passed].time == INFINITY:
                 break
-            self.pass_stop(earliest, work)
+            self.pass_stop(earliest)
         for k in range(seams + 1):
-            self.pass_stop(self.waiting(tile, k), work)
+            self.pass_stop(self.waiting(tile, k))
             release(self.waiting(tile, k))
-        self.path.apply_at(self.now, work.queue, work.queued, self.words)
-        work.queued = 0
-        if self.edges[tile].met:  # every tile has, and the other right-hand lists are empty
-            for k in range(self.tiles):
-                release(&self.edges[k].right)
-        else:
-            for k in range(1, seams):
-                release(&self.edges[(tile + k) % self.tiles].right)
 
     cdef inline Waiting* waiting(self, int64_t tile, int64_t k) noexcept nogil:
         if k == 0:
             return &self.edges[tile].right
         return &self.edges[tile + k - self.tiles * (tile + k >= self.tiles)].left
 
-    cdef void pass_stop(self, Waiting* waiting, Workspace* work) noexcept nogil:
-        """Queue a list's events up to its next stop."""
-        cdef int64_t i, k, site, ring = self.L * self.site_words, end = waiting.stops[waiting.passed].end
-        cdef int64_t* entry
-        cdef Event* event
-        for i in range(waiting.applied, end):
-            event = &waiting.events[i]
-            entry = &work.queue[5 * work.queued]
-            site = waiting.first_word + event.bond * self.site_words
-            entry[0], entry[1] = site + event.cells.near, site + event.cells.far
-            entry[2], entry[3] = site + event.cells.right_gate, site + event.cells.left_gate
-            entry[4] = event.flags
-            if site == 0 or site + 3 * self.site_words > ring:
-                for k in range(4):
-                    entry[k] = (entry[k] + ring) % ring
-            work.queued += 1
-            if work.queued == QUEUE:
-                self.path.apply_at(self.now, work.queue, QUEUE, self.words)
-                work.queued = 0
-        waiting.applied = end
+    cdef void pass_stop(self, Waiting* waiting) noexcept nogil:
+        """Apply a list's events up to its next stop, and that too."""
+        cdef int64_t start = waiting.applied, place = waiting.stops[waiting.passed].place
+        cdef bint at_end = waiting.tile == 0 or waiting.tile == self.tiles - 1
+        cdef bint real = place < waiting.count
+        self.apply(waiting.tile, waiting.events + start, waiting.flags + start,
+                   place - start + (real and not at_end))
+        if real and at_end:
+            self.apply_round_the_ring(waiting.tile, waiting.events[place], waiting.flags + place)
+        waiting.applied = place + 1
         waiting.passed += 1
 
+    cdef void apply_round_the_ring(self, int64_t tile, Event event, const uint8_t* flags) noexcept nogil:
+        """Apply an event whose cells may lie at both ends of the state, on copies of them."""
+        cdef uint64_t copies[4 * 8]
+        cdef uint64_t* cells[4]
+        cdef Event on_copies[1 + AHEAD]
+        cdef int64_t k, word, ring = self.L * self.site_words, size = 8 * self.words
+        for k in range(4):
+            word = (tile * self.tile - 1) * self.site_words + <int64_t> (event >> 16 * k & 0xFFFF)
+            cells[k] = self.now + word + ring * ((word < 0) - (word >= ring))
+            memcpy(copies + 8 * k, cells[k], size)
+        for k in range(1 + AHEAD):
+            on_copies[k] = 8 << 16 | <Event> 16 << 32 | <Event> 24 << 48
+        self.path.apply(copies, on_copies, flags if self.moves.negative else NULL, 1, self.words)
+        memcpy(cells[0], copies, size)
+        memcpy(cells[1], copies + 8, size)
 
-cdef inline int reserve(Workspace* work, int64_t events) except -1 nogil:
-    if events > work.room:
-        work.deferred = <Event*> grown(work.deferred, 2 * events * sizeof(Event))
-        work.room = 2 * events
+
+cdef inline Event idle(const Table* table) noexcept nogil:
+    """A hop from the tile's first cell to itself."""
+    return table.site_words * EACH_OFFSET
+
+
+cdef inline Event either(bint condition, Event chosen, Event otherwise) noexcept nogil:
+    return otherwise ^ ((otherwise ^ chosen) & -<Event> condition)
+
+
+cdef inline int start_list(Waiting* waiting, int64_t tile) except -1 nogil:
+    waiting.stop_count = waiting.applied = waiting.passed = 0
+    waiting.tile, waiting.pending = tile, True
+    return reserve(waiting, 0)
+
+
+cdef inline int reserve(Waiting* waiting, int64_t events) except -1 nogil:
+    events += AHEAD
+    if events > waiting.room:
+        waiting.events = <Event*> grown(waiting.events, 3 * events * sizeof(Event))
+        waiting.flags = <uint8_t*> grown(waiting.flags, 3 * events)
+        waiting.room = 3 * events
+    return 0
+
+
+cdef int add_stop(Waiting* waiting, int64_t index, int64_t place) except -1 nogil:
+    if waiting.stop_count == waiting.stop_room:
+        waiting.stops = <Stop*> grown(waiting.stops, (2 * waiting.stop_room + 32) * sizeof(Stop))
+        waiting.stop_room = 2 * waiting.stop_room + 32
+    waiting.stops[waiting.stop_count] = Stop(index, place, 0)
+    waiting.stop_count += 1
     return 0
 
 
@@ -439,5 +396,6 @@ cdef void* grown(void* memory, size_t size) except NULL nogil:
 
 cdef void release(Waiting* waiting) noexcept nogil:
     free(waiting.events)
+    free(waiting.flags)
     free(waiting.stops)
-    waiting.events, waiting.stops = NULL, NULL
+    memset(waiting, 0, sizeof(Waiting))

@@ -8,58 +8,53 @@
     default: BODY(FOR_8_WORDS, 64 / (int)sizeof(FOR_8_WORDS)); \
 }
 
-/* The move, on every configuration of a batch. All of one cell is stored before any of the
- * other: stores that alternate between two cache lines are half as fast. */
-#define HOP(V, n, near, far, right_gate, left_gate, right_flip, left_flip) { \
-    V *a = (V *)(near), *b = (V *)(far), new_a[n], new_b[n]; \
-    const V *right = (const V *)(right_gate), *left = (const V *)(left_gate); \
-    for (int k = 0; k < n; k++) { \
-        V s = a[k], t = b[k], r = right[k] ^ (right_flip), l = left[k] ^ (left_flip); \
-        V hop = (s ^ t) & ((s & r) | (~s & l)); \
-        new_a[k] = s ^ hop; \
-        new_b[k] = t ^ hop; \
-    } \
-    for (int k = 0; k < n; k++) a[k] = new_a[k]; \
-    __asm__ volatile("" ::: "memory"); \
-    for (int k = 0; k < n; k++) b[k] = new_b[k]; \
-}
-#define FLIP(flags, bit) (-(uint64_t)(((flags) & (bit)) != 0))
-
 /* 32 random bits an event. Bonds are exactly uniform: the surplus of 2^16 over a multiple of
  * `bonds` becomes NO_EVENT, and the caller raises the Poisson mean to make up for it. */
-TARGET static void NAMED(draw)(Generators *generators, Chunk *chunk, uint16_t bonds, int slot_shift) {
-    enum { STEPS = sizeof(Chunk) / 64, PARTS = 64 / sizeof(FOR_8_WORDS) };
+TARGET static void NAMED(draw)(Generators *generators, const Table *table, uint16_t bonds, Chunk *chunk) {
+    typedef uint16_t Shorts __attribute__((vector_size(sizeof(FOR_8_WORDS)), may_alias));
+    enum { STEPS = 4 * CHUNK / 64, PARTS = 64 / sizeof(FOR_8_WORDS) };
     FOR_8_WORDS *state = (FOR_8_WORDS *)generators, *out = (FOR_8_WORDS *)chunk;
     for (int part = 0; part < PARTS; part++) {
         FOR_8_WORDS *s = state + part, s0 = s[0], s1 = s[PARTS], s2 = s[2 * PARTS], s3 = s[3 * PARTS];
-        for (int step = 0; step < STEPS; step++) XOSHIRO_STEP(out[step * PARTS + part], s0, s1, s2, s3);
+        _Pragma("GCC unroll 4") for (int step = 0; step < STEPS; step++)
+            XOSHIRO_STEP(out[step * PARTS + part], s0, s1, s2, s3);
         s[0] = s0, s[PARTS] = s1, s[2 * PARTS] = s2, s[3 * PARTS] = s3;
     }
-    uint16_t surplus = 65536 % bonds, slots = 65536 >> slot_shift;
-    for (int i = 0; i < CHUNK; i++) {
-        uint16_t bits = chunk->bond[i], slot = (uint32_t)chunk->slot[i] * slots >> 16;
-        chunk->bond[i] = (uint32_t)bits * bonds >> 16;
-        chunk->slot[i] = slot | ((uint16_t)((uint32_t)bits * bonds) < surplus ? NO_EVENT : 0);
+
+    uint16_t surplus = 65536 % bonds, slots = table->slots;
+    if (slots) {
+        for (int i = 0; i < CHUNK; i++) chunk->entry[i] = (uint32_t)chunk->entry[i] * slots >> 16;
+    } else {
+        for (Shorts *bits = (Shorts *)chunk->entry; bits < (Shorts *)(chunk->entry + CHUNK); bits += 4) {
+            Shorts entry[4] = {{0}};
+            for (int k = 0; k < table->entries; k++)
+                for (int j = 0; j < 4; j++) entry[j] -= (Shorts)(bits[j] >= table->limits[k]);
+            for (int j = 0; j < 4; j++) bits[j] = entry[j];
+        }
     }
+    for (int i = 0; i < (surplus ? CHUNK : 0); i++)
+        chunk->entry[i] |= (uint16_t)((uint32_t)chunk->bond[i] * bonds) < surplus ? NO_EVENT : 0;
+    for (int i = 0; i < CHUNK; i++) chunk->bond[i] = (uint32_t)chunk->bond[i] * bonds >> 16;
+    if (slots) place_any(table, chunk); else NAMED(place_few)(table, chunk);
 }
 
 /* List the events in start .. stop - 1 that need a closer look: those with a bond outside
- * low .. high - 1, or with a slot from `slots` up. */
+ * low .. high - 1, or with an entry from `entries` up. */
 TARGET static int NAMED(sift)(const Chunk *chunk, int start, int stop, uint16_t low, uint16_t high,
-                              uint16_t slots, uint16_t *found) {
+                              uint16_t entries, uint16_t *found) {
     uint8_t flags[CHUNK] __attribute__((aligned(64)));
     uint16_t span = high > low ? high - low : 0;
     for (int i = 0; i < CHUNK; i++)
-        flags[i] = -(((uint16_t)(chunk->bond[i] - low) >= span) | (chunk->slot[i] >= slots));
+        flags[i] = -(((uint16_t)(chunk->bond[i] - low) >= span) | (chunk->entry[i] >= entries));
     int count = 0;
     for (int first = start & -64; first < stop; first += 64) {
         uint64_t bits = NAMED(flag_bits)(flags + first);
         if (first < start) bits &= ~(uint64_t)0 << (start - first);
         if (stop - first < 64) bits &= ~(~(uint64_t)0 << (stop - first));
-        /* Eight at a time, with junk past the end, spares a mispredicted branch. */
+        /* Four at a time, with junk past the end, spares a mispredicted branch. */
         int end = count + __builtin_popcountll(bits);
         do {
-            for (int k = 0; k < 8; k++, bits &= bits - 1)
+            for (int k = 0; k < 4; k++, bits &= bits - 1)
                 found[count++] = first + __builtin_ctzll(bits | (uint64_t)1 << 63);
         } while (bits);
         count = end;
@@ -67,28 +62,45 @@ TARGET static int NAMED(sift)(const Chunk *chunk, int start, int stop, uint16_t 
     return count;
 }
 
-/* Apply a chunk inside a tile. `flags` is NULL for a model with no negative coupling. */
-TARGET static void NAMED(apply)(uint64_t *tile, const Chunk *chunk, int count, const Cells *table,
-                                const uint8_t *flags, int64_t site_words, int words) {
-#define EVENTS(V, n, right_flip, left_flip) \
-    _Pragma("GCC unroll 2") for (int64_t i = 0; i < count; i++) { \
-        uint64_t *site = tile + chunk->bond[i] * site_words; \
-        const Cells *cells = table + chunk->slot[i]; \
-        HOP(V, n, site + cells->near, site + cells->far, site + cells->right_gate, \
-            site + cells->left_gate, right_flip, left_flip) \
-    }
-#define PLAIN(V, n) EVENTS(V, n, 0, 0)
-#define FLIPPED(V, n) EVENTS(V, n, FLIP(flags[chunk->slot[i]], RIGHT_IF_EMPTY), \
-                             FLIP(flags[chunk->slot[i]], LEFT_IF_EMPTY))
-    if (flags) { BY_WIDTH(words, FLIPPED) } else { BY_WIDTH(words, PLAIN) }
+/* The move, on every configuration of a batch: the two cells swap where their gate is open. All of
+ * one is stored before any of the other, as stores that alternate between cache lines are slow.
+ * Cells are found and fetched AHEAD events early, so that many entries past `count` are read.
+ * `flags` is NULL for a model with no negative coupling. */
+TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8_t *flags,
+                                int64_t count, int words) {
+    typedef uint16_t __attribute__((may_alias)) Offset;
+#define CELL(event, which) (base + ((const Offset *)(events + (event)))[which])
+#define HOP(V, n, i, near, far, flip) { \
+    V *a = (V *)near, *b = (V *)far, new_a[n], new_b[n]; \
+    const V *right = (const V *)CELL(i, 2), *left = (const V *)CELL(i, 3); \
+    near = CELL(i + AHEAD, 0), far = CELL(i + AHEAD, 1); \
+    if (sizeof new_a > 16) __builtin_prefetch(near), __builtin_prefetch(far); \
+    for (int k = 0; k < n; k++) { \
+        V s = a[k], t = b[k]; \
+        if (sizeof(V) > 8) { IN_REGISTER(s); IN_REGISTER(t); } \
+        V hop = (s ^ t) & ((s & (right[k] ^ flip(i, RIGHT_IF_EMPTY))) \
+                           | (t & (left[k] ^ flip(i, LEFT_IF_EMPTY)))); \
+        new_a[k] = s ^ hop; \
+        new_b[k] = t ^ hop; \
+    } \
+    for (int k = 0; k < n; k++) a[k] = new_a[k]; \
+    __asm__ volatile("" ::: "memory"); \
+    for (int k = 0; k < n; k++) b[k] = new_b[k]; \
 }
-
-/* Apply events anywhere on the ring. Each is five numbers: its four cells, then its flags. */
-TARGET static void NAMED(apply_at)(uint64_t *ring, const int64_t *cells, int count, int words) {
-#define LISTED(V, n) for (const int64_t *e = cells; e < cells + 5 * count; e += 5) \
-    HOP(V, n, ring + e[0], ring + e[1], ring + e[2], ring + e[3], FLIP(e[4], RIGHT_IF_EMPTY), \
-        FLIP(e[4], LEFT_IF_EMPTY))
-    BY_WIDTH(words, LISTED)
+#define HOPS(V, n, flip) { \
+    uint64_t *near[AHEAD], *far[AHEAD]; \
+    int64_t i = 0; \
+    for (int j = 0; j < AHEAD; j++) near[j] = CELL(j, 0), far[j] = CELL(j, 1); \
+    for (; i + AHEAD <= count; i += AHEAD) \
+        _Pragma("GCC unroll 4") for (int j = 0; j < AHEAD; j++) HOP(V, n, i + j, near[j], far[j], flip) \
+    _Pragma("GCC unroll 4") for (int j = 0; j < AHEAD - 1; j++) \
+        if (i + j < count) HOP(V, n, i + j, near[j], far[j], flip) \
+}
+#define KEEP(i, bit) 0
+#define FLIP(i, bit) -(uint64_t)((flags[i] & bit) != 0)
+#define PLAIN(V, n) HOPS(V, n, KEEP)
+#define FLIPPED(V, n) HOPS(V, n, FLIP)
+    if (flags) { BY_WIDTH(words, FLIPPED) } else { BY_WIDTH(words, PLAIN) }
 }
 
 /* out = moved where the mask is set, else stay. */
@@ -148,8 +160,8 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
 }
 
 static const Path NAMED(path) = {
-    NAMED(draw), NAMED(sift), NAMED(apply), NAMED(apply_at),
-    NAMED(blend), NAMED(transpose), NAMED(count), NAMED(cross),
+    NAMED(draw), NAMED(sift), NAMED(apply), NAMED(blend),
+    NAMED(transpose), NAMED(count), NAMED(cross),
 };
 
 #undef NAMED

@@ -10,25 +10,37 @@
 #error "tlmpi reads random words as 16-bit numbers, and so needs a little-endian machine"
 #endif
 
-enum { CHUNK = 512, GENERATORS = 8, NO_EVENT = 0xFFFF };
+enum { CHUNK = 256, AHEAD = 4, GENERATORS = 8, FEW_MOVES = 16, NO_EVENT = 0xFFFF };
 enum { RIGHT_IF_EMPTY = 1, LEFT_IF_EMPTY = 2, REACHES_LEFT = 4, REACHES_RIGHT = 8 };
 
-/* A move with its channels chosen. Offsets count 64-bit words from the first cell of the bond's
- * left site. A gate that is always or never open is one of the two hopping cells themselves. */
-typedef struct { int16_t near, far, right_gate, left_gate; } Cells;
+/* An event is four 16-bit offsets in one word, from low to high: the cell left of the bond, the
+ * cell right of it, and the gates of the right and the left hop. They count 64-bit words from the
+ * site before the tile. A gate that is always or never open is one of the first two cells. */
+typedef uint64_t Event;
+#define EACH_OFFSET 0x0001000100010001u
 
-/* Up to CHUNK events: a bond in the tile, and a slot of the move table. */
-typedef struct __attribute__((may_alias)) { uint16_t bond[CHUNK], slot[CHUNK]; } Chunk;
+/* What 16 random bits choose between. An entry is a move with its channels, as an event on bond 0.
+ * With few of them, entry k takes the values from limits[k - 1] up to limits[k]. With many, they
+ * are repeated to fill `slots` equal slots. Values past the last entry stand for a rare move. */
+typedef struct {
+    Event *events;
+    uint8_t *flags;
+    uint16_t entries, slots, limits[FEW_MOVES], site_words;
+} Table;
+
+typedef struct __attribute__((may_alias, aligned(64))) {
+    uint16_t bond[CHUNK], entry[CHUNK];
+    uint8_t flags[CHUNK];
+    Event events[CHUNK + AHEAD];
+} Chunk;
 
 typedef struct { uint64_t s[4][GENERATORS]; } Generators;
 
 typedef struct {
-    void (*draw)(Generators *, Chunk *, uint16_t bonds, int slot_shift);
-    int (*sift)(const Chunk *, int start, int stop, uint16_t low, uint16_t high, uint16_t slots,
+    void (*draw)(Generators *, const Table *, uint16_t bonds, Chunk *);
+    int (*sift)(const Chunk *, int start, int stop, uint16_t low, uint16_t high, uint16_t entries,
                 uint16_t *found);
-    void (*apply)(uint64_t *tile, const Chunk *, int count, const Cells *, const uint8_t *flags,
-                  int64_t site_words, int words);
-    void (*apply_at)(uint64_t *ring, const int64_t *cells, int count, int words);
+    void (*apply)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
     void (*blend)(uint64_t *out, const uint64_t *stay, const uint64_t *moved, const uint64_t *mask,
                   int64_t cells, int words);
     void (*transpose)(uint64_t *block, int words);
@@ -44,8 +56,18 @@ typedef VECTOR(16) Vector16;
 typedef VECTOR(32) Vector32;
 typedef VECTOR(64) Vector64;
 
-/* Each path names its widest vector for cells of 2, 4 and 8 words, and gathers 64 byte flags. */
+/* events[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */
+INLINE void place_any(const Table *table, Chunk *chunk) {
+    const Event *events = table->events;
+    uint64_t step = table->site_words * EACH_OFFSET, last = (table->slots ? table->slots : FEW_MOVES) - 1;
+    _Pragma("GCC unroll 4") for (int i = 0; i < CHUNK; i++)
+        chunk->events[i] = events[chunk->entry[i] & last] + chunk->bond[i] * step;
+}
+
+/* Each path names its vectors for cells of 4 and 8 words, gathers the top bits of 64 bytes, and
+ * may place events from a table that fits its registers. */
 #define NAMED(name) name##_portable
+#define IN_REGISTER(x)
 #define TARGET
 #define FOR_4_WORDS Vector16
 #define FOR_8_WORDS Vector16
@@ -57,10 +79,15 @@ INLINE uint64_t flag_bits_portable(const uint8_t *flags) {
     }
     return bits;
 }
+#define place_few_portable place_any
 #include "loops.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
+
+/* Left to itself, GCC loads a cell again for each use. */
+#undef IN_REGISTER
+#define IN_REGISTER(x) __asm__("" : "+v"(x))
 
 #define NAMED(name) name##_avx2
 #define TARGET __attribute__((target("avx2,popcnt,bmi,bmi2")))
@@ -71,6 +98,30 @@ TARGET INLINE uint64_t flag_bits_avx2(const uint8_t *flags) {
     uint32_t high = _mm256_movemask_epi8(_mm256_loadu_si256((const __m256i *)(flags + 32)));
     return (uint64_t)high << 32 | low;
 }
+TARGET INLINE void place_few_avx2(const Table *table, Chunk *chunk) {
+    uint32_t halves[2][FEW_MOVES];
+    for (int k = 0; k < FEW_MOVES; k++)
+        halves[0][k] = (uint32_t)table->events[k], halves[1][k] = table->events[k] >> 32;
+    __m256i rows[4], step = _mm256_set1_epi16((short)table->site_words);
+    memcpy(rows, halves, sizeof rows);
+    /* Events in the order 0 1 4 5 2 3 6 7, which the unpacking at the end puts right. */
+    const __m256i twice = _mm256_setr_epi32(0x01000100, 0x03020302, 0x09080908, 0x0B0A0B0A,
+                                            0x05040504, 0x07060706, 0x0D0C0D0C, 0x0F0E0F0E);
+#define SPREAD(array) _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(*(__m128i *)(array + i)), twice)
+    for (int i = 0, wide = table->entries > 8; i < CHUNK; i += 8) {
+        __m256i entry = SPREAD(chunk->entry), moved = _mm256_mullo_epi16(SPREAD(chunk->bond), step);
+        __m256i low = _mm256_permutevar8x32_epi32(rows[0], entry);
+        __m256i high = _mm256_permutevar8x32_epi32(rows[2], entry);
+        if (wide) {
+            __m256i upper = _mm256_cmpgt_epi16(entry, _mm256_set1_epi16(7));
+            low = _mm256_blendv_epi8(low, _mm256_permutevar8x32_epi32(rows[1], entry), upper);
+            high = _mm256_blendv_epi8(high, _mm256_permutevar8x32_epi32(rows[3], entry), upper);
+        }
+        low = _mm256_add_epi16(low, moved), high = _mm256_add_epi16(high, moved);
+        *(__m256i *)(chunk->events + i) = _mm256_unpacklo_epi32(low, high);
+        *(__m256i *)(chunk->events + i + 4) = _mm256_unpackhi_epi32(low, high);
+    }
+}
 #include "loops.h"
 
 #define NAMED(name) name##_avx512
@@ -79,6 +130,17 @@ TARGET INLINE uint64_t flag_bits_avx2(const uint8_t *flags) {
 #define FOR_8_WORDS Vector64
 TARGET INLINE uint64_t flag_bits_avx512(const uint8_t *flags) {
     return _mm512_movepi8_mask(_mm512_loadu_si512(flags));
+}
+TARGET INLINE void place_few_avx512(const Table *table, Chunk *chunk) {
+    __m512i low = _mm512_loadu_si512(table->events), high = _mm512_loadu_si512(table->events + 8);
+    __m512i step = _mm512_set1_epi16((short)table->site_words);
+    const Vector64 four_times = (Vector64){0, 1, 2, 3, 4, 5, 6, 7} * 0x0202020202020202u + 0x0100010001000100u;
+    _Pragma("GCC unroll 4") for (int i = 0; i < CHUNK; i += 8) {
+        __m512i entry = _mm512_cvtepu16_epi64(*(__m128i *)(chunk->entry + i));
+        __m512i bond = _mm512_broadcast_i32x4(*(__m128i *)(chunk->bond + i));
+        __m512i moved = _mm512_mullo_epi16(_mm512_shuffle_epi8(bond, (__m512i)four_times), step);
+        *(__m512i *)(chunk->events + i) = _mm512_add_epi16(_mm512_permutex2var_epi64(low, entry, high), moved);
+    }
 }
 #include "loops.h"
 #endif

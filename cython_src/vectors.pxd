@@ -1,32 +1,37 @@
 # Declarations of streams.h and paths.h.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 
 cdef extern from "paths.h" nogil:
     enum:
-        CHUNK, GENERATORS, NO_EVENT
+        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT
         RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
 
     ctypedef struct Stream:
         uint64_t s[4]
 
-    ctypedef struct Cells:
-        int16_t near, far, right_gate, left_gate
+    ctypedef uint64_t Event
+
+    ctypedef struct Table:
+        Event* events
+        uint8_t* flags
+        uint16_t entries, slots, site_words
+        uint16_t limits[FEW_MOVES]
 
     ctypedef struct Chunk:
         uint16_t bond[CHUNK]
-        uint16_t slot[CHUNK]
+        uint16_t entry[CHUNK]
+        Event events[CHUNK]
+        uint8_t flags[CHUNK]
 
     ctypedef struct Generators:
         uint64_t s[4][GENERATORS]
 
     ctypedef struct Path:
-        void (*draw)(Generators*, Chunk*, uint16_t, int) noexcept nogil
+        void (*draw)(Generators*, const Table*, uint16_t, Chunk*) noexcept nogil
         int (*sift)(const Chunk*, int, int, uint16_t, uint16_t, uint16_t, uint16_t*) noexcept nogil
-        void (*apply)(uint64_t*, const Chunk*, int, const Cells*, const uint8_t*, int64_t,
-                      int) noexcept nogil
-        void (*apply_at)(uint64_t*, const int64_t*, int, int) noexcept nogil
+        void (*apply)(uint64_t*, const Event*, const uint8_t*, int64_t, int) noexcept nogil
         void (*blend)(uint64_t*, const uint64_t*, const uint64_t*, const uint64_t*, int64_t,
                       int) noexcept nogil
         void (*transpose)(uint64_t*, int) noexcept nogil
@@ -34,6 +39,7 @@ cdef extern from "paths.h" nogil:
                       int32_t*) noexcept nogil
         void (*cross)(double*, const double*, const double*, int64_t) noexcept nogil
 
+    const uint64_t EACH_OFFSET
     const Path* find_path(const char* name)
     Stream open_stream(const uint64_t* key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3)
     uint64_t next_bits(void* stream) noexcept

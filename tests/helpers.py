@@ -1,7 +1,9 @@
 """Shared by the tests of both packages."""
 
+from dataclasses import replace
+
 from tlmpi.batch import kernel_path
-from tlmpi.config import load_config
+from tlmpi.config import Config, RunSettings, load_config
 from tlmpi.plan import make_plan
 from tlmpi.result import Result
 from tlmpi.trajectory import simulate
@@ -21,3 +23,15 @@ def result_of(plan):
 def run_of(plan):
     """Simulate in this process, with no file."""
     return Run(result_of(plan))
+
+
+def plan_for(model, **settings):
+    """The plan of a Model. Keys left out have small values."""
+    run = {"L": 64, "P": 64, "M": 1, "tau": 1.0, "lags": (1.0,), "seed": 1} | settings
+    run = {"resolution": None, "batch": None} | run | {"lags": tuple(run["lags"])}
+    return make_plan(Config(model, RunSettings(**run), "test", ""))
+
+
+def with_source(plan, **changes):
+    """A plan with automatic choices, such as the tile, overruled."""
+    return replace(plan, source=replace(plan.source, **changes))

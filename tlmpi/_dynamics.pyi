@@ -5,9 +5,13 @@ from tlmpi.arrays import Array, IntArray, Words
 GATE_NEVER: int
 GATE_ALWAYS: int
 SMALLEST_TILE: int
+TILE_WORDS: int
 
 def available(name: str) -> bool: ...
 def stream_seed(key: Words, c0: int, c1: int, c2: int, c3: int) -> list[int]: ...
+
+class Moves:
+    def __init__(self, rows: IntArray, rates: Array, lanes: int, m: int, words: int) -> None: ...
 
 class Ring:
     state: Words
@@ -21,13 +25,9 @@ class Ring:
         state: Words,
         spare: Words,
         L: int,
-        lanes: int,
-        m: int,
-        words: int,
-        moves: IntArray,
-        rates: Array,
+        moves: Moves,
         tile: int,
-        shifts: bool,
+        shift_every: int,
         key: Words,
         path: str,
     ) -> None: ...

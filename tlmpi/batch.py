@@ -27,7 +27,8 @@ def kernel_path(wanted: str | None = None) -> str:
     if wanted != "auto" and wanted not in paths:
         fault = "is not one that this CPU can run" if wanted in KERNEL_PATHS else "is unknown"
         raise TlmpiError(
-            f"kernel path {wanted!r} {fault}; set --kernel or TLMPI_KERNEL to auto, {', '.join(paths)}"
+            f"kernel path {wanted!r} {fault}; set --kernel or TLMPI_KERNEL to auto, "
+            f"{', '.join(paths)}"
         )
     return paths[0] if wanted == "auto" else wanted
 
@@ -51,14 +52,13 @@ class Batch:
         self.model, self.L, self.size, self.path, self.team = model, L, size, path, team
         self.words = words_for(size)
         self.rate = event_rate(model)
-        self.key = np.random.SeedSequence(source.seed, spawn_key=(index,)).generate_state(
-            2, np.uint64
-        )
+        seeds = np.random.SeedSequence(source.seed, spawn_key=(index,))
+        self.key = seeds.generate_state(2, np.uint64).astype(np.uint64)
         state, spare = (_aligned_zeros(buffer_words(model, L, size)) for _ in range(2))
+        moves = _dynamics.Moves(*_move_table(model), model.lanes, model.m, self.words)
         self.ring = _dynamics.Ring(
-            state, spare, L, model.lanes, model.m, self.words, *_move_table(model),
-            source.tile, source.batch > 1, self.key, path,
-        )  # fmt: skip
+            state, spare, L, moves, source.tile, source.shift_every, self.key, path
+        )
 
     def draw(self) -> None:
         """Start from independent, uniformly random configurations at fixed particle numbers."""
@@ -109,10 +109,10 @@ class Batch:
         return self.ring.spare.reshape(64 * self.words, self.model.lanes, -1)
 
     def _transpose(self, rows: Words, to_rows: bool) -> None:
-        self.team.split(
-            lambda low, high: _counting.transpose(self.ring.state, rows, low, high, to_rows, self.path),
-            0, rows.shape[2], rows.size,
-        )  # fmt: skip
+        def copy(low: int, high: int) -> None:
+            _counting.transpose(self.ring.state, rows, low, high, to_rows, self.path)
+
+        self.team.split(copy, 0, rows.shape[2], rows.size)
 
 
 def _aligned_zeros(words: int) -> Words:

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
@@ -24,6 +24,7 @@ KEYS = {
     "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch"),
 }
 DEFAULT_FILE, DEFAULT_PRESET = "tlmpi.toml", "demo"
+OVERRIDE_MARK = "# run with --set "
 PRESETS = resources.files("tlmpi") / "presets"
 
 Tables = dict[str, dict[str, Any]]
@@ -31,7 +32,7 @@ Tables = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class RunSettings:
-    """The [run] table. None is "fill" for P, "auto" for resolution and batch, "draw one" for seed."""
+    """The [run] table. None is "fill" for P, "auto" for resolution and batch, and no seed."""
 
     L: int
     P: int | None
@@ -48,7 +49,8 @@ class Config:
     model: Model
     run: RunSettings | None
     name: str
-    text: str
+    text: str  # as read, with a line for each override
+    model_keys: dict[str, Any] = field(default_factory=dict)  # [model] as it was spelled
 
     def require_run(self) -> RunSettings:
         if self.run is None:
@@ -84,14 +86,20 @@ def parse_config(text: str, name: str = "config", overrides: Iterable[str] = ())
             key, value = config_text.parse_assignment(assignment)
             table, key = _find_key(key)
             tables.setdefault(table, {})[key] = value
-            changes.append(f"# --set {' '.join(assignment.split())}\n")
+            changes.append(f"{OVERRIDE_MARK}{' '.join(assignment.split())}\n")
         if "model" not in tables:
             raise TlmpiError("there is no [model] table; add one with a, b, d, rho and rho0, say")
         model = _model(tables["model"])
         run = _run(tables["run"]) if "run" in tables else None
     except TlmpiError as error:
         raise TlmpiError(f"{name}: {error}") from None
-    return Config(model, run, name, text.rstrip("\n") + "\n" + "".join(changes))
+    return Config(model, run, name, text.rstrip("\n") + "\n" + "".join(changes), tables["model"])
+
+
+def stored_config(text: str) -> Config:
+    """The config whose `text` a result holds."""
+    lines = [line for line in text.splitlines() if line.startswith(OVERRIDE_MARK)]
+    return parse_config(text, overrides=[line.removeprefix(OVERRIDE_MARK) for line in lines])
 
 
 def _read(name: str) -> bytes:
@@ -233,8 +241,8 @@ def _decimal(key: str, value: Any, wanted: str = "a number") -> Decimal:
     """Exact, so that a seed in quotes keeps all its digits."""
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+(,\d+)+\s*", value):
         raise TlmpiError(
-            f"{key} = {value!r} has a comma inside a number; write a decimal point (0.25, not 0,25), "
-            "and no commas between thousands"
+            f"{key} = {value!r} has a comma inside a number; write a decimal point (0.25, not "
+            "0,25), and no commas between thousands"
         )
     try:
         number = Decimal(str(value))
@@ -273,6 +281,7 @@ def _listed(value: Any) -> list[Any]:
 def _vector(key: str, value: Any) -> list[float]:
     if isinstance(value, str) and re.search("[,[]", value):
         raise TlmpiError(
-            f"{key} = {value!r} is not a list; write one in brackets, with decimal points, as in [0.5, 2]"
+            f"{key} = {value!r} is not a list; write one in brackets, with decimal points, as in "
+            "[0.5, 2]"
         )
     return [_number(key, entry) for entry in _listed(value)]

@@ -59,15 +59,16 @@ class Estimator:
             for low, high in cut(run[0], run[-1] + 1, pieces)
         ]
 
-    def measure(self, stop: Stop) -> None:
-        grids, rows = self.experiment.grids, self.batch.rows()
+    def measure(self, stop: Stop, rows: Words) -> None:
+        """Store the origin and add the correlations of this stop, from the batch's `rows`."""
+        grids = self.experiment.grids
         if stop.origin is not None:
             for width in {grid.width for grid in grids if grid.uses(stop.origin)}:
                 self.snapshots[stop.origin, width] = self._snapshot(rows, width)
 
         alike = defaultdict(list)  # lags on the same bins share the later transform
         for lag, origin in stop.due:
-            alike[grids[lag].width, grids[lag].first, grids[lag].bins].append((lag, origin))
+            alike[grids[lag].bins_key].append((lag, origin))
         for (width, _, _), due in alike.items():
             jobs = [(rows, due, *job) for job in self._jobs]
             self.batch.team.each(self._correlate, jobs, self._numbers(width))
@@ -75,7 +76,7 @@ class Estimator:
         for lag, origin in stop.due:
             width = grids[lag].width
             if not any(grid.width == width and grid.uses(origin) for grid in grids[lag + 1 :]):
-                del self.snapshots[origin, width]
+                self.snapshots.pop((origin, width), None)
 
     def _numbers(self, width: int) -> int:
         return (
@@ -132,7 +133,7 @@ def rounded(values: np.ndarray) -> IntArray:
     worst = abs(values - integers).max()
     if not (worst < 0.125 and abs(integers).max() < 2**48):
         raise TlmpiError(
-            f"the FFT's rounding error ({worst:.2g} on sums up to {abs(integers).max():.2g}) is too "
-            "large to recover the exact sums; lower resolution or batch"
+            f"the FFT's rounding error ({worst:.2g} on sums up to {abs(integers).max():.2g}) is "
+            "too large to recover the exact sums; lower resolution or batch"
         )
     return integers.astype(np.int64)

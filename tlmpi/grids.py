@@ -37,6 +37,11 @@ class Grid:
     def x(self) -> np.ndarray:
         return (self.first + np.arange(self.bins)) * self.width
 
+    @property
+    def bins_key(self) -> tuple[int, int, int]:
+        """Equal for lags that are measured at the same displacements."""
+        return self.width, self.first, self.bins
+
     def uses(self, origin: int) -> bool:
         return origin % self.stride == 0 and origin // self.stride < self.origins
 

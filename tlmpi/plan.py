@@ -12,7 +12,7 @@ from tlmpi.grids import Grid, choose_grids, meeting_time
 from tlmpi.model import Model
 from tlmpi.sharing import FEWEST_GROUPS, WIDEST_BATCH, Source, choose_source
 
-MOST_CELLS = 1024  # on a site, lanes * m: the kernel's offsets are 16 bits wide
+MOST_CELLS = 768  # on a site, lanes * m: the kernel's offsets are 16 bits wide
 MOST_EPOCHS = 2**50
 
 
@@ -37,7 +37,7 @@ class Experiment:
         return max((grid.origins - 1) * grid.stride * self.tau + grid.lag for grid in self.grids)
 
     def centres(self, width: int) -> IntArray:
-        """The whole number nearest to each lane's mean count in a bin. Sums are of count - centre."""
+        """Each lane's mean count in a bin, rounded. The sums are of count - centre."""
         particles = self.model.particles(self.L)
         return np.array([(2 * width * number + self.L) // (2 * self.L) for number in particles])
 
@@ -85,7 +85,8 @@ def check_overflow(experiment: Experiment, P: int) -> None:
             raise TlmpiError(
                 f"the sums at lag {grid.lag:g} could overflow: P * origins * L * bin * m^2 = "
                 f"{P} * {grid.origins} * {experiment.L} * {grid.width} * {experiment.model.m**2} "
-                f"is {float(bound):.2g}, and must stay below 2^63 = 9.2e18; lower P, M, L or resolution"
+                f"is {float(bound):.2g}, and must stay below 2^63 = 9.2e18; lower P, M, L or "
+                "resolution"
             )
 
 
@@ -97,15 +98,15 @@ def cautions(plan: Plan) -> list[str]:
     for lane, (asked, number) in enumerate(zip(model.densities, model.particles(L), strict=True)):
         if abs(number - asked * L) > 1e-12 * number:
             said.append(
-                f"note: lane {lane}'s density {asked:.12g} is no multiple of 1/L, and is rounded to "
-                f"{number}/{L} = {number / L:.12g}"
+                f"note: lane {lane}'s density {asked:.12g} is no multiple of 1/L, and is rounded "
+                f"to {number}/{L} = {number / L:.12g}"
             )
     meeting = meeting_time(model, L)
     if late := [lag for lag in experiment.lags if lag > meeting]:
         said.append(
-            f"warning: the ring is too short for lag(s) {', '.join(f'{lag:.12g}' for lag in late)}: "
-            f"the modes meet round it at t = {meeting:.6g}; L = {int(L * late[-1] / meeting) + 1} "
-            "or more keeps them apart"
+            "warning: the ring is too short for lag(s) "
+            f"{', '.join(f'{lag:.12g}' for lag in late)}: the modes meet round it at t = "
+            f"{meeting:.6g}; L = {int(L * late[-1] / meeting) + 1} or more keeps them apart"
         )
     if source.P == 1:
         said.append(

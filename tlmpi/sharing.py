@@ -4,6 +4,7 @@ Each configuration follows the exact process whatever is chosen here. The choice
 speed, and whether the groups behind the error bars are independent. See docs/errors.md.
 """
 
+import math
 from dataclasses import dataclass
 
 from tlmpi.model import Model
@@ -14,10 +15,11 @@ GROUPS = 32  # the most that a run has
 FEWEST_GROUPS = 16  # that the automatic choice settles for
 STREAMS_VERSION = 1  # rises whenever a seed comes to give other bits
 
-EPOCHS_IN_A_LAG = 30  # at least, if parts of a batch are to be groups
+SHIFTS_IN_A_LAG = 30  # at least, if parts of a batch are to be groups
 TICKS_PER_CONFIGURATION = 1.5  # and the shortest lag lasts this many ticks for each in the batch
 SITES_PER_CONFIGURATION = 4  # and the ring has this many sites for each
-SHORTEST_EPOCH = 4.0  # in ticks: the shifts of shorter ones cost more than they gain
+SHORTEST_SHIFT, LONGEST_SHIFT = 4.0, 40.0  # ticks between shifts, where the lag leaves a choice
+REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
 
 
@@ -26,6 +28,7 @@ class Source:
     """One seed's configurations 0 .. P - 1, and all else that shapes their random streams.
 
     Configuration c is in batch c // batch. A batch is cut into `parts` groups, a power of two.
+    Epochs last `epoch` at most, and every `shift_every`-th begins with a shift (0: none does).
     """
 
     seed: int
@@ -34,6 +37,7 @@ class Source:
     parts: int
     tile: int
     epoch: float
+    shift_every: int
     streams_version: int = STREAMS_VERSION
 
     @property
@@ -64,9 +68,12 @@ def choose_source(model: Model, L: int, P: int, lag: float, seed: int, batch: in
         while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
             parts *= 2
 
-    tile = 1 << max(8, (TILE_CELLS // (model.lanes * model.m)).bit_length() - 1)
-    # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
-    epoch = min(tile / 16 / rate, lag / EPOCHS_IN_A_LAG)
+    cells = model.lanes * model.m
+    tile = 1 << (min(TILE_CELLS // cells, REACHABLE_CELLS // cells - 6).bit_length() - 1)
+    between_shifts = min(lag / SHIFTS_IN_A_LAG, LONGEST_SHIFT * tick)
     if parts == 1:
-        epoch = max(epoch, min(tile / 16 / rate, SHORTEST_EPOCH * tick))
-    return Source(seed, P, batch, parts, tile, epoch)
+        between_shifts = max(between_shifts, SHORTEST_SHIFT * tick)
+    # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
+    shift_every = math.ceil(between_shifts / (tile / 16 / rate))
+    epoch = between_shifts / shift_every
+    return Source(seed, P, batch, parts, tile, epoch, shift_every if batch > 1 else 0)

@@ -66,7 +66,8 @@ class Trajectory:
             self.stops_done, self.epochs_done, ring.state, ring.offsets, self.estimator.snapshots
         )
 
-    def thaw(self, frozen: Frozen, tally: Tally) -> None:
+    def thaw(self, frozen: Frozen, tally: Tally, progress: float) -> None:
+        self.progress = progress
         self.stops_done, self.epochs_done = frozen.stops_done, frozen.epochs_done
         self.batch.ring.state[:] = frozen.state
         self.batch.ring.offsets[:] = frozen.offsets
@@ -98,7 +99,7 @@ class Trajectory:
                     stop.time - (end - self.epochs_done) * stop.epoch
                 ) / experiment.duration
                 yield
-            self.estimator.measure(stop)
+            self.estimator.measure(stop, self.batch.rows())
             self.stops_done += 1
             yield
 

@@ -1,0 +1,90 @@
+# Part of _dynamics.pyx: the table from which events are drawn.
+
+cdef enum:
+    NEVER = -2  # in place of a gate's lane
+    ALWAYS = -1
+
+GATE_NEVER, GATE_ALWAYS = NEVER, ALWAYS
+
+
+@cython.final
+cdef class Moves:
+    """Moves with their rates, for cells of `words` words.
+
+    rows[i] is (lane, then for the right and the left gate: lane, site, must_be_empty). A variant
+    is a move with its channels chosen. Each gets as many values of 16 random bits as its share
+    covers in full. The values left over call for a second draw among the remainders, which
+    resolves the rates to double precision.
+    """
+
+    cdef Table table
+    cdef const int64_t[:, ::1] rows
+    cdef double[::1] remainders  # cumulative
+    cdef uint64_t[::1] events
+    cdef uint8_t[::1] flags
+    cdef int lanes, m, words, reach
+    cdef bint negative
+    cdef double rate
+
+    def __init__(self, rows, rates, int lanes, int m, int words):
+        self.rows, self.lanes, self.m, self.words = rows, lanes, m, words
+        self.rate = sum(rates.tolist())
+        self.negative = rows[:, [3, 6]].any()
+        self.reach = np.isin(rows[:, [2, 5]], (-1, 2)).any()
+        variants = np.array([self.variants(move) for move in range(len(rates))])
+        few = variants.sum() <= FEW_MOVES
+        slots = 0 if few else 1 << min(14, int(64 * variants.sum() - 1).bit_length())
+        self.events = np.zeros(slots or FEW_MOVES, np.uint64)
+        self.flags = np.zeros(slots or FEW_MOVES, np.uint8)
+        self.table.events, self.table.flags = &self.events[0], &self.flags[0]
+        self.table.slots, self.table.site_words = slots, lanes * m * words
+
+        values = rates / self.rate * (slots or 65536)
+        # Just short of the whole share, so that the last limit fits 16 bits.
+        copies = (values * (1 - 1e-9) // variants).astype(int)
+        self.remainders = np.cumsum(values - copies * variants)
+        cdef int limit = 0, entry = 0
+        for move in range(len(rates)):
+            for variant in range(variants[move] if copies[move] else 0):
+                for _ in range(1 if few else copies[move]):
+                    entry = self.table.entries
+                    self.flags[entry] = self.place(move, variant, &self.events[entry])
+                    self.table.entries += 1
+                limit += copies[move]
+                if few:
+                    self.table.limits[entry] = limit
+
+    cdef uint8_t draw_rare(self, Stream* stream, int bond, Event* event) noexcept nogil:
+        """Set `event` to a move drawn from the remainders, and return its flags."""
+        cdef int move = 0, size = self.remainders.shape[0], half
+        cdef double share = next_uniform(stream) * self.remainders[size - 1]
+        while size > 1:
+            half = size >> 1
+            move += half * (self.remainders[move + half - 1] <= share)
+            size -= half
+        cdef uint8_t flags = self.place(move, next_below(stream, self.variants(move)), event)
+        event[0] += bond * self.table.site_words * EACH_OFFSET
+        return flags
+
+    cdef inline int64_t variants(self, int move) noexcept nogil:
+        """The number of ways to choose a move's channels. Its two gates share theirs."""
+        cdef bint catalysed = self.rows[move, 1] >= 0 or self.rows[move, 4] >= 0
+        return <int64_t> self.m * self.m * (self.m if catalysed else 1)
+
+    cdef uint8_t place(self, int move, int variant, Event* event) noexcept nogil:
+        """Set `event` to one variant of a move on bond 0, and return its flags."""
+        cdef const int64_t* row = &self.rows[move, 0]
+        cdef int channel = variant // (self.m * self.m)
+        cdef uint64_t near = self.cell(0, variant % self.m, row[0])
+        cdef uint64_t far = self.cell(1, variant // self.m % self.m, row[0])
+        cdef uint64_t right = (near if row[1] == ALWAYS else far if row[1] == NEVER
+                               else self.cell(row[2], channel, row[1]))
+        cdef uint64_t left = (far if row[4] == ALWAYS else near if row[4] == NEVER
+                              else self.cell(row[5], channel, row[4]))
+        event[0] = near | far << 16 | right << 32 | left << 48
+        return (RIGHT_IF_EMPTY * row[3] | LEFT_IF_EMPTY * row[6]
+                | REACHES_LEFT * (row[2] < 0 or row[5] < 0)
+                | REACHES_RIGHT * (row[2] > 1 or row[5] > 1))
+
+    cdef inline uint64_t cell(self, int site, int channel, int lane) noexcept nogil:
+        return (((site + 1) * self.m + channel) * self.lanes + lane) * self.words

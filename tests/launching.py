@@ -1,0 +1,132 @@
+"""Starting the program as a user does, and watching it."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from helpers import plan_of, result_of
+from tlmpi.layout import read_result
+
+# Seven batches, the last one short. QUICK takes a moment, and SLOW some seconds.
+QUICK = {"L": 300, "P": 200, "M": 4, "tau": 5, "lags": "[3,8,20]", "batch": 32}
+SLOW = QUICK | {"L": 20_000, "tau": 100, "lags": "[30,400]", "P": 100, "batch": 16}
+
+ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("SLURM_")} | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def sets(settings):
+    return [f"--set={key}={value}" for key, value in settings.items()]
+
+
+def start(*words, ranks=None, patch="", env=None, **options):
+    """`python -m tlmpi WORDS`. `patch` is Python that every rank runs first, to plant a fault."""
+    launcher = [shutil.which("mpirun", path=ENVIRONMENT["PATH"]), "-n", str(ranks)] if ranks else []
+    program = f"{patch}\nimport runpy; runpy.run_module('tlmpi', run_name='__main__')"
+    python = [sys.executable, *(["-c", program] if patch else ["-m", "tlmpi"])]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
+    return subprocess.Popen(
+        [*launcher, *python, *map(str, words)],
+        env=ENVIRONMENT | (env or {}),
+        text=True,
+        start_new_session=True,
+        **pipes | options,
+    )
+
+
+def finish(process, timeout=180):
+    """(exit status, all output). A job that hangs is killed, and fails the test."""
+    try:
+        output = process.communicate(timeout=timeout)[0]
+    finally:
+        kill(process)
+    return process.returncode, output
+
+
+def tlmpi(*words, **options):
+    return finish(start(*words, **options))
+
+
+def family(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        if process.poll() is None:
+            return [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
+    return []
+
+
+def ranks_of(process):
+    return [member for member in family(process) if re.match("python", member.name())]
+
+
+def kill(process):
+    members = family(process)
+    for member in members:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            member.send_signal(signal.SIGKILL)
+    process.wait()
+    wait_for(lambda: not any(map(alive, members)))
+
+
+def alive(member):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return member.is_running() and member.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def wait_for(condition, timeout=120):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+    return value
+
+
+def pieces(output):
+    return sorted(Path(f"{output}.checkpoints").glob("*.h5"))
+
+
+@cache
+def _straight(settings):
+    return result_of(plan_of(**dict(settings)))
+
+
+def assert_bits_of_a_straight_run(output, settings):
+    result, expected = read_result(output), _straight(tuple(settings.items()))
+    assert (result.experiment, result.sources) == (expected.experiment, expected.sources)
+    assert np.array_equal(result.tally.samples, expected.tally.samples)
+    for sums, wanted in zip(result.tally.sums, expected.tally.sums, strict=True):
+        assert np.array_equal(sums, wanted)
+    assert not Path(f"{output}.checkpoints").exists()
+
+
+def after_steps(steps, action, rank=0):
+    """A patch under which `rank` (None: every rank) runs `action` after so many steps of work."""
+    return f"""
+import os, signal, time, tlmpi.worker
+real = tlmpi.worker.Worker.steps
+def steps(self):
+    for number, _ in enumerate(real(self), 1):
+        yield
+        if number == {steps} and {rank} in (None, int(self.done_file.stem.split("-")[-1])):
+            {action}
+tlmpi.worker.Worker.steps = steps
+"""
+
+
+def stop_after(steps, rank=0):
+    return after_steps(steps, "os.kill(os.getpid(), signal.SIGUSR1)", rank)
