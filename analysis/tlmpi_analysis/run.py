@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.checkpoints import read_run
 from tlmpi.errors import TlmpiError
 from tlmpi.grids import Grid, meeting_time
 from tlmpi.hydrodynamics import hydrodynamics
-from tlmpi.layout import read_result
 from tlmpi.prediction import Theory, theory
 from tlmpi.result import Result
 from tlmpi_analysis.jackknife import jackknife_error
@@ -139,7 +139,7 @@ class Run:
         return index
 
     def _why_few_groups(self, groups: int) -> str:
-        if self.P <= groups:
+        if groups >= self.P:
             cause = f"P = {self.P}; raise P to 16 or more"
         elif self.partial:
             cause = "the run is unfinished; let it go on"
@@ -154,4 +154,4 @@ class Run:
 
 def load(path: str | os.PathLike[str]) -> Run:
     """Open a result. If the run is unfinished, open what its checkpoints hold so far."""
-    return Run(read_result(Path(path)))
+    return Run(read_run(Path(path)))

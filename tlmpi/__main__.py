@@ -1,0 +1,5 @@
+import sys
+
+from tlmpi.cli import main
+
+sys.exit(main())

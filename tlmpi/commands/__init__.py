@@ -1,0 +1,52 @@
+"""One module a command. Each has `add_arguments(parser)` and `main(arguments) -> exit status`."""
+
+import argparse
+import sys
+
+from tlmpi.config import Config, default_config, load_config, preset_names
+
+
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config",
+        nargs="?",
+        metavar="CONFIG",
+        help=f"a TOML file or a preset ({', '.join(preset_names())}); "
+        "default: tlmpi.toml if it is there, else demo",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key of the config, as in --set P=64 --set 'lags=[10, 20]'",
+    )
+
+
+def config_from(arguments: argparse.Namespace) -> Config:
+    name = arguments.config
+    if name is None:
+        name = default_config()
+        print(f"tlmpi: no config was named, so using {name}", file=sys.stderr)
+    return load_config(name, arguments.set)
+
+
+def add_thread_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--threads",
+        type=count,
+        metavar="N",
+        help="for each rank; default: OMP_NUM_THREADS, else the rank's share of its cores",
+    )
+    parser.add_argument(
+        "--kernel",
+        metavar="PATH",
+        help="avx512, avx2 or portable; default: TLMPI_KERNEL, else the fastest. All give the "
+        "same bits",
+    )
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not allowed; give a whole number from 1 up")
+    return int(text)

@@ -1,0 +1,143 @@
+"""One job at a time for each output, with no help from the file system's own locks.
+
+The lock is a file that its owner rewrites every few seconds, with its progress. A job takes over
+from a dead one by creating the next number, which only one can do.
+"""
+
+import contextlib
+import json
+import os
+import socket
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from tlmpi.errors import TlmpiError
+
+HEARTBEAT = 2.0  # seconds
+WATCH = 20.0  # for a sign of life from another host
+SURELY_DEAD = 600.0  # after this silence, even if the hosts' clocks differ
+_SIZE = 1024  # rewriting in place needs no free space
+
+
+class Lock:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.progress: dict[str, Any] = {}
+        self.lost = False  # another job took this one for dead
+        self._identity = {
+            "host": socket.gethostname(),
+            "machine": _machine(),
+            "pid": os.getpid(),
+            "started": _started(os.getpid()),
+            "slurm_job": os.environ.get("SLURM_JOB_ID"),
+        }
+        self._number = max(_numbers(folder), default=0) + 1
+        self._path = folder / f"lock-{self._number}"
+        try:
+            if self._number > 1 and _alive(folder / f"lock-{self._number - 1}", WATCH):
+                raise FileExistsError
+            self._path.touch(exist_ok=False)
+        except FileExistsError:
+            raise TlmpiError(
+                f"another job{describe(owner(folder))} is already running on this output, and "
+                f"holds the lock in {folder}; wait for it, stop it, or choose another -o"
+            ) from None
+        try:
+            self._beat()
+        except OSError:
+            self._path.unlink()
+            raise
+        self._released = threading.Event()
+        self._thread = threading.Thread(target=self._keep_alive, daemon=True)
+        self._thread.start()
+
+    def release(self) -> None:
+        self._released.set()
+        self._thread.join()
+        with contextlib.suppress(OSError):
+            for number in sorted(_numbers(self.folder)):
+                if number <= self._number:
+                    (self.folder / f"lock-{number}").unlink()
+            self.folder.rmdir()  # only if no checkpoint is left in it
+
+    def _keep_alive(self) -> None:
+        while not self._released.wait(HEARTBEAT):
+            try:
+                self._beat()
+                self.lost = max(_numbers(self.folder), default=0) > self._number
+            except OSError as error:
+                self.lost = isinstance(error, FileNotFoundError)
+
+    def _beat(self) -> None:
+        with open(self._path, "r+") as file:
+            file.write(
+                json.dumps(self._identity | self.progress | {"time": time.time()}).ljust(_SIZE)
+            )
+
+
+def owner(folder: Path) -> dict[str, Any] | None:
+    """What the running job last wrote, or None if there is none. This does not wait."""
+    path = folder / f"lock-{max(_numbers(folder), default=0)}"
+    return _read(path) if _alive(path, 0.0) else None
+
+
+def describe(record: dict[str, Any] | None) -> str:
+    if not record:
+        return ""
+    job = f", SLURM job {record['slurm_job']}" if record["slurm_job"] else ""
+    return f" (process {record['pid']} on {record['host']}{job})"
+
+
+def _alive(path: Path, watch: float) -> bool:
+    record = _read(path)
+    if record and record["machine"] == _machine():
+        return _started(record["pid"]) == record["started"]
+    try:
+        silence = time.time() - path.stat().st_mtime
+    except FileNotFoundError:
+        return False
+    if not watch:
+        return silence < WATCH
+    # A file with no record is being created this instant, or its creator died in that instant.
+    deadline = time.monotonic() + (watch if record else 2 * HEARTBEAT)
+    while silence < SURELY_DEAD and time.monotonic() < deadline:
+        time.sleep(HEARTBEAT / 8)
+        if (latest := _read(path)) != record:
+            return latest is not None or path.exists()
+    return False
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.read_text())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and "machine" in record else None
+
+
+def _numbers(folder: Path) -> list[int]:
+    return [int(path.name[5:]) for path in folder.glob("lock-*") if path.name[5:].isdigit()]
+
+
+def _machine() -> str:
+    """Equal for two processes only if each can look up the other's process id."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return socket.gethostname()
+
+
+def _started(pid: int) -> int | None:
+    """When a process started, in hundredths of a second after boot: ids alone get reused."""
+    try:
+        process = psutil.Process(pid)
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return None
+        return round(100 * (process.create_time() - psutil.boot_time()))
+    except psutil.Error:
+        return None
