@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -84,7 +85,7 @@ def _even_stretches(x: IntArray) -> list[tuple[int, int, int]]:
     steps = np.diff(x)
     step = int(steps.max(initial=1))
     edges = [0, *(np.flatnonzero(steps != step) + 1).tolist(), len(x)]
-    return [(first, stop, step) for first, stop in zip(edges, edges[1:], strict=False)]
+    return [(first, stop, step) for first, stop in pairwise(edges)]
 
 
 def _fourier_sum(terms: np.ndarray, step: int, period: int, count: int) -> ComplexArray:

@@ -45,6 +45,7 @@ __all__ = [
 
 _SHOWN_SPREADS = 4.5
 _MOST_POINTS = 60  # of one lag in a collapse
+_PAIR_COLOURS = ("black", "#d55e00", "#56b4e9")  # colour-blind safe, and none is a lag's
 _LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}
 
 
@@ -92,10 +93,8 @@ def off_diagonal_terms(ax: Axes, analysis: Analysis, lag: float | None = None) -
     one = chosen[0]
     pairs = [(a, b) for a, b in np.ndindex(one.value.shape[:2]) if a < b]
     pairs.sort(key=lambda pair: -np.linalg.norm(one.value[pair]))
-    colour = style.lag_colour(analysis, one.lag)
-    for rank, (a, b) in enumerate(pairs[:3]):
-        label = f"$a$ = {a}, $b$ = {b}"
-        _band(ax, one.x, one.value[a, b], one.error[a, b], colour, label, style.dashes(rank))
+    for colour, (a, b) in zip(_PAIR_COLOURS, pairs, strict=False):
+        _band(ax, one.x, one.value[a, b], one.error[a, b], colour, f"a = {a}, b = {b}")
     ax.set_xlabel("displacement $x$ (sites)")
     style.finish(ax, f"$S_{{ab}}(x, t)$ at {style.lag_label(analysis, one.lag)}")
 
@@ -138,7 +137,7 @@ def distances(ax: Axes, analysis: Analysis) -> None:
         noise = [fit.noise_distance for fit in mode.l1]
         _prediction(ax, mode, [fit.lag for fit in mode.l1], noise, "noise")
     ax.set_ylim(bottom=0)
-    style.finish(ax, "$L_1$ distance")
+    style.finish(ax, "L1 distance")
 
 
 def asymmetries(ax: Axes, analysis: Analysis) -> None:
@@ -155,7 +154,7 @@ def heights(ax: Axes, analysis: Analysis) -> None:
         lags = [mode.peaks[0].lag / 1.2, mode.peaks[-1].lag * 1.2]
         _prediction(ax, mode, lags, [predicted_peak(mode.prediction, t).height for t in lags])
     ax.set_yscale("log")
-    style.finish(ax, r"$\max_x S_{aa}(x, t)$")
+    style.finish(ax, "maximum of $S_{aa}(x, t)$")
 
 
 def exponents(ax: Axes, analysis: Analysis) -> None:
@@ -203,7 +202,7 @@ def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
         curve(profile, unit, prediction.asymmetry or 0.0, color="black", linewidth=0.5, label=label)
     fitted = [pair for pair in zip(profiles, found.l1, strict=True) if pair[1].scale > 0]
     for profile, fit in ([pair for pair in fitted if not remarks(pair[1])] or fitted)[-1:]:
-        label = f"$L_1$ fit, $t$ = {fit.lag:.12g}"
+        label = f"L1 fit, t = {fit.lag:.12g}"
         curve(profile, fit.scale, _asymmetry(fit), linestyle="--", label=label, **_LINE)
     time = f"({style.SYMBOLS[prediction.kind]} t)" if prediction.scale else "t"
     ax.set_xlabel(f"$(x - v t) \\,/\\, {time}^{{{_inverse(z)}}}$")
@@ -353,16 +352,10 @@ def _levels(ax: Axes, analysis: Analysis, level: Callable[[ModeAnalysis], float 
 
 
 def _band(
-    ax: Axes,
-    x: np.ndarray,
-    value: Array,
-    error: Array,
-    colour: str,
-    label: str | None,
-    dashes: Any = "-",
+    ax: Axes, x: np.ndarray, value: Array, error: Array, colour: str, label: str | None
 ) -> None:
     ax.fill_between(x, value - error, value + error, color=colour, alpha=0.3, linewidth=0)
-    ax.plot(x, value, color=colour, linewidth=1, linestyle=dashes, label=label)
+    ax.plot(x, value, color=colour, linewidth=1, label=label)
 
 
 def _data(ax: Axes, analysis: Analysis, lag: float, x: Array, value: Array, error: Array) -> None:

@@ -48,7 +48,7 @@ def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list
 
 
 def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> None:
-    """Write all files aside, rename them into place, and remove what is left of an earlier report."""
+    """Write all files aside, rename them into place, and remove the rest of an earlier report."""
     own = claim(folder, files, run, overwrite)
     manifest = {"run": run, "files": {name: _digest(content) for name, content in files.items()}}
     files = files | {MANIFEST: json.dumps(manifest, indent=1).encode()}

@@ -108,7 +108,7 @@ def fit_fourier(
 def fit_fourier_by_first_lag(
     profiles: Sequence[Profile], theory: Theory, settings: FourierSettings | None = None
 ) -> tuple[FourierFit, ...]:
-    """The fit of `fit_fourier`, and then the same without its first lag, its first two, and so on."""
+    """The fit of `fit_fourier`, then the same without its first lag, its first two, and so on."""
     settings = settings or FourierSettings()
     spectra = _spectra(profiles, theory, settings)
     return tuple(_fit(spectra[k:], theory, settings.weights) for k in range(max(1, len(spectra))))

@@ -1,9 +1,15 @@
-"""The paper's L1 fit of a mode's scale at one lag."""
+"""The paper's L1 fit of a mode's scale at one lag.
+
+The paper sums |data - curve| over sites. Between bins this residual is interpolated. A sum over
+the bins alone would snap to a scale at which the curve meets one of them, and where the shape
+misfits, that moves the scale by many times its error.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
@@ -16,6 +22,7 @@ from tlmpi_analysis.mode_profile import NOISY, OK, Profile
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
 _EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
 _MOST_ASYMMETRY = 3.0
+_POINTS_IN_A_BIN = 16  # stand for all its sites
 _LOOSE = 0.3  # a relative error beyond which the fit is no longer linear in the noise
 
 
@@ -35,7 +42,7 @@ class L1Fit:
     error: float = math.nan  # of the ratio
     asymmetry: float = math.nan
     asymmetry_error: float = math.nan  # only where the asymmetry was fitted
-    distance: float = math.nan  # the sum at its minimum, times the bin width
+    distance: float = math.nan  # the sum at its minimum
     noise_distance: float = math.nan  # what noise alone would leave of it
 
 
@@ -57,20 +64,34 @@ def fit_l1(
     free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
     asymmetry = mode.asymmetry or 0.0
 
+    points = min(data.width, _POINTS_IN_A_BIN)
+    sites = np.arange(data.x[0] * points, data.x[-1] * points + 1, data.width) / points
+
+    def on_sites(binned: Array) -> Array:
+        """Times the sites that each point stands for, so that sums are over sites."""
+        if len(sites) == len(data.x):
+            return binned * data.width
+        return CubicSpline(data.x, binned, axis=-1)(sites) * data.width / points
+
     def curve(point: Array) -> Array:
         """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
         shape = Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
-        return data.curve(shape)
+        return on_sites(data.curve(shape))
 
     narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
     low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
     starts = np.array([[math.log(data.spread * 2.0**k), asymmetry] for k in np.arange(-2, 2, 0.5)])
-    start = min(starts[:, : 1 + free], key=lambda point: abs(data.value - curve(point)).sum())
-    point, converged = least_absolute.minimise(curve, data.value, start, low, high)
+    value = on_sites(data.value)
+    start = min(starts[:, : 1 + free], key=lambda point: abs(value - curve(point)).sum())
+    # A bin's noise over the peak's height is about the error of the parameters.
+    tolerance = min(1e-4, 0.005 * float(np.nan_to_num(data.error.mean(), nan=1.0)) * data.spread)
+    point, near, converged = least_absolute.minimise(curve, value, start, (low, high), tolerance)
 
-    residual, slope = data.value - curve(point), least_absolute.slopes(curve, point)
-    errors = least_absolute.errors(residual, slope, data.replicas - data.value, data.weights)
-    if abs(slope[0]).sum() * data.width < 0.01:
+    noise = np.full((1, len(sites)), math.nan)
+    if np.count_nonzero(data.weights) > 1:
+        noise = on_sites(least_absolute.noise_samples(data.value, data.replicas, data.weights))
+    errors = least_absolute.errors(near, value, noise, data.weights)
+    if abs(near.slope[0]).sum() < 0.01:
         return replace(fit, status="failed: the peak fills the ring, or lies within one bin")
     if np.any(np.minimum(point - low, high - point) < 1e-6):
         fit, errors = replace(fit, status="at a bound: the curve does not fit"), errors * math.nan
@@ -93,6 +114,6 @@ def fit_l1(
         scale_error=scale_error,
         ratio=scale / (mode.scale or math.nan),
         error=scale_error / (mode.scale or math.nan),
-        distance=float(data.width * abs(residual).sum()),
-        noise_distance=float(data.width * data.error.sum() * math.sqrt(2 / math.pi)),
+        distance=float(abs(value - near.value).sum()),
+        noise_distance=float(abs(noise).sum(axis=1).mean()),
     )

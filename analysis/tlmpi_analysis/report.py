@@ -25,7 +25,7 @@ from tlmpi_analysis.table import Table, printable
 
 PAGE = "index.html"
 _LONG_TABLE = 40  # rows; a longer one starts folded
-_STYLE = {"font.size": 9, "pdf.fonttype": 42, "axes.linewidth": 0.7, "text.usetex": False}
+_STYLE = {"font.size": 9, "axes.linewidth": 0.7, "text.usetex": False}
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -20,7 +21,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def lag_colour(analysis: Analysis, lag: float) -> str:
-    """Viridis, which keeps its order in grey and for the colour-blind, by the lag's rank in the run."""
+    """By the lag's rank in the run. Viridis keeps its order in grey and for the colour-blind."""
     planned = analysis.run.result.experiment.lags
     return to_hex(colormaps["viridis"](0.88 * planned.index(lag) / max(1, len(planned) - 1)))
 
@@ -35,7 +36,7 @@ def dashes(number: int) -> Any:
 
 def lag_label(analysis: Analysis, lag: float) -> str:
     partial = next(one.completeness for one in analysis.lags if one.lag == lag) < 1
-    return f"$t$ = {lag:.12g}" + " (partial)" * partial
+    return f"t = {lag:.12g}" + " (partial)" * partial
 
 
 def mode_label(mode: ModeAnalysis) -> str:
@@ -66,11 +67,7 @@ def series(
 def time_axis(ax: Axes, label: str = "lag $t$") -> None:
     ax.set_xscale("log")
     ax.set_xlabel(label)
-    low, high = ax.get_xlim()
-    if high < 300 * low:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1, 3)))
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(NullFormatter())
+    _plain_ticks(ax.xaxis)
 
 
 def finish(ax: Axes, ylabel: str) -> None:
@@ -79,6 +76,8 @@ def finish(ax: Axes, ylabel: str) -> None:
     ax.tick_params(which="both", direction="in", top=True, right=True)
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False, useMathText=True)
+    else:
+        _plain_ticks(ax.yaxis)
     if labels := ax.get_legend_handles_labels()[1]:
         ax.legend(
             loc="upper left",
@@ -89,3 +88,12 @@ def finish(ax: Axes, ylabel: str) -> None:
         )
     else:
         ax.text(0.5, 0.5, "no values to show", transform=ax.transAxes, ha="center", color=GREY)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with ordinary numbers, several to a decade if it has few."""
+    low, high = axis.get_view_interval()
+    steps = (1, 2, 5) if high < 50 * low else (1, 3) if high < 1000 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

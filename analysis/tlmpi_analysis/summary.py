@@ -63,7 +63,7 @@ class LagAnalysis:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What `analyse` finds. Where theory does not apply there are no modes, and `no_fits` says why."""
+    """What `analyse` finds. If theory does not apply, `modes` is empty and `no_fits` says why."""
 
     run: Run
     theory: Theory | None

@@ -147,9 +147,9 @@ def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
         for fit in mode.l1
     ]
     caption = (
-        f"The scale that minimises the L1 distance to the scaling function, centred on v t, within "
-        f"{REACH:g} spreads of the peak. The ratio is to theory's scale. A distance well above that "
-        "from noise means that the shape is not yet the asymptotic one."
+        "The scale that minimises the L1 distance to the scaling function, centred on v t, within "
+        f"{REACH:g} spreads of the peak. The ratio is to theory's scale. A distance well above "
+        "that from noise means that the shape is not yet the asymptotic one."
     )
     return Table("l1", "L1 fits", caption, rows)
 
