@@ -13,13 +13,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.calibration import evolving_seconds
 from tlmpi.config import load_config
 from tlmpi.plan import Plan, make_plan
 from tlmpi.schedule import stops
@@ -50,15 +50,12 @@ def textbook() -> Callable[[], float]:
 
 
 def kernel(L: int, path: str, threads: int = 1) -> Callable[[], float]:
-    """Likewise for a full batch under the paper's plan, with its shifts and seams."""
-    source = PAPER.source
-    batch = Batch(PAPER.experiment.model, L, source, 0, 512, path, Team(threads))
+    """Likewise for a full batch, over the mix of epochs and shifts in the paper's run."""
+    batch = Batch(PAPER.experiment.model, L, PAPER.source, 0, 512, path, Team(threads))
     batch.draw()
-    batch.advance(0, 2 * source.shift_every, 0.0)  # touch both buffers
-    epochs = source.shift_every * max(1, 10**6 // L)
-    first = count(2 * epochs, epochs)
-    updates = 512 * 3 * L * epochs * source.epoch
-    return lambda: updates / timed(lambda: batch.advance(next(first), epochs, source.epoch))
+    batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
+    schedule, updates = list(stops(PAPER)), 512 * 3 * L * PAPER.experiment.duration
+    return lambda: updates / evolving_seconds(batch, schedule, 0.0)
 
 
 def compare(task: Callable[[], float], reference: Callable[[], float], rounds: int) -> np.ndarray:
@@ -95,8 +92,8 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
     trajectory = Trajectory(plan, (0, 512), kernel_path(), Team())
     batch, estimator = trajectory.batch, trajectory.estimator
     drawing = timed(batch.draw)
-    batch.advance(0, 2 * plan.source.shift_every, plan.source.epoch)
-    schedule = stops(plan.experiment, plan.source.epoch)
+    batch.advance(0, 2, plan.source.epoch, 1)
+    schedule = stops(plan)
     measuring = timed(lambda: [estimator.measure(stop, batch.rows()) for stop in schedule])
     return drawing, measuring, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 

@@ -57,7 +57,7 @@ def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, 
 cdef class Ring:
     """A batch in motion. `state` holds it; `spare` is of the same size and holds nothing lasting.
 
-    Every `shift_every` epochs (0: never) about half of the configurations rotate.
+    In every `shift_every`-th epoch (0: never) about half of the configurations rotate.
     Configuration c has been rotated by offsets[c] sites in all.
     """
 
@@ -72,15 +72,14 @@ cdef class Ring:
     cdef int64_t* offset
     cdef uint64_t key[2]
     cdef uint64_t mask[8]
-    cdef int64_t L, tile, site_words, shift_every, epoch, distance
+    cdef int64_t L, tile, site_words, epoch, distance
     cdef int words
     cdef bint shifting, tracing
     cdef double duration
 
-    def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, int64_t shift_every,
-                 key, str path):
+    def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, key, str path):
         self.path, self.moves, self.words = path_named(path), moves, moves.words
-        self.L, self.tile, self.shift_every = L, tile, shift_every
+        self.L, self.tile = L, tile
         self.site_words = moves.lanes * moves.m * moves.words
         if not (SMALLEST_TILE <= min(tile, L) and (tile + 6) * self.site_words <= TILE_WORDS
                 and self.words in (1, 2, 4, 8)
@@ -102,17 +101,17 @@ cdef class Ring:
             release(&self.edges[tile].right)
         free(self.edges)
 
-    def advance(self, int64_t first_epoch, int64_t epochs, double duration):
+    def advance(self, int64_t first_epoch, int64_t epochs, double duration, int64_t shift_every):
         """Run whole epochs on this thread."""
         for epoch in range(first_epoch, first_epoch + epochs):
-            self.begin(epoch, duration)
+            self.begin(epoch, duration, shift_every)
             self.sweep(0, self.tiles)
             self.finish()
 
-    cpdef begin(self, int64_t epoch, double duration):
+    cpdef begin(self, int64_t epoch, double duration, int64_t shift_every):
         """Start an epoch: choose which configurations rotate, and how far."""
         self.epoch, self.duration, self.tracing = epoch, duration, self.trace is not None
-        self.shifting = self.shift_every and epoch % self.shift_every == 0
+        self.shifting = shift_every and epoch % shift_every == 0
         if not self.shifting:
             return
         cdef Stream stream = open_stream(self.key, SHIFT, epoch, 0, 0)
@@ -161,8 +160,10 @@ cdef class Ring:
         return self.tile if tile + 1 < self.tiles else self.L - tile * self.tile
 
     cdef void load(self, int64_t tile) noexcept nogil:
-        """Bring a tile over from the other buffer, rotating the chosen configurations."""
+        """Bring a tile into cache: in a shift from the other buffer, rotating those chosen."""
         cdef int64_t site = tile * self.tile, end = site + self.bonds(tile), source, sites
+        if not self.shifting and self.tiles > 1:
+            warm(self.now + site * self.site_words, (end - site) * self.site_words)
         while self.shifting and site < end:
             source = (site - self.distance + self.L) % self.L
             sites = min(end - site, self.L - source)

@@ -56,6 +56,11 @@ typedef VECTOR(16) Vector16;
 typedef VECTOR(32) Vector32;
 typedef VECTOR(64) Vector64;
 
+/* Memory read in order comes many times faster than on the events' random demands. */
+static inline void warm(const uint64_t *words, int64_t count) {
+    for (int64_t i = 0; i < count; i += 8) (void)*(const volatile uint64_t *)(words + i);
+}
+
 /* events[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */
 INLINE void place_any(const Table *table, Chunk *chunk) {
     const Event *events = table->events;

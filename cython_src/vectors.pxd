@@ -40,6 +40,7 @@ cdef extern from "paths.h" nogil:
         void (*cross)(double*, const double*, const double*, int64_t) noexcept nogil
 
     const uint64_t EACH_OFFSET
+    void warm(const uint64_t* words, int64_t count)
     const Path* find_path(const char* name)
     Stream open_stream(const uint64_t* key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3)
     uint64_t next_bits(void* stream) noexcept

@@ -19,7 +19,7 @@ from tlmpi.layout import read_result
 
 # Seven batches, the last one short. QUICK takes a moment, and SLOW some seconds.
 QUICK = {"L": 300, "P": 200, "M": 4, "tau": 5, "lags": "[3,8,20]", "batch": 32}
-SLOW = QUICK | {"L": 20_000, "tau": 100, "lags": "[30,400]", "P": 100, "batch": 16}
+SLOW = QUICK | {"L": 6000, "tau": 100, "lags": "[30,400]", "P": 100, "batch": 16}
 
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("SLURM_")} | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",

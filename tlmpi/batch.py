@@ -56,9 +56,7 @@ class Batch:
         self.key = seeds.generate_state(2, np.uint64).astype(np.uint64)
         state, spare = (_aligned_zeros(buffer_words(model, L, size)) for _ in range(2))
         moves = _dynamics.Moves(*_move_table(model), model.lanes, model.m, self.words)
-        self.ring = _dynamics.Ring(
-            state, spare, L, moves, source.tile, source.shift_every, self.key, path
-        )
+        self.ring = _dynamics.Ring(state, spare, L, moves, source.tile, self.key, path)
 
     def draw(self) -> None:
         """Start from independent, uniformly random configurations at fixed particle numbers."""
@@ -70,17 +68,20 @@ class Batch:
         )  # fmt: skip
         self._transpose(rows, to_rows=False)
 
-    def advance(self, first_epoch: int, epochs: int, duration: float) -> None:
-        """Run `epochs` epochs of this duration each. No epoch number may be used twice."""
+    def advance(self, first_epoch: int, epochs: int, duration: float, shift_every: int) -> None:
+        """Run `epochs` epochs of this duration each. No epoch number may be used twice.
+
+        Those whose number is a multiple of `shift_every` begin with a shift; 0 is none.
+        """
         ring, events = self.ring, self.rate * self.L * duration
         hands = min(self.team.hands(events), ring.tiles)
         if hands == 1:
-            ring.advance(first_epoch, epochs, duration)
+            ring.advance(first_epoch, epochs, duration, shift_every)
             return
         # A few sweeps for each thread even out their speeds; each leaves a seam for `finish`.
         sweeps = cut(0, ring.tiles, hands * max(1, min(8, ring.tiles // (8 * hands))))
         for epoch in range(first_epoch, first_epoch + epochs):
-            ring.begin(epoch, duration)
+            ring.begin(epoch, duration, shift_every)
             self.team.each(ring.sweep, sweeps, events)
             ring.finish()
 

@@ -16,7 +16,7 @@ def briefing(
         f"  run     P = {source.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{source.seed}, up to t = {experiment.duration:.12g}",
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}, "
-        f"in bins of {min(widths)} to {max(widths)} site(s)",
+        f"in bins of {' to '.join(map(str, sorted({min(widths), max(widths)})))} site(s)",
         f"  batches {source.batches} of up to {min(source.batch, source.P)} configurations; "
         f"{source.groups} group(s) for the errors",
         f"  ranks   {busy} of {ranks} busy, with {threads} thread(s) each; kernel path {path}",
@@ -39,7 +39,7 @@ def split_advice(plan: Plan, batches: int, ranks: int, threads: int, cores: int)
     busy, source = min(batches, ranks), plan.source
     most_threads = max(1, plan.experiment.L // source.tile // 2)
     advice = []
-    if busy < ranks:
+    if 0 < busy < ranks:
         better = min(max(1, cores // busy), most_threads)
         advice.append(
             f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole "

@@ -2,9 +2,10 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import count, islice
+from functools import partial
+from itertools import islice
 
 from scipy import fft
 
@@ -18,7 +19,7 @@ TRIAL_CELLS = (
     400_000  # a ring this large is out of cache already, and time is linear in L beyond it
 )
 TRIAL_NUMBERS = 2e6  # in the FFTs of one timed measurement
-STOPS_COUNTED = 50_000
+STOPS_COUNTED, KINDS_TIMED = 50_000, 8
 KERNEL_SECONDS, MEASURING_SECONDS = 2.0, 1.5
 
 
@@ -26,7 +27,7 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     """The wall time of one batch of `size` configurations."""
     experiment, source = plan.experiment, plan.source
     model = experiment.model
-    schedule = list(islice(stops(experiment, source.epoch), STOPS_COUNTED))
+    schedule = list(islice(stops(plan), STOPS_COUNTED))
     whole = experiment.duration / schedule[-1].time if schedule[-1].time else 1.0
 
     L = experiment.L
@@ -39,21 +40,30 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     )
     batch = Batch(trial, L, source, 0, size, path, team)
     drawing = _timed(batch.draw, 0.0)
+    batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
 
-    seconds = _timed(batch.rows, 0.1) * len(schedule)
-    if epochs := sum(stop.epochs for stop in schedule):
-        at_once = max(
-            source.shift_every, min(round(epochs / len(schedule)), 1 + 10**6 // L // 100), 1
-        )
-        numbers = count(0, at_once)
-        step = _timed(
-            lambda: batch.advance(next(numbers), at_once, schedule[-1].time / epochs),
-            KERNEL_SECONDS,
-        )
-        seconds += step * epochs / at_once
+    seconds = _timed(batch.rows, 0.1) * len(schedule) + evolving_seconds(
+        batch, schedule, KERNEL_SECONDS
+    )
     return (drawing + whole * seconds) * experiment.L / L + whole * _measuring(
         plan, batch, schedule
     )
+
+
+def evolving_seconds(batch: Batch, schedule: Iterable[Stop], budget: float) -> float:
+    """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
+    kinds: Counter[tuple[float, int]] = Counter()
+    for stop in schedule:
+        if stop.epochs:
+            kinds[float(f"{stop.epoch:.2g}"), stop.shift_every] += stop.epochs
+    common, seconds, covered = kinds.most_common(KINDS_TIMED), 0.0, 0.0
+    whole = sum(epoch * epochs for (epoch, _), epochs in kinds.items())
+    for (epoch, shift_every), epochs in common:
+        at_once = max(1, min(shift_every, 32)) * (1 + 10_000 // batch.L)
+        step = partial(batch.advance, 0, at_once, epoch, shift_every)
+        seconds += _timed(step, budget * epoch * epochs / whole) * epochs / at_once
+        covered += epoch * epochs
+    return seconds * whole / covered if common else 0.0
 
 
 def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
@@ -82,7 +92,7 @@ def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
         estimator = Estimator(trial, batch, 0, batch.size - taken)
 
         def measure(lags: int, estimator: Estimator = estimator) -> None:
-            estimator.measure(Stop(0.0, 0, 0.0, 0, ((1, 0),) * lags), rows)
+            estimator.measure(Stop(0.0, 0, 0.0, 0, 0, ((1, 0),) * lags), rows)
 
         budget = MEASURING_SECONDS / len(sets) / 2
         one, three = _timed(lambda: measure(1), budget), _timed(lambda: measure(3), budget)

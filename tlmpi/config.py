@@ -131,15 +131,13 @@ def _tables(raw: dict[str, Any]) -> Tables:
         for written, value in entries.items():
             home, key = _find_key(written, table)
             if home != table:
+                hint = "; m is a site's capacity, and M the number of origins" * (key in ("m", "M"))
                 raise TlmpiError(
-                    f"{written} = {value!r} is in [{table}] but belongs in [{home}]; move it there"
+                    f"{written} = {value!r} is in [{table}] but belongs in [{home}]{hint}; "
+                    "move it there"
                 )
             if key in tables.setdefault(table, {}):
-                case = " (m in [model] is a site's capacity, M in [run] the number of origins)"
-                raise TlmpiError(
-                    f"[{table}] gives {key} twice, once as {written} = {value!r}; keep one"
-                    + (case if key in "mM" else "")
-                )
+                raise TlmpiError(f"[{table}] gives {key} twice, once as {written}; keep one")
             tables[table][key] = value
     return tables
 

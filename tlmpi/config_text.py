@@ -40,6 +40,10 @@ def decode(data: bytes) -> str:
 def parse(text: str) -> dict[str, Any]:
     for number, line in enumerate(text.split("\n"), 1):
         _refuse_decimal_comma(line, f"line {number}: ")
+        if re.search(r"(?i)[=[,] *[-+]?(nan|inf|infinity)\b", line.partition("#")[0]):
+            raise TlmpiError(
+                f"line {number}: `{line.strip()}` is not a finite number; give an ordinary one"
+            )
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -65,11 +69,15 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
 
 def _refuse_decimal_comma(line: str, place: str) -> None:
     code = line.partition("#")[0].strip()
-    # In a list, 0,25 is an error only by its leading zero, or where others follow ", " or ";".
-    alone = re.search(r"=\s*[-+]?\d+,\d+", code)
-    listed = re.search(r"(?<![\d._])\d+,0\d|(?<![\d._])0,\d+\s*(;|, )|, 0,\d", code)
-    if alone or listed:
+    # In a list, 1,5 may be two numbers. It is not if other commas of that list have a space.
+    lists = [entries for entries in re.findall(r"\[([^][]*)\]", code) if "." not in entries]
+    mixed = any(
+        re.search(r"\d,\d", text) and re.search(r"\d(, +|; *)[-+]?\d", text) for text in lists
+    )
+    leading_zero = re.search(r"\d,0\d|^densities *= *\[ *0,\d", code)
+    if re.search(r"= *[-+]?\d+,\d", code) or mixed or leading_zero:
         raise TlmpiError(
-            f"{place}`{code}` has a comma inside a number; write a decimal point (0.25, not 0,25), "
-            "no commas between thousands (1_000_000 or 1e6), and a space after each comma of a list"
+            f"{place}`{code}` seems to have a comma inside a number; write a decimal point (0.25, "
+            "not 0,25), no commas between thousands (1_000_000 or 1e6), and a space after each "
+            "comma of a list"
         )

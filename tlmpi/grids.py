@@ -50,8 +50,8 @@ def choose_grids(
     model: Model, L: int, M: int, tau: float, lags: Sequence[float], resolution: int | None
 ) -> tuple[Grid, ...]:
     """Grids for ascending lags; resolution None is "auto". Bins depend on (model, L, lag) alone."""
-    sizes = _Sizes(model, L)
-    widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
+    sizes = PeakSizes(model, L)
+    widths = [resolution or _bin_width(2 * sizes.widths(lag).min(), L) for lag in lags]
     longest = _spaced_origins(M, tau, lags[-1], M)[1]
     grids = []
     for lag, width in zip(lags, widths, strict=True):
@@ -70,7 +70,7 @@ def meeting_time(model: Model, L: int) -> float:
     return L / spread if spread > 0 else math.inf
 
 
-class _Sizes:
+class PeakSizes:
     """Rough sizes of the peaks. They hold where theory has no scale, or does not apply, too."""
 
     def __init__(self, model: Model, L: int) -> None:
@@ -84,10 +84,9 @@ class _Sizes:
         widths = [((mode.scale or 0.0) * t) ** (1 / mode.z) for mode in self.modes]
         return np.array(widths or [0.0] * len(self.fluid.velocities))
 
-    def narrowest(self, t: float) -> float:
-        """About the full width at half maximum of the narrowest peak."""
-        diffusive = np.sqrt(2 * self.fluid.bare_diffusion * t)
-        return 2 * float(np.hypot(self._anomalous(t), diffusive).min())
+    def widths(self, t: float) -> Array:
+        """About half the full width at half maximum of each peak."""
+        return np.hypot(self._anomalous(t), np.sqrt(2 * self.fluid.bare_diffusion * t))
 
     def cone(self, t: float) -> tuple[float, float]:
         """The displacements between which S can differ from zero."""

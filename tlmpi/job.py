@@ -140,9 +140,7 @@ class Job:
             self._say(f"  adding configurations to the {claim.done} in {self.output}")
         if entries:
             self._say(f"  resuming from checkpoints, {before:.1%} done")
-        self._warn(
-            *cautions(plan), *split_advice(plan, batches, world.size, threads, cores) * bool(busy)
-        )
+        self._warn(*cautions(plan), *split_advice(plan, batches, world.size, threads, cores))
 
         share = share_of(work_left(plan, entries, claim.done), world.rank, world.size)
         done_file = checkpoints.done_path(self.folder, claim.launch, world.rank)

@@ -191,7 +191,8 @@ def _read(file: h5py.File, with_sums: bool) -> Result:
     arrays = {name: file["model"][name][()] for name in _MODEL_ARRAYS}
     model = Model(**arrays, m=int(file["model"].attrs["m"]))
     run = file["run"]
-    columns = [run[field.name][()].tolist() for field in fields(Source)]
+    columns = {field.name: run[field.name][()].tolist() for field in fields(Source)}
+    columns["shifts"] = [tuple(row) for row in columns["shifts"]]
     groups = [file[f"lags/{lag}"] for lag in range(len(run["lags"]))]
     grids = tuple(
         Grid(*(group.attrs[field.name].item() for field in fields(Grid))) for group in groups
@@ -210,7 +211,7 @@ def _read(file: h5py.File, with_sums: bool) -> Result:
             raise ValueError(f"the checksum of lag {group.attrs['lag']:g} does not match")
     return Result(
         experiment,
-        tuple(Source(*row) for row in zip(*columns, strict=True)),
+        tuple(Source(*row) for row in zip(*columns.values(), strict=True)),
         Tally(sums, samples, float(file.attrs["core_seconds"])),
         name=str(file.attrs["name"]),
         config_text=file["config"][()].decode(errors="replace"),

@@ -63,14 +63,13 @@ def make_plan(config: Config, ranks: int = 1) -> Plan:
         )
     grids = choose_grids(model, run.L, run.M, run.tau, run.lags, run.resolution)
     experiment = Experiment(model, run.L, run.M, run.tau, run.resolution, grids)
-    shortest = next((grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1), 0.0)
     P = run.P or ranks * (run.batch or WIDEST_BATCH)
     seed = secrets.randbits(48) if run.seed is None else run.seed
-    source = choose_source(model, run.L, P, shortest, seed, run.batch)
-    if experiment.duration / source.epoch > MOST_EPOCHS:
+    source = choose_source(model, run.L, P, grids, seed, run.batch)
+    if experiment.duration / min(source.epoch, *source.shifts) > MOST_EPOCHS:
         raise TlmpiError(
-            f"the run would last until t = {experiment.duration:g}, more than 2^50 epochs of "
-            f"{source.epoch:g}, and never end; lower the longest lag, M or tau"
+            f"the run would last until t = {experiment.duration:g}, more than 2^50 epochs, "
+            "and never end; lower the longest lag, M or tau"
         )
     check_overflow(experiment, P)
     return Plan(experiment, source, config.name, config.text)

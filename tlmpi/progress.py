@@ -37,7 +37,7 @@ class Progress:
         if on_terminal():
             shape = "{percentage:5.1f}% |{bar}| {elapsed} gone, {desc}"
             self._bar = tqdm(
-                total=1.0, initial=done_before, desc="starting", bar_format=shape, ncols=79
+                total=1.0, initial=done_before, desc="starting", bar_format=shape, ncols=79, nrows=2
             )
 
     def update(self, share_left: float) -> None:

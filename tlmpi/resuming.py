@@ -34,7 +34,7 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
     run, source = config.require_run(), old.sources[0]
     changed = differences(old, plan.experiment, plan.config_text)
     for key in ("seed", "batch"):
-        if getattr(run, key) not in (None, getattr(source, key)):
+        if getattr(run, key) is not None and getattr(plan.source, key) != getattr(source, key):
             changed.append(_change(key, getattr(source, key), getattr(run, key)))
     if (P := run.P or source.P) < source.P:
         changed.append(_change("P", source.P, P) + ", which may only be raised")

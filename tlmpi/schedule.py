@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby
 
-from tlmpi.plan import Experiment
+from tlmpi.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,14 @@ class Stop:
     time: float
     epochs: int
     epoch: float
+    shift_every: int  # epochs; 0 is never
     origin: int | None  # the origin that lies here, if a lag uses it
     due: tuple[tuple[int, int], ...]  # (lag's index, origin) of the correlations that end here
 
 
-def stops(experiment: Experiment, longest_epoch: float) -> Iterator[Stop]:
+def stops(plan: Plan) -> Iterator[Stop]:
     """Times are the decimals as written, so that 3 * 0.1 and 0.3 are one stop."""
+    experiment, source = plan.experiment, plan.source
     times = [Fraction(repr(float(time))) for time in (experiment.tau, *experiment.lags)]
     unit = math.lcm(*(time.denominator for time in times))
     tau, *lags = (int(time * unit) for time in times)
@@ -36,12 +38,20 @@ def stops(experiment: Experiment, longest_epoch: float) -> Iterator[Stop]:
     previous = 0
     for time, grouped in groupby(everything, key=lambda mark: mark[0]):
         here = [mark[1:] for mark in grouped]
-        gap = (time - previous) / unit
-        epochs = math.ceil(gap / longest_epoch * (1 - 1e-12))
+        under_way = (
+            shift
+            for grid, lag, shift in zip(experiment.grids, lags, source.shifts, strict=True)
+            if previous
+            < min(previous // (grid.stride * tau), grid.origins - 1) * grid.stride * tau + lag
+        )
+        shift, gap = min(under_way, default=max(source.shifts)), (time - previous) / unit
+        epochs = math.ceil(gap / min(source.epoch, shift) * (1 - 1e-12))
+        epoch = gap / max(1, epochs)
         yield Stop(
             time / unit,
             epochs,
-            gap / max(1, epochs),
+            epoch,
+            0 if shift == math.inf else max(1, int(shift / (epoch or shift))),
             here[0][1] if here[0][0] < 0 else None,
             tuple(mark for mark in here if mark[0] >= 0),
         )

@@ -86,14 +86,14 @@ class Trajectory:
         experiment = self.plan.experiment
         if self.stops_done == 0:
             self.batch.draw()
-        schedule = stops(experiment, self.plan.source.epoch)
+        schedule = stops(self.plan)
         end = sum(stop.epochs for stop in islice(schedule, self.stops_done))
         for stop in schedule:
             end += stop.epochs
             events = self.batch.rate * experiment.L * stop.epoch + experiment.L + 100
             while self.epochs_done < end:
                 epochs = min(end - self.epochs_done, max(1, int(EVENTS_IN_A_STEP / events)))
-                self.batch.advance(self.epochs_done, epochs, stop.epoch)
+                self.batch.advance(self.epochs_done, epochs, stop.epoch, stop.shift_every)
                 self.epochs_done += epochs
                 self.progress = (
                     stop.time - (end - self.epochs_done) * stop.epoch

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import plan_for, plan_of
+from helpers import plan_for, plan_of, with_source
 from strategies import models
 from tlmpi import TlmpiError, paper_model, team
 from tlmpi.batch import Batch, kernel_path, kernel_paths
@@ -26,8 +26,8 @@ def direct_sums(plan):
         )
         batch.draw()
         history, epoch = {}, 0
-        for mark in stops(experiment, source.epoch):
-            batch.advance(epoch, mark.epochs, mark.epoch)
+        for mark in stops(plan):
+            batch.advance(epoch, mark.epochs, mark.epoch, mark.shift_every)
             epoch += mark.epochs
             history[round(mark.time, 9)] = batch.occupations()
         groups = [source.group(c) for c in range(first, stop)]
@@ -92,10 +92,17 @@ def test_a_batch_done_in_two_spans_equals_the_whole():
 
 
 def test_times_that_are_equal_as_decimals_are_one_stop():
-    experiment = plan_for(EXAMPLE, M=4, tau=0.1, lags=[0.3], resolution=1).experiment
-    schedule = list(stops(experiment, 0.03))
+    plan = plan_for(EXAMPLE, M=4, tau=0.1, lags=[0.3], resolution=1)
+    schedule = list(stops(with_source(plan, epoch=0.03)))
     assert [stop.time for stop in schedule] == [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
     assert (schedule[3].origin, schedule[3].due, schedule[3].epochs) == (3, ((0, 0),), 4)
+
+
+def test_shifts_are_as_frequent_as_the_shortest_lag_under_way_needs():
+    plan = plan_for(EXAMPLE, M=2, tau=100, lags=[10, 50], resolution=1)
+    schedule = list(stops(with_source(plan, epoch=5.0, shifts=(2.0, 20.0))))[1:]
+    assert [stop.time for stop in schedule] == [10, 50, 100, 110, 150]
+    assert [stop.epoch * stop.shift_every for stop in schedule] == [2, 20, 20, 2, 20]
 
 
 @pytest.mark.parametrize("value", [3.3, 2.0**53, np.nan])

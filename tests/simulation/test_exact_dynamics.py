@@ -59,7 +59,7 @@ def test_tiny_rings_follow_the_master_equation(name):
 def test_a_ring_of_several_tiles_follows_the_master_equation(epoch):
     model, L = Model([5 / 13], [1.0], [0.6], [[1.5]], [[-0.5]]), 13
     plan = plan_for(model, L=L, P=2**14, batch=64, M=12, tau=1.0, lags=[1.0], resolution=1)
-    s = lanes(run_of(with_source(plan, tile=4, epoch=epoch, shift_every=2)), 1.0)
+    s = lanes(run_of(with_source(plan, tile=4, epoch=epoch, shifts=(2 * epoch,))), 1.0)
     assert_agrees(s, master_equation.structure_functions(model, L, [1.0])[0][:, :, s.x % L])
 
 

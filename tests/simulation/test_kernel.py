@@ -18,8 +18,8 @@ EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
 HARD = paper_model(a=0.4, b=-0.6, d=0.5, rho=0.6, rho0=1.1, m=2)
 
 
-def batch_of(model, L, size=64, tile=16, shift_every=1, seed=1, path=None, threads=1):
-    source = with_source(plan_for(model, L=L, seed=seed), tile=tile, shift_every=shift_every).source
+def batch_of(model, L, size=64, tile=16, seed=1, path=None, threads=1):
+    source = with_source(plan_for(model, L=L, seed=seed), tile=tile).source
     batch = Batch(model, L, source, 0, size, kernel_path(path), Team(threads))
     batch.draw()
     return batch
@@ -37,7 +37,7 @@ def traced_epoch(batch, tile, duration, epoch=0):
     The kernel gives times to few events. The others get any that keep their tile's order.
     """
     batch.ring.trace = trace = []
-    batch.advance(epoch, 1, duration)
+    batch.advance(epoch, 1, duration, 0)
     per_site = batch.model.lanes * batch.model.m
     random, events = np.random.default_rng(0), []
     for number in range(batch.ring.tiles):
@@ -66,10 +66,10 @@ def in_time_order(state, events):
 
 def assert_equals_time_order(model, L, tile, events_per_bond, size=64, seed=1):
     duration = events_per_bond / event_rate(model)
-    traced, plain = (batch_of(model, L, size, tile, 0, seed) for _ in range(2))
+    traced, plain = (batch_of(model, L, size, tile, seed) for _ in range(2))
     before = cells(traced)
     events, _ = traced_epoch(traced, tile, duration)
-    plain.advance(0, 1, duration)
+    plain.advance(0, 1, duration, 0)
     assert cells(plain) == cells(traced) == in_time_order(before, events)
     return plain.ring
 
@@ -103,7 +103,7 @@ def test_seams_equal_time_order_for_any_model_and_ring(model, L, tile, events, s
 
 
 def test_the_events_of_a_seam_are_a_poisson_process_in_time():
-    batch = batch_of(Model([0.5], [1.0]), 64, tile=16, shift_every=0)
+    batch = batch_of(Model([0.5], [1.0]), 64, tile=16)
     epochs = [traced_epoch(batch, 16, 3.0, epoch)[1] for epoch in range(400)]
     assert stats.kstest(np.concatenate(epochs), "uniform").pvalue > 1e-4
     # Two bonds of each of four tiles touch a shared site, so half an epoch holds Poisson(12).
@@ -124,15 +124,15 @@ def test_every_bond_of_an_odd_tile_gets_its_share_of_events():
 
 
 def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
-    """Lane 1 moves in one of 10^5 events. A lone particle's hops are then a Poisson count."""
+    """Lane 1 moves in one of 10^5 events. No two of its cells are alike, so each hop shows."""
     L, rate, duration, seeds = 512, 1e-5, 2000.0, 300
     model = Model([0.5, 1 / L], [1.0, rate])
     hops = 0
     for seed in range(seeds):
-        batch = batch_of(model, L, size=1, tile=512, shift_every=0, seed=seed)
+        batch = batch_of(model, L, size=1, tile=512, seed=seed)
         batch.ring.state[1 : 2 * L : 2] = np.uint64(1) << (np.arange(L, dtype=np.uint64) % 64)
         before = batch.ring.state[1 : 2 * L : 2].copy()
-        batch.advance(0, 10, duration / 100)
+        batch.advance(0, 10, duration / 100, 0)
         hops += np.bitwise_count(before ^ batch.ring.state[1 : 2 * L : 2]).sum() // 2
     expected = rate * L * duration / 10 * seeds
     assert abs(hops - expected) < 4 * np.sqrt(expected)
@@ -142,8 +142,8 @@ def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
 def test_every_path_gives_the_same_bits_and_keeps_the_particles(model, L, size, shift_every):
     results = []
     for path in kernel_paths():
-        batch = batch_of(model, L, size, 64, shift_every, path=path)
-        batch.advance(0, 4, 5 / event_rate(model))
+        batch = batch_of(model, L, size, 64, path=path)
+        batch.advance(0, 4, 5 / event_rate(model), shift_every)
         results.append(batch.occupations())
         assert np.array_equal(results[0], results[-1])
     assert (results[0].sum(axis=2) == model.particles(L)).all()
@@ -155,21 +155,21 @@ def test_threads_give_the_same_bits(events, monkeypatch):
     monkeypatch.setattr(team, "SMALLEST_SHARE", 1)
     batches = [batch_of(EXAMPLE, 2003, 100, 32, threads=threads) for threads in (1, 2, 7, 100)]
     for batch in batches:
-        batch.advance(0, 6, events / event_rate(EXAMPLE))
+        batch.advance(0, 6, events / event_rate(EXAMPLE), 2)
         assert cells(batch) == cells(batches[0])
 
 
 def test_a_configuration_does_not_depend_on_how_many_share_its_batch():
     narrow, wide = (batch_of(HARD, 301, size) for size in (3, 400))
     for batch in (narrow, wide):
-        batch.advance(0, 5, 0.7)
+        batch.advance(0, 5, 0.7, 1)
     assert np.array_equal(narrow.occupations(), wide.occupations()[:3])
 
 
 def test_shifts_are_undone_when_counting():
     batch = batch_of(EXAMPLE, 1001, 512)
     before = batch.occupations()
-    batch.advance(0, 20, 0.0)
+    batch.advance(0, 20, 0.0, 1)
     assert len(set(batch.ring.offsets)) > 300
     assert np.array_equal(batch.occupations(), before)
 

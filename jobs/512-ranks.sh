@@ -1,0 +1,19 @@
+#!/bin/bash
+# 512 ranks, with a full batch each: P = 262144, in the time that P = 512 takes on one core.
+# If time runs out, the job saves its work and exits with 75: submit it again.
+#SBATCH --job-name=tlmpi
+#SBATCH --ntasks=512
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+
+# Edit these, and the lines above.
+VENV=${VENV:-$HOME/tlmpi/.venv}
+MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+CONFIG=${CONFIG:-example1}
+OUTPUT=${OUTPUT:-run.h5}
+
+source "$VENV/bin/activate"
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK" --set P=fill

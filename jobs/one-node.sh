@@ -1,0 +1,21 @@
+#!/bin/bash
+# One node. P = 1000 is two batches, so two ranks share the cores out as threads.
+# `python -m tlmpi plan CONFIG --ranks N` shows the split for another config.
+# If time runs out, the job saves its work and exits with 75: submit it again.
+#SBATCH --job-name=tlmpi
+#SBATCH --nodes=1
+#SBATCH --ntasks=2
+#SBATCH --cpus-per-task=16
+#SBATCH --mem-per-cpu=200M
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+
+# Edit these, and the lines above.
+VENV=${VENV:-$HOME/tlmpi/.venv}
+MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+CONFIG=${CONFIG:-example1}
+OUTPUT=${OUTPUT:-run.h5}
+
+source "$VENV/bin/activate"
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK"

@@ -1,0 +1,29 @@
+#!/bin/bash
+# One run for each value of a config key. Keep --array in step with VALUES.
+#SBATCH --job-name=tlmpi
+#SBATCH --array=0-3
+#SBATCH --ntasks=2
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=400M
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+
+# Edit these, and the lines above.
+VENV=${VENV:-$HOME/tlmpi/.venv}
+MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+CONFIG=${CONFIG:-example1}
+KEY=rho0
+VALUES=(0.2 0.3 0.4 0.5)
+
+value=${VALUES[$SLURM_ARRAY_TASK_ID]:?--array has more tasks than VALUES has entries}
+source "$VENV/bin/activate"
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --threads "$SLURM_CPUS_PER_TASK" \
+    --set "$KEY=$value"
+status=$?
+if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$status"

@@ -1,0 +1,25 @@
+#!/bin/bash
+# A run longer than the queue allows: the job requeues itself until the result is written.
+#SBATCH --job-name=tlmpi
+#SBATCH --ntasks=2
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=400M
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+
+# Edit these, and the lines above.
+VENV=${VENV:-$HOME/tlmpi/.venv}
+MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+CONFIG=${CONFIG:-example1}
+OUTPUT=${OUTPUT:-run.h5}
+
+source "$VENV/bin/activate"
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK"
+status=$?
+if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

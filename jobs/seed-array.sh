@@ -1,0 +1,28 @@
+#!/bin/bash
+# One run for each seed, to be merged once all have finished:
+#     id=$(sbatch --parsable seed-array.sh)
+#     sbatch --dependency=afterok:$id merge-and-report.sh
+#SBATCH --job-name=tlmpi
+#SBATCH --array=1-16
+#SBATCH --ntasks=2
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=400M
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+
+# Edit these, and the lines above.
+VENV=${VENV:-$HOME/tlmpi/.venv}
+MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+CONFIG=${CONFIG:-example1}
+
+source "$VENV/bin/activate"
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "seed-$SLURM_ARRAY_TASK_ID.h5" --threads "$SLURM_CPUS_PER_TASK" \
+    --set "seed=$SLURM_ARRAY_TASK_ID"
+status=$?
+if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$status"
