@@ -67,6 +67,7 @@ def modes(ax: Axes, analysis: Analysis) -> None:
         above = ax.secondary_xaxis("top")
         above.set_xticks([peak.origin for peak in last], [str(peak.mode) for peak in last])
         above.set_xlabel("mode $a$, at the last lag")
+    ax.locator_params(axis="x", nbins=6)
     ax.set_xlabel("displacement $x$ (sites)")
     style.finish(ax, "$S_{aa}(x, t)$")
     ax.tick_params(top=False)
@@ -95,6 +96,7 @@ def off_diagonal_terms(ax: Axes, analysis: Analysis, lag: float | None = None) -
     pairs.sort(key=lambda pair: -np.linalg.norm(one.value[pair]))
     for colour, (a, b) in zip(_PAIR_COLOURS, pairs, strict=False):
         _band(ax, one.x, one.value[a, b], one.error[a, b], colour, f"a = {a}, b = {b}")
+    ax.locator_params(axis="x", nbins=6)
     ax.set_xlabel("displacement $x$ (sites)")
     style.finish(ax, f"$S_{{ab}}(x, t)$ at {style.lag_label(analysis, one.lag)}")
 
@@ -269,9 +271,8 @@ def sum_rules(ax: Axes, analysis: Analysis) -> None:
             ax.scatter(x, [rule.deviation for rule in rules], 14, colours, marker="o^"[number])
             ax.plot([], [], "o^"[number], color="0.3", label=name)
     ax.axhspan(-2, 2, color="0.92", zorder=0)
-    ax.set_xticks(
-        range(len(places)), [f"{lag:g}" for lag in places], rotation=30 * (len(places) > 6)
-    )
+    named = list(places)[:: -(-len(places) // 7)]
+    ax.set_xticks([places[lag] for lag in named], [f"{lag:g}" for lag in named])
     ax.set_xlabel("lag $t$")
     style.finish(ax, "deviation / standard error")
 
@@ -304,7 +305,7 @@ def _modulus(profile: Profile) -> tuple[Array, Array, Array]:
     p, value, replicas = profile.spectrum(3.5 / profile.spread)
     # Projecting on the value's own phase keeps the error true where |S| is as small as the noise.
     along = (replicas * np.exp(-1j * np.angle(value))).real
-    return p, abs(value), jackknife_error(abs(value), along, profile.weights)
+    return p, np.abs(value), jackknife_error(np.abs(value), along, profile.weights)
 
 
 def _points(

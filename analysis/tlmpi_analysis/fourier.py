@@ -162,7 +162,7 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, weighting: str) -> Fourie
         overlap=any(one.overlap for one in used),
         met=any(one.met for one in used),
         ranges=tuple(
-            MomentumRange(one.profile.lag, *one.p[[0, -1]].tolist(), len(one.p), one.weight / total)
+            MomentumRange(one.profile.lag, one.p[0], one.p[-1], len(one.p), one.weight / total)
             for one in spectra
         ),
     )
@@ -207,7 +207,7 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, weighting: str) -> Fourie
         diffusion_error=float(errors[1]),
         asymmetry=float(asymmetry[0]),
         asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
-        misfit=float(np.linalg.norm(residual) / max(np.linalg.norm(root * noise), 1e-300)),
+        misfit=float(np.linalg.norm(residual) / (np.linalg.norm(root * noise) or math.nan)),
     )
 
 
@@ -225,18 +225,18 @@ def _solve(design: ComplexArray, root: Array, rows: ComplexArray) -> Array:
 
     start = least_squares(residual, [0.5, 0.5, 0.0][: len(design)], method="lm", xtol=1e-12).x
     # Every row lies close to the first, so Newton's method converges from there in a few steps.
-    found = np.full((len(rows), len(design)), np.nan)
-    for k in np.flatnonzero(np.isfinite(rows).all(axis=1)):
-        point = start
-        for _ in range(_ROUNDS):
-            model = _model(point, design)
-            pull, slope = root**2 * (model - rows[k]).conj() * model, root * model * design
-            hessian = (slope.conj() @ slope.T + (pull * design) @ design.T).real
-            if not np.linalg.eigvalsh(hessian)[0] > 1e-12 * abs(hessian).max():
-                break
-            step = np.linalg.solve(hessian, (design @ pull).real)
-            point = point + step
-            if abs(step).max() < 1e-9:
-                found[k] = point
-                break
-    return found
+    found, settled = np.tile(start, (len(rows), 1)), np.zeros(len(rows), bool)
+    active = np.flatnonzero(np.isfinite(rows).all(axis=1))
+    for _ in range(_ROUNDS):
+        model = _model(found[active], design)
+        pull, slope = root**2 * (model - rows[active]).conj() * model, abs(root * model) ** 2
+        hessian = (slope[:, None] * design.conj() + pull[:, None] * design) @ design.T
+        curvatures = np.linalg.eigvalsh(hessian.real)
+        convex = curvatures[:, 0] > 1e-12 * abs(curvatures[:, -1])
+        gradient, active = (pull[convex] @ design.T).real, active[convex]
+        step = np.linalg.solve(hessian[convex].real, gradient[..., None])[..., 0]
+        found[active] += step
+        settled[active] = abs(step).max(axis=1) < 1e-9
+        if not len(active := active[~settled[active]]):
+            break
+    return np.where(settled[:, None], found, np.nan)

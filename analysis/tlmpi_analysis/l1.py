@@ -7,11 +7,12 @@ misfits, that moves the scale by many times its error.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.sparse import csr_array
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi.prediction import Theory
 from tlmpi.universality import LEVY, MODIFIED_KPZ
@@ -64,32 +65,26 @@ def fit_l1(
     free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
     asymmetry = mode.asymmetry or 0.0
 
-    points = min(data.width, _POINTS_IN_A_BIN)
-    sites = np.arange(data.x[0] * points, data.x[-1] * points + 1, data.width) / points
-
-    def on_sites(binned: Array) -> Array:
-        """Times the sites that each point stands for, so that sums are over sites."""
-        if len(sites) == len(data.x):
-            return binned * data.width
-        return CubicSpline(data.x, binned, axis=-1)(sites) * data.width / points
+    to_sites = _interpolation(data.x, data.width)
 
     def curve(point: Array) -> Array:
         """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
         shape = Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
-        return on_sites(data.curve(shape))
+        return to_sites @ data.curve(shape)
 
     narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
     low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
     starts = np.array([[math.log(data.spread * 2.0**k), asymmetry] for k in np.arange(-2, 2, 0.5)])
-    value = on_sites(data.value)
+    value = to_sites @ data.value
     start = min(starts[:, : 1 + free], key=lambda point: abs(value - curve(point)).sum())
     # A bin's noise over the peak's height is about the error of the parameters.
     tolerance = min(1e-4, 0.005 * float(np.nan_to_num(data.error.mean(), nan=1.0)) * data.spread)
     point, near, converged = least_absolute.minimise(curve, value, start, (low, high), tolerance)
 
-    noise = np.full((1, len(sites)), math.nan)
+    noise = np.full((1, len(value)), math.nan)
     if np.count_nonzero(data.weights) > 1:
-        noise = on_sites(least_absolute.noise_samples(data.value, data.replicas, data.weights))
+        noise = least_absolute.noise_samples(data.value, data.replicas, data.weights)
+        noise = np.ascontiguousarray((to_sites @ noise.T).T)
     errors = least_absolute.errors(near, value, noise, data.weights)
     if abs(near.slope[0]).sum() < 0.01:
         return replace(fit, status="failed: the peak fills the ring, or lies within one bin")
@@ -117,3 +112,19 @@ def fit_l1(
         distance=float(abs(value - near.value).sum()),
         noise_distance=float(abs(noise).sum(axis=1).mean()),
     )
+
+
+def _interpolation(x: IntArray, width: int) -> csr_array:
+    """From the bins at x to points between them, by the cubic through the four nearest.
+
+    Each point is multiplied by the sites that it stands for, so that sums are over sites.
+    """
+    count, order = min(width, _POINTS_IN_A_BIN), min(4, len(x))
+    points = np.arange(x[0] * count, x[-1] * count + 1, width) / count
+    first = np.clip(np.searchsorted(x, points) - 2, 0, len(x) - order)
+    nearest = first[:, None] + np.arange(order)
+    weights = np.full(nearest.shape, width / count)
+    for i, j in permutations(range(order), 2):
+        weights[:, i] *= (points - x[nearest[:, j]]) / (x[nearest[:, i]] - x[nearest[:, j]])
+    starts = order * np.arange(len(points) + 1)
+    return csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(points), len(x)))

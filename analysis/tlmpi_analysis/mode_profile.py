@@ -66,7 +66,7 @@ class Profile:
         """
         highest = min(highest, 0.75 * np.pi / self.width)
         count = math.floor(highest * self.period / (2 * np.pi)) + 1
-        p = 2 * np.pi / self.period * np.arange(count)
+        p: Array = 2 * np.pi / self.period * np.arange(count, dtype=float)
         terms = np.vstack([self.value, self.replicas]) * _cells(self.x, self.period)
         S = sum_over_sites(terms, self.x, self.origin, self.period, count)
         S /= window_transform(p, self.width)

@@ -6,7 +6,7 @@ of the data, as the jackknife needs. The largest bin would be neither.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -111,7 +111,8 @@ def measure_peak(profile: Profile) -> Peak:
     replicas = np.tile(found[0], (len(data.weights), 1))
     replicas[data.weights > 0] = found[1:]
     numbers = np.column_stack([found[0], errors]).ravel().tolist()
-    return Peak(data.lag, status, *where, *numbers, replicas=replicas, weights=data.weights)
+    peak = Peak(data.lag, status, *where, *numbers)
+    return replace(peak, replicas=replicas, weights=data.weights)
 
 
 def effective_exponent(first: Peak, last: Peak) -> Exponent:

@@ -11,6 +11,7 @@ from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ from tlmpi_analysis.table import Table, printable
 
 PAGE = "index.html"
 _LONG_TABLE = 40  # rows; a longer one starts folded
-_STYLE = {"font.size": 9, "axes.linewidth": 0.7, "text.usetex": False}
+_STYLE: Any = {"font.size": 9, "axes.linewidth": 0.7, "text.usetex": False}
 
 
 @dataclass(frozen=True)

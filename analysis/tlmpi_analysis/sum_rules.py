@@ -79,7 +79,7 @@ def moment_velocity(model: Model, L: int) -> Array:
     g = np.subtract(model.right_coupling, model.left_coupling)
     velocity = np.zeros((model.lanes, model.lanes))
     for i in range(model.lanes):
-        drift = [(model.right[i] - model.left[i], [])]
+        drift: list[tuple[float, list[int]]] = [(model.right[i] - model.left[i], [])]
         drift += [(m * g[i, j], [j]) for j in range(model.lanes)]
         for (rate, catalyst), (sign, own) in product(drift, [(1, [i]), (-1, [i, i])]):
             powers = Counter(own + catalyst)

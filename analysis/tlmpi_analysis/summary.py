@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi.prediction import Theory
-from tlmpi.universality import A_S, C_PS, KPZ, LEVY, Mode
+from tlmpi.universality import A_S, C_PS, DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis.fourier import FourierFit, FourierSettings, fit_fourier_by_first_lag
 from tlmpi_analysis.l1 import L1Fit, fit_l1
 from tlmpi_analysis.mode_profile import Profile, profiles_of
@@ -22,6 +22,7 @@ from tlmpi_analysis.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 
 A_H = 4 * math.gamma(1 / 3) * math.sin(math.pi / 3) * C_PS
 A_H_VAN_BEIJEREN = 1.6712
+_WIDE = 0.02
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def analyse(
     else:
         theory = run.theory(zero)
 
-    measured, rules = [], []
+    measured: list[LagAnalysis] = []
+    rules: list[SumRule] = []
     for lag in chosen:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # run.notes has the same words
@@ -121,7 +123,8 @@ def analyse(
         measured.append(_lag_analysis(s, profiles))
         rules += sum_rules_of(run, s, profiles)
 
-    notes, cautions = list(run.notes), []
+    notes = list(run.notes)
+    cautions: list[str] = []
     modes: tuple[ModeAnalysis, ...] = ()
     if theory:
         notes += theory.notes
@@ -131,6 +134,7 @@ def analyse(
             _mode_analysis(a, [profiles[a] for profiles in later], theory, fourier)
             for a in range(run.model.lanes)
         )
+        notes += _short_ring(later, theory)
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
     passed, sentence = verdict(rules)
@@ -139,6 +143,17 @@ def analyse(
     return Analysis(
         run, theory, no_fits, tuple(measured), modes, tuple(rules), tuple(notes), tuple(cautions)
     )
+
+
+def _short_ring(lags: list[tuple[Profile, ...]], theory: Theory) -> list[str]:
+    for one in chain(*lags):
+        if one.spread > _WIDE * one.L and theory.modes[one.mode].kind != DIFFUSIVE:
+            return [
+                f"From lag {one.lag:.12g} on, a peak's spread is over {_WIDE:.0%} of the ring. "
+                "Expect a finite-size error of about spread / L in its scale, which the stated "
+                "errors omit; raise L to be rid of it."
+            ]
+    return []
 
 
 def _lag_analysis(s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAnalysis:

@@ -117,6 +117,10 @@ def remarks(*results: L1Fit | FourierFit | Peak | Exponent) -> str:
     return "; ".join(dict.fromkeys(said))
 
 
+def _which(mode: ModeAnalysis, fit: L1Fit | Peak) -> dict[str, Cell]:
+    return {"mode": mode.number, "lag": fit.lag}
+
+
 def _scale(mode: ModeAnalysis, fit: L1Fit | FourierFit) -> dict[str, Cell]:
     return {
         "scale": _SCALES.get(mode.prediction.kind),
@@ -140,8 +144,10 @@ def _extent(fit: L1Fit | Peak) -> dict[str, Cell]:
 
 
 def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows = [
-        {"mode": mode.number, "lag": fit.lag, **_scale(mode, fit), **_amplitude(mode, fit)}
+    rows: list[dict[str, Cell]] = [
+        _which(mode, fit)
+        | _scale(mode, fit)
+        | _amplitude(mode, fit)
         | {"distance": fit.distance, "from noise": fit.noise_distance, **_extent(fit)}
         for mode in modes
         for fit in mode.l1
@@ -155,8 +161,9 @@ def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
 
 
 def _asymmetry(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows = [
-        {"mode": mode.number, "lag": fit.lag, **_scale(mode, fit)}
+    rows: list[dict[str, Cell]] = [
+        _which(mode, fit)
+        | _scale(mode, fit)
         | {"asymmetry": Measured(fit.asymmetry, fit.asymmetry_error)}
         | {"theory": mode.prediction.asymmetry, "distance": fit.distance, **_extent(fit)}
         for mode in modes
@@ -167,16 +174,23 @@ def _asymmetry(modes: tuple[ModeAnalysis, ...]) -> Table:
 
 
 def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows = []
+    rows: list[dict[str, Cell]] = []
     for mode in modes:
         for fit in mode.fourier_by_first_lag:
             asymmetry = Measured(fit.asymmetry, fit.asymmetry_error)
             rows.append(
-                {"mode": mode.number, "first lag": fit.first_lag, "last lag": fit.last_lag}
-                | _scale(mode, fit)
-                | {"D": Measured(fit.diffusion, fit.diffusion_error), **_amplitude(mode, fit)}
-                | {"asymmetry": asymmetry if mode.prediction.asymmetry is None else None}
-                | {"misfit": fit.misfit, "weights": fit.weights, "remarks": remarks(fit)}
+                {
+                    "mode": mode.number,
+                    "first lag": fit.first_lag,
+                    "last lag": fit.last_lag,
+                    **_scale(mode, fit),
+                    "D": Measured(fit.diffusion, fit.diffusion_error),
+                    **_amplitude(mode, fit),
+                    "asymmetry": asymmetry if mode.prediction.asymmetry is None else None,
+                    "misfit": fit.misfit,
+                    "weights": fit.weights,
+                    "remarks": remarks(fit),
+                }
             )
     caption = (
         "Least squares on S(p, t) = exp(-E t |p|^z (1 + i asymmetry tan(πz/2) sgn p) - D t p²), "
@@ -189,8 +203,14 @@ def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
 
 def _fourier_ranges(modes: tuple[ModeAnalysis, ...]) -> Table:
     rows: list[dict[str, Cell]] = [
-        {"mode": mode.number, "lag": used.lag, "p from": used.p_min, "p to": used.p_max}
-        | {"momenta": used.momenta, "weight of each": used.weight}
+        {
+            "mode": mode.number,
+            "lag": used.lag,
+            "p from": used.p_min,
+            "p to": used.p_max,
+            "momenta": used.momenta,
+            "weight of each": used.weight,
+        }
         for mode in modes
         for fit in mode.fourier_by_first_lag[:1]
         for used in fit.ranges
@@ -200,10 +220,10 @@ def _fourier_ranges(modes: tuple[ModeAnalysis, ...]) -> Table:
 
 
 def _peaks(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows = []
+    rows: list[dict[str, Cell]] = []
     for mode in modes:
         for peak in mode.peaks:
-            row: dict[str, Cell] = {"mode": mode.number, "lag": peak.lag}
+            row = _which(mode, peak)
             predicted = predicted_peak(mode.prediction, peak.lag)
             for name, expected in predicted._asdict().items():
                 row[name] = Measured(getattr(peak, name), getattr(peak, f"{name}_error"))

@@ -1,0 +1,31 @@
+"""A figure of your own from the report's parts: the collapses of all modes, one above the other.
+
+Usage: python paper_figure.py RUN.h5 FIGURE.pdf
+"""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import tlmpi_analysis as ta
+from tlmpi import TlmpiError
+
+
+def draw(run: ta.Run) -> Figure:
+    analysis, count = ta.analyse(run), run.model.lanes
+    figure = Figure(figsize=(6, 3 * count), layout="constrained")
+    for mode in range(count):
+        ta.figures.collapse(figure.add_subplot(count, 1, mode + 1), analysis, mode)
+    return figure
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    if Path(sys.argv[2]).exists():
+        sys.exit(f"error: {sys.argv[2]} exists; remove it, or choose another name")
+    try:
+        draw(ta.load(sys.argv[1])).savefig(sys.argv[2])
+    except (TlmpiError, OSError) as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,100 @@
+import csv
+import re
+from html import escape
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from helpers import plan_of, run_of
+from tlmpi import TlmpiError
+from tlmpi_analysis import Run, analyse, figures, write_report
+
+NAME, CONFIG = r"=cmd() <script>x</script> $\nonsense$", "# </pre><img src=x onerror=y> ${body}"
+
+
+@pytest.fixture(scope="module")
+def report(synthetic, tmp_path_factory):
+    """Of an unfinished run: its second lag lacks most groups, and its third has none."""
+    result = synthetic(lags=[1000, 2000, 3000], ratio=1.2, name=NAME, config_text=CONFIG).result
+    for lag, first in ((1, 12), (2, 0)):
+        result.tally.samples[lag, first:] = result.tally.sums[lag][first:] = 0
+    return write_report(Run(result), tmp_path_factory.mktemp("report"))
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_page_is_self_contained_and_links_every_file(report):
+    page = report.read_text(encoding="utf-8")
+    names = {path.name for path in report.parent.glob("[!.]*")} - {"index.html"}
+    assert set(re.findall(r'href="([^#"]+)"', page)) == names
+    images = {name.removesuffix(".png") for name in names if name.endswith(".png")}
+    assert {
+        "modes",
+        "amplitudes",
+        "heights",
+        "collapse_0",
+        "diffusive_fit_1",
+        "sum_rules",
+    } <= images
+    assert page.count("<img") == page.count('src="data:image/png;base64,') == len(images)
+    assert all((report.parent / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in images)
+
+
+def test_text_from_the_file_stays_text(report):
+    page = report.read_text(encoding="utf-8")
+    assert "<script" not in page and "<img src=x" not in page
+    assert escape(NAME) in page and escape(CONFIG) in page
+    assert rows(report.parent / "parameters.csv")[0]["value"] == "'" + NAME
+
+
+def test_tables_hold_the_papers_coefficients(report):
+    printed = {"a_s": 2.82842, "a_h": 3.61751}
+    table = rows(report.parent / "l1.csv")
+    assert [row["a"] for row in table] == ["a_s"] * 2 + ["a_h"] * 2 + ["a_s"] * 2
+    for row in table:
+        assert float(row["a theory"]) == pytest.approx(printed[row["a"]], abs=1e-5)
+        assert abs(float(row["a fit"]) - 1.2 * printed[row["a"]]) < 4 * float(row["a fit error"])
+
+
+def test_equal_velocities_give_figures_and_sum_rules_and_the_reason(tmp_path):
+    config = tmp_path / "equal.toml"
+    config.write_text("[model]\ndensities = [0.5, 0.5]\nright = [1, 1]\nleft = [1, 1]\n")
+    run = run_of(plan_of(str(config), L=400, P=32, M=4, tau=10, lags=[0, 10], seed=1))
+    page = write_report(run, tmp_path / "report")
+    assert "equal velocities" in page.read_text(encoding="utf-8")
+    assert {"modes.png", "sum_rules.png"} <= {path.name for path in page.parent.iterdir()}
+    with pytest.raises(TlmpiError, match="equal velocities"):
+        figures.collapse(Figure().add_subplot(), analyse(run), 0)
+
+
+def test_partial_run_is_marked_and_fitted_from_the_groups_it_has(report):
+    assert "(partial)</h1>" in report.read_text(encoding="utf-8")
+    shares = [float(row["share of samples in"]) for row in rows(report.parent / "lags.csv")]
+    assert shares == [1, 12 / 32]
+    fit = rows(report.parent / "fourier.csv")[0]
+    assert abs(float(fit["ratio"]) - 1.2) < 4 * float(fit["ratio error"])
+
+
+def test_collapse_puts_data_on_the_curve_in_a_colour_for_each_lag(synthetic):
+    run = synthetic("tasep", lags=100 * np.arange(1, 15), noise=1e-6, groups=8)
+
+    def points(analysis):
+        ax = Figure().add_subplot()
+        figures.collapse(ax, analysis, 0)
+        return [line for line in ax.lines if line.get_label().startswith("t =")], ax.lines
+
+    data, lines = points(analyse(run))
+    assert len({line.get_color() for line in data}) == 14
+    for measured, curve in zip(data, lines[14:], strict=False):
+        expected = np.interp(measured.get_xdata(), *curve.get_data())
+        assert measured.get_ydata() == pytest.approx(expected, abs=5e-4)
+    assert points(analyse(run, [700]))[0][0].get_color() == data[6].get_color()
+
+
+def test_modified_kpz_has_a_collapse_without_a_curve(synthetic):
+    ax = Figure().add_subplot()
+    figures.collapse(ax, analyse(synthetic("modified KPZ")), 1)
+    assert [line.get_label() for line in ax.lines] == ["t = 1000", "t = 2000"]
