@@ -25,19 +25,14 @@ class Hydrodynamics:
 
 def hydrodynamics(model: Model) -> Hydrodynamics:
     """From j_i = (right[i] - left[i] + sum_j g[i][j] rho_j) rho_i (1 - rho_i / m)."""
-    rho, m, unit = np.array(model.densities), model.m, np.eye(model.lanes)
+    rho, m = np.array(model.densities), model.m
     g = np.subtract(model.right_coupling, model.left_coupling)
     drift = np.subtract(model.right, model.left) + g @ rho
     activity = (
         np.add(model.right, model.left) + np.add(model.right_coupling, model.left_coupling) @ rho
     )
-    kappa, slope = rho * (1 - rho / m), 1 - 2 * rho / m
-
-    J = kappa[:, None] * g + np.diag(drift * slope)
-    mixed = np.einsum("i,ij,ik->ijk", slope, g, unit)
-    hessians = (
-        mixed + mixed.transpose(0, 2, 1) - np.einsum("i,ij,ik->ijk", 2 * drift / m, unit, unit)
-    )
+    kappa = rho * (1 - rho / m)
+    J, hessians = current_derivatives(rho, drift, g, m)
     velocities, R = eigenmodes(J, kappa)
     inverse = np.linalg.inv(R)
     return Hydrodynamics(
@@ -51,6 +46,15 @@ def hydrodynamics(model: Model) -> Hydrodynamics:
         cubic=-np.einsum("ai,ia->a", R, (g @ inverse) * inverse**2) / m,
         bare_diffusion=R**2 @ (kappa * activity) / 2,
     )
+
+
+def current_derivatives(rho: Array, drift: Array, g: Array, m: int) -> tuple[Array, Array]:
+    """J and Hessians of j = drift * kappa, with d drift / d rho = g. Leading axes list models."""
+    unit = np.eye(rho.shape[-1])
+    kappa, slope = rho * (1 - rho / m), 1 - 2 * rho / m
+    J = kappa[..., None] * g + (drift * slope)[..., None] * unit
+    half = np.einsum("...ij,ik->...ijk", slope[..., None] * g - drift[..., None] * unit / m, unit)
+    return J, half + np.swapaxes(half, -1, -2)
 
 
 def eigenmodes(J: Array, kappa: Array) -> tuple[Array, Array]:
@@ -71,5 +75,6 @@ def eigenmodes(J: Array, kappa: Array) -> tuple[Array, Array]:
 
 def coupling_matrices(hessians: Array, R: Array) -> Array:
     """G[a] = 1/2 sum_i R[a, i] R^-T H[i] R^-1, indexed [mode, mode, mode]."""
-    inverse = np.linalg.inv(R)
-    return np.tensordot(R, inverse.T @ hessians @ inverse, axes=1) / 2
+    inverse = np.linalg.inv(R)[..., None, :, :]
+    turned = np.swapaxes(inverse, -1, -2) @ hessians @ inverse
+    return np.einsum("...ai,...ibc->...abc", R, turned) / 2
