@@ -93,8 +93,10 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
     batch, estimator = trajectory.batch, trajectory.estimator
     drawing = timed(batch.draw)
     batch.advance(0, 2, plan.source.epoch, 1)
-    schedule = stops(plan)
-    measuring = timed(lambda: [estimator.measure(stop, batch.rows()) for stop in schedule])
+    started = time.perf_counter()
+    for stop in stops(plan):
+        estimator.measure(stop, batch.rows())
+    measuring = time.perf_counter() - started
     return drawing, measuring, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

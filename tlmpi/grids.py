@@ -11,11 +11,12 @@ from tlmpi.errors import TlmpiError
 from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.model import Model
 from tlmpi.prediction import theory
-from tlmpi.universality import A_S, LEVY
+from tlmpi.universality import A_S, KPZ, LEVY
 
 FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
+PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
 
 
@@ -51,7 +52,7 @@ def choose_grids(
 ) -> tuple[Grid, ...]:
     """Grids for ascending lags; resolution None is "auto". Bins depend on (model, L, lag) alone."""
     sizes = PeakSizes(model, L)
-    widths = [resolution or _bin_width(2 * sizes.widths(lag).min(), L) for lag in lags]
+    widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
     longest = _spaced_origins(M, tau, lags[-1], M)[1]
     grids = []
     for lag, width in zip(lags, widths, strict=True):
@@ -87,6 +88,13 @@ class PeakSizes:
     def widths(self, t: float) -> Array:
         """About half the full width at half maximum of each peak."""
         return np.hypot(self._anomalous(t), np.sqrt(2 * self.fluid.bare_diffusion * t))
+
+    def narrowest(self, t: float) -> float:
+        """Two standard deviations of the narrowest peak; a Lévy scale stands in for one."""
+        deviations = self._anomalous(t) * (
+            [PS_DEVIATION if m.kind == KPZ else 1 for m in self.modes] or 1
+        )
+        return 2 * float(np.hypot(deviations, np.sqrt(2 * self.fluid.bare_diffusion * t)).min())
 
     def cone(self, t: float) -> tuple[float, float]:
         """The displacements between which S can differ from zero."""

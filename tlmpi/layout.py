@@ -67,13 +67,13 @@ def write_result_together(
 ) -> None:
     """Collective. Ranks pass the same description, and each has the sums of the lags in `mine`.
 
-    Every rank creates everything, and the data go by independent writes: HDF5 hangs if ranks
-    create different objects, or if one has no share in a collective write.
+    Every rank creates, opens and closes everything, and the data go by independent writes: HDF5
+    hangs if ranks create different objects, or if one has no share in a collective write.
     """
     with h5py.File(path, "w", driver="mpio", comm=communicator) as file:
-        _describe(file, RESULT, result, checksums, fill=communicator.rank == 0)
+        datasets = _describe(file, RESULT, result, checksums, fill=communicator.rank == 0)
         for lag in mine:
-            _write_sums(file, result.tally, lag)
+            _write_sums(datasets[lag], result.tally, lag)
 
 
 def write_piece(path: Path, piece: Piece) -> None:
@@ -130,21 +130,20 @@ def _created(path: Path, **options: Any) -> Iterator[h5py.File]:
 
 def _write_all(file: h5py.File, kind: str, result: Result) -> None:
     tally = result.tally
-    _describe(file, kind, result, list(map(checksum, tally.sums, tally.samples)), fill=True)
-    for lag in range(len(tally.sums)):
-        _write_sums(file, tally, lag)
+    checksums = list(map(checksum, tally.sums, tally.samples))
+    for lag, dataset in enumerate(_describe(file, kind, result, checksums, fill=True)):
+        _write_sums(dataset, tally, lag)
 
 
-def _write_sums(file: h5py.File, tally: Tally, lag: int) -> None:
-    dataset = file[f"lags/{lag}/sums"]
+def _write_sums(dataset: h5py.Dataset, tally: Tally, lag: int) -> None:
     for row, group in enumerate(np.flatnonzero(tally.samples[lag])):
         dataset[row] = tally.sums[lag][group]
 
 
 def _describe(
     file: h5py.File, kind: str, result: Result, checksums: Sequence[int], fill: bool
-) -> None:
-    """Create every object. Small datasets get their values only with `fill`."""
+) -> list[h5py.Dataset]:
+    """Create every object, and return the empty sums. The rest gets its values only with `fill`."""
 
     def dataset(name: str, values: Any) -> None:
         array = np.asarray(values)
@@ -175,12 +174,14 @@ def _describe(
         tau=experiment.tau,
         resolution=experiment.resolution or "auto",
     )
+    sums = []
     for lag, (grid, samples) in enumerate(zip(experiment.grids, result.tally.samples, strict=True)):
         dataset(f"lags/{lag}/samples", samples)
         dataset(f"lags/{lag}/centres", experiment.centres(grid.width))
         shape = (np.count_nonzero(samples), model.lanes, model.lanes, grid.bins)
-        file.create_dataset(f"lags/{lag}/sums", shape, np.int64, fill_time="never")
+        sums.append(file.create_dataset(f"lags/{lag}/sums", shape, np.int64))
         file[f"lags/{lag}"].attrs.update(asdict(grid), crc32=int(checksums[lag]))
+    return sums
 
 
 def _text(text: str) -> bytes:

@@ -1,5 +1,6 @@
 """Progress for a person: a bar on a terminal, and occasional plain lines in a log."""
 
+import math
 import os
 import sys
 import time
@@ -28,13 +29,13 @@ def on_terminal() -> bool:
 
 
 class Progress:
-    def __init__(self, done_before: float) -> None:
+    def __init__(self, done_before: float, shown: bool) -> None:
         self.done = self._before = done_before
         self.seconds_left: float | None = None
         self._started = time.monotonic()
-        self._next_line = FIRST_LINE
+        self._next_line = FIRST_LINE if shown else math.inf
         self._bar = None
-        if on_terminal():
+        if shown and on_terminal():
             shape = "{percentage:5.1f}% |{bar}| {elapsed} gone, {desc}"
             self._bar = tqdm(
                 total=1.0, initial=done_before, desc="starting", bar_format=shape, ncols=79, nrows=2
@@ -55,6 +56,9 @@ class Progress:
             self._next_line = elapsed + min(elapsed, LONGEST_SILENCE)
             print(f"{self.done:6.1%} done after {show_duration(elapsed)}, about {left}", flush=True)
 
-    def close(self) -> None:
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()

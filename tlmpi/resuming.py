@@ -48,12 +48,11 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
     return replace(plan, experiment=old.experiment, source=replace(source, P=P))
 
 
-def require_same_run(saved: Result, plan: Plan, holder: Path) -> None:
-    """Refuse a checkpoint that strayed in from another run."""
-    source = saved.sources[0]
-    same = saved.experiment == plan.experiment and replace(source, P=plan.source.P) == plan.source
-    if not same or source.P > plan.source.P:
-        raise TlmpiError(f"{holder} is a checkpoint of a different run; move it out of that folder")
+def require_same_streams(saved: Result, plan: Plan, holder: Path) -> None:
+    """Refuse checkpoints that strayed in from another run."""
+    source = replace(saved.sources[0], P=plan.source.P)
+    if (saved.experiment, source) != (plan.experiment, plan.source):
+        raise TlmpiError(f"{holder} holds work of a different run; move it out of the way")
 
 
 def read_existing(output: Path) -> Result | None:

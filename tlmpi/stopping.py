@@ -3,6 +3,8 @@
 import math
 import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 DEFAULT_INTERVAL = 600.0
@@ -41,9 +43,12 @@ class Timer:
         automatic = max(DEFAULT_INTERVAL, self._timed * self._saving / LARGEST_COST)
         return time.monotonic() - self._saved >= (self._interval or automatic)
 
-    def saved(self, seconds: float) -> None:
-        self._saving = max(seconds, self._timed * self._saving)
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        started = time.monotonic()
+        yield
         self._saved = self._asked = time.monotonic()
+        self._saving = max(self._saved - started, self._timed * self._saving)
         self._timed = True
 
     def out_of_time(self) -> bool:

@@ -66,7 +66,7 @@ def test_the_automatic_window_holds_all_the_mass_and_the_bins_resolve_each_peak(
         mass, spread = peak.sum(), auto.replicas[:, mode, mode].sum(axis=1).std() * 31**0.5
         assert abs(mass - 1 / auto.width) < 4.5 * spread
     widths = [np.count_nonzero(peak > peak.max() / 2) for peak in np.einsum("aax->ax", auto.value)]
-    assert 4 <= min(widths) <= 12
+    assert 4 <= min(widths) <= 14
 
 
 @given(st.integers(1, 300), st.integers(1, 64), st.lists(st.integers(0, 300), max_size=6))

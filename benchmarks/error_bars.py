@@ -1,0 +1,92 @@
+"""Stated errors over the scatter between seeds, with default settings: the table in docs/errors.md.
+
+A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
+modes, and for S over the bins within two widths of each peak. With n seeds one mode's ratio is
+good to 1 / sqrt(2 n).
+"""
+
+import argparse
+from collections.abc import Sequence
+
+import numpy as np
+
+from tlmpi.batch import kernel_path
+from tlmpi.config import load_config
+from tlmpi.grids import PeakSizes
+from tlmpi.plan import Plan, make_plan
+from tlmpi.result import Result
+from tlmpi.trajectory import simulate
+from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
+
+CASES = [
+    ("example1", "L=1000 P=512 M=2 tau=16 lags=[1,4,16]"),
+    ("example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
+    ("example1", "L=2000 P=512 M=2 tau=128 lags=[128,256]"),
+    ("example1", "L=4000 P=1000 M=1 lags=[1000,2000]"),
+    ("tasep", "L=1000 P=256 M=2 tau=30 lags=[1,30]"),
+    ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
+    ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
+]
+COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
+
+
+def ratios(plans: Sequence[Plan]) -> dict[float, list[float]]:
+    """For each lag, stated error over scatter in each of COLUMNS; NaN where there is none."""
+    experiment = plans[0].experiment
+    found: dict[float, list[list[np.ndarray]]] = {lag: [] for lag in experiment.lags}
+    for plan in plans:
+        run = Run(Result(plan.experiment, (plan.source,), simulate(plan, kernel_path())))
+        theory, sizes, L = run.theory(), PeakSizes(experiment.model, run.L), run.L
+        for lag in run.lags:
+            s = run.structure_function(lag)
+            distance = abs((s.x - theory.velocities[:, None] * lag + L / 2) % L - L / 2)
+            near = distance <= 2 * sizes.widths(lag)[:, None]
+            diagonal = np.eye(run.model.lanes, dtype=bool)[:, :, None]
+            both, each = np.array([s.value, s.error]), profiles(run, lag)
+            fits, peaks = [fit_l1(one, theory) for one in each], map(measure_peak, each)
+            found[lag].append(
+                [
+                    both[:, diagonal & near],
+                    both[:, ~diagonal & near],
+                    np.array([(fit.scale, fit.scale_error) for fit in fits]).T,
+                    np.array([(peak.velocity, peak.velocity_error) for peak in peaks]).T,
+                ]
+            )
+    return {
+        lag: [_pooled(np.array(c)) for c in zip(*rows, strict=True)] for lag, rows in found.items()
+    }
+
+
+def _pooled(samples: np.ndarray) -> float:
+    """`samples` is [seed, (value, error), quantity]. Each quantity has the same weight."""
+    samples = samples[:, :, np.isfinite(samples).all(axis=(0, 1))]
+    if not samples.size:
+        return np.nan
+    return float(
+        np.mean(samples[:, 0].var(axis=0, ddof=1) / np.mean(samples[:, 1] ** 2, axis=0)) ** -0.5
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=200)
+    seeds = range(parser.parse_args().seeds)
+    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
+    print("|---" * (5 + len(COLUMNS)) + "|")
+    for preset, settings in CASES:
+        plans = [
+            make_plan(load_config(preset, [*settings.split(), f"seed={seed}"])) for seed in seeds
+        ]
+        source = plans[0].source
+        name = preset + " at density 0.05" * ("densities" in settings)
+        groups = "batches" if source.parts == 1 else "parts"
+        for lag, row in ratios(plans).items():
+            cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)
+            print(
+                f"| {name} | {source.P} | {source.batch} | {groups} | {lag:g} | {cells} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

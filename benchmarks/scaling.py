@@ -1,0 +1,76 @@
+"""What the reduction, the file and a checkpoint cost at the size of the paper's run.
+
+    mpirun -n 64 python benchmarks/scaling.py FOLDER [--huge]
+
+The sums are made up, as only their size matters. --huge also reduces 2^28 + 2^20 integers, which
+is more than 2^31 bytes, and needs that much memory on every rank.
+"""
+
+import argparse
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tlmpi import checkpoints, collecting, layout
+from tlmpi.config import load_config
+from tlmpi.footprint import footprint
+from tlmpi.layout import Piece
+from tlmpi.parallel import World
+from tlmpi.plan import make_plan
+from tlmpi.result import Result, Tally
+from tlmpi.trajectory import Frozen
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="on the file system that runs will write to")
+    parser.add_argument("--huge", action="store_true")
+    arguments, world = parser.parse_args(), World()
+    plan = make_plan(load_config("example1", ["P=fill"]), world.size)
+    tally = Tally.empty(plan.experiment, plan.source.groups)
+    for lag, grid in enumerate(plan.experiment.grids):
+        tally.sums[lag][:] = 1
+        tally.samples[lag] = 512 * grid.origins // tally.groups
+    result = Result(plan.experiment, (plan.source,), tally)
+    folder = world.from_root(lambda: Path(tempfile.mkdtemp(dir=arguments.folder)))
+    output = folder / "run.h5"
+
+    world.barrier()
+    started = time.perf_counter()
+    mine = collecting.reduce_sums(world, result)
+    reduced = time.perf_counter()
+    collecting.write_sums(world, result, mine, output, folder, None)
+    written = time.perf_counter()
+    peaks = world.from_all(lambda: 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+    def report() -> None:
+        if any((sums != world.size).any() for sums in layout.read_result(output).tally.sums):
+            raise RuntimeError("the sums in the file are wrong")
+        size = footprint(plan, 1).checkpoint
+        frozen = Frozen(0, 0, np.ones(size // 8, np.uint64), np.zeros(512, np.int64), {})
+        before = time.perf_counter()
+        checkpoints.save(folder / "batch.h5", Piece(result, [(0, 512)], 0.5, frozen))
+        print(
+            f"{world.size} ranks, {'parallel' if collecting.writes_together(world) else 'serial'} "
+            f"HDF5: reduction {reduced - started:.2f} s, file {written - reduced:.2f} s, largest "
+            f"rank {max(peaks) / 1e6:.0f} MB; one checkpoint of {size / 1e9:.2f} GB "
+            f"{time.perf_counter() - before:.1f} s"
+        )
+        for path in folder.iterdir():
+            path.unlink()
+        folder.rmdir()
+
+    world.from_root(report)
+    if arguments.huge:
+        huge = np.ones(2**28 + 2**20, np.int64)
+        world.reduce(huge, 0)
+        world.from_root(
+            lambda: print(f"{huge.nbytes} bytes reduced; correct: {(huge == world.size).all()}")
+        )
+
+
+if __name__ == "__main__":
+    main()
