@@ -1,5 +1,6 @@
 """Where and when each lag is measured: its bins, its window and its time origins."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.model import Model
 from tlmpi.prediction import theory
-from tlmpi.universality import A_S, KPZ, LEVY
+from tlmpi.universality import A_S, DIFFUSIVE, KPZ, LEVY, Mode
 
 FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
@@ -76,14 +77,17 @@ class PeakSizes:
 
     def __init__(self, model: Model, L: int) -> None:
         self.fluid = hydrodynamics(model.on_ring(L))
-        try:
-            self.modes = theory(model, L).modes
-        except TlmpiError:
-            self.modes = ()
+        self.modes: tuple[Mode, ...] = ()
+        self._scales, self._z = np.zeros(model.lanes), np.full(model.lanes, 2.0)
+        with contextlib.suppress(TlmpiError):
+            predicted = theory(model, L)
+            self.modes, self._z = predicted.modes, predicted.spreading.z
+            for a, mode in enumerate(self.modes):
+                if mode.kind != DIFFUSIVE:
+                    self._scales[a] = mode.scale or predicted.spreading.scales[a]
 
     def _anomalous(self, t: float) -> Array:
-        widths = [((mode.scale or 0.0) * t) ** (1 / mode.z) for mode in self.modes]
-        return np.array(widths or [0.0] * len(self.fluid.velocities))
+        return (self._scales * t) ** (1 / self._z)
 
     def widths(self, t: float) -> Array:
         """About half the full width at half maximum of each peak."""

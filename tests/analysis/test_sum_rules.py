@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from helpers import plan_of, run_of
-from tlmpi import Model, hydrodynamics
+from tlmpi import Model
+from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi_analysis import Run, check_sum_rules
 from tlmpi_analysis.sum_rules import moment_velocity, verdict
 

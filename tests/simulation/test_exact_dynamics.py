@@ -8,7 +8,8 @@ from scipy import special, stats
 import master_equation
 from helpers import plan_for, run_of, with_source
 from strategies import models
-from tlmpi import Model, hydrodynamics, paper_model, three_lane_model
+from tlmpi import Model, paper_model, three_lane_model
+from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.moves import event_rate
 
 EVERY_RATE = dict(a0=0.7, a1=0.9, a2=0.8, b1=-0.3, b2=0.5, d1=-0.4, d2=0.6)

@@ -8,8 +8,9 @@ from scipy import stats
 
 from helpers import plan_for, run_of, with_source
 from strategies import models
-from tlmpi import Model, TlmpiError, _dynamics, hydrodynamics, paper_model, team
+from tlmpi import Model, TlmpiError, _dynamics, paper_model, team
 from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.moves import event_rate
 from tlmpi.team import Team
 from tlmpi_analysis import jackknife_error

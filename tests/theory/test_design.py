@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tlmpi import Model, TlmpiError, classify, hydrodynamics, load_config, theory
+from tlmpi import Model, TlmpiError, classify, load_config, theory
 from tlmpi.cli import main
 from tlmpi.config import parse_config
 from tlmpi.design_chain import chain_values
@@ -15,6 +15,7 @@ from tlmpi.design_lanes import Lanes
 from tlmpi.design_run import EVENTS, design_run, events
 from tlmpi.design_search import blur
 from tlmpi.grids import meeting_time
+from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.moves import event_rate
 from tlmpi.plan import cautions, make_plan
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from strategies import models
-from tlmpi import Model, hydrodynamics, load_config, paper_model, theory
+from tlmpi import Model, load_config, paper_model, theory
+from tlmpi.hydrodynamics import hydrodynamics
 
 # v, G^-, G^0[-][-], lambda and E0 as Schmidt, Schütz and van Beijeren print them.
 PRINTED = {

@@ -4,7 +4,8 @@ import re
 import numpy as np
 import pytest
 
-from tlmpi import Model, TlmpiError, hydrodynamics, load_config, theory
+from tlmpi import Model, TlmpiError, load_config, theory
+from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.prediction import effective_cubic
 from tlmpi.universality import DIFFUSIVE, GOLDEN, KPZ
 
