@@ -191,6 +191,7 @@ def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
         peak, length = profile.within(_SHOWN_SPREADS), (unit * profile.lag) ** (1 / z)
         y = (peak.x - peak.origin) / length
         _data(ax, analysis, peak.lag, y, peak.value * length, peak.error * length)
+    top = ax.get_ylim()[1]
 
     def curve(profile: Profile, scale: float, asymmetry: float, **options: Any) -> None:
         peak, length = profile.within(_SHOWN_SPREADS), (unit * profile.lag) ** (1 / z)
@@ -206,6 +207,8 @@ def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     for profile, fit in ([pair for pair in fitted if not remarks(pair[1])] or fitted)[-1:]:
         label = f"L1 fit, t = {fit.lag:.12g}"
         curve(profile, fit.scale, _asymmetry(fit), linestyle="--", label=label, **_LINE)
+    if ax.get_ylim()[1] > 2 * top:  # a theory that far off must not flatten the data
+        ax.set_ylim(ax.dataLim.y0 - 0.05 * top, 2 * top)
     time = f"({style.SYMBOLS[prediction.kind]} t)" if prediction.scale else "t"
     ax.set_xlabel(f"$(x - v t) \\,/\\, {time}^{{{_inverse(z)}}}$")
     style.finish(ax, f"${time}^{{{_inverse(z)}}}\\, S(x, t)$, {style.mode_label(found)}")

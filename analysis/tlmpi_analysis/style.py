@@ -17,7 +17,7 @@ from tlmpi_analysis.summary import Analysis, ModeAnalysis
 GREY = "0.55"
 SYMBOLS = {KPZ: r"\lambda", LEVY: "E", DIFFUSIVE: "D"}
 _MARKERS = "os^Dv<>PXph*"
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 
 
 def lag_colour(analysis: Analysis, lag: float) -> str:

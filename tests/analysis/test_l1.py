@@ -32,6 +32,11 @@ def test_known_scale_is_recovered_through_window_and_ring(synthetic, settings):
         assert fit.ratio == pytest.approx(1.2, rel=2e-4)
 
 
+def test_range_surrounds_a_peak_that_has_gone_round_the_ring(synthetic):
+    (fit,) = fits(synthetic("drifting", L=1001, lags=[2500], resolution=30))
+    assert fit.x_min < 0.6 * 2500 - 450 < 0.6 * 2500 + 450 < fit.x_max
+
+
 def test_diffusive_mode_has_a_fitted_constant_and_no_ratio(synthetic):
     (fit,) = fits(synthetic("symmetric", ratio=0.7))
     assert abs(fit.scale - 0.7) < 4 * fit.scale_error < 0.02
