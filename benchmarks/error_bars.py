@@ -23,6 +23,8 @@ CASES = [
     ("example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
     ("example1", "L=2000 P=512 M=2 tau=128 lags=[128,256]"),
     ("example1", "L=4000 P=1000 M=1 lags=[1000,2000]"),
+    ("golden", "L=4000 P=512 M=1 lags=[1500]"),
+    ("kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
     ("tasep", "L=1000 P=256 M=2 tau=30 lags=[1,30]"),
     ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
     ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),

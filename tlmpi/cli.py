@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from tlmpi.errors import TlmpiError
+from tlmpi.stopping import Signals
 from tlmpi.version import __version__
 
 COMMANDS = {
@@ -32,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     named = bool(words) and words[0] in COMMANDS
     command = words.pop(0) if named else "run"
+    signals = Signals() if command == "run" else None  # before the imports, which take a while
     listing = "".join(f"\n  {name:8}{summary}" for name, summary in COMMANDS.items())
     parser = _Parser(
         prog="python -m tlmpi " + (command if named else "[run]"),
@@ -43,8 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     module = importlib.import_module(f"tlmpi.commands.{command}")
     module.add_arguments(parser)
     try:
-        if command == "run":  # it reads its own arguments, so that only one rank complains
-            return module.launch(parser, words)
+        if signals:  # a run reads its own arguments, so that only one rank complains
+            return module.launch(parser, words, signals)
         return module.main(parser.parse_args(words))
     except TlmpiError as error:
         print(f"tlmpi: error: {error}", file=sys.stderr)

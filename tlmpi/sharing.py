@@ -8,8 +8,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from tlmpi.grids import Grid, PeakSizes
-from tlmpi.model import Model
+from tlmpi.model import Model, slowest_rate
 from tlmpi.moves import event_rate
 
 WIDEST_BATCH = 512
@@ -21,10 +23,11 @@ STREAMS_VERSION = 1  # rises whenever a seed comes to give other bits
 # benchmarks/error_bars.py: they decide when the parts of one batch may serve as groups.
 TICKS_PER_CONFIGURATION = 1.5  # in the shortest lag, at least
 SITES_PER_CONFIGURATION = 4  # on the ring, at least
-CONFIGURATIONS_PER_SHIFT = 4  # in any lag, at most
+CONFIGURATIONS_PER_SHIFT = 4  # in any lag, at most, where clocks alone decide the hops
 FEWEST_SHIFTS = 16  # in any lag
 DRIFT_EXCESS = 0.4  # the most that shared clocks may add to the variance of a peak's position
-CLUMPING = 2.7  # that excess grows as 1 + CLUMPING sqrt(ticks between shifts), at worst
+CLUMPING = 2.7  # that excess grows as 1 + CLUMPING sqrt(ticks between shifts), likewise
+LEAST_LIKENESS = 0.6  # that of the paper's Example 1
 SHORTEST_SHIFT, LONGEST_SHIFT = 2.0, 128.0  # ticks between shifts
 
 REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
@@ -69,7 +72,7 @@ def choose_source(
     and its shifts so frequent, that the parts of one batch are independent.
     """
     rate, cells, sizes = event_rate(model), model.lanes * model.m, PeakSizes(model, L)
-    tick = cells / rate
+    tick, likeness = cells / rate, _likeness(model)
 
     def drift(lag: float) -> float:
         """What each fellow configuration adds to the variance of a peak's position, unclumped.
@@ -82,7 +85,7 @@ def choose_source(
 
     # Lag 0 from the first origin alone involves no clock.
     lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-    worst_drift = max(map(drift, lags)) * (1 + CLUMPING * math.sqrt(SHORTEST_SHIFT))
+    worst_drift = max(map(drift, lags)) * (1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT))
     divisible = int(
         min(
             lags[0] / tick / TICKS_PER_CONFIGURATION,
@@ -107,8 +110,8 @@ def choose_source(
         ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
         if parts > 1 and lag > 0:
             clumping = DRIFT_EXCESS / max(batch * drift(lag), 1e-9) - 1
-            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch)
-            ticks = min(ticks, (clumping / CLUMPING) ** 2)
+            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / likeness)
+            ticks = min(ticks, (clumping / CLUMPING / likeness) ** 2)
         # Two digits, so that the last bit of an eigenvalue cannot change the streams.
         return float(f"{max(ticks, SHORTEST_SHIFT) * tick:.2g}")
 
@@ -116,3 +119,17 @@ def choose_source(
     # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
     epoch = tile / 24 / rate
     return Source(seed, P, batch, parts, tile, epoch, tuple(between_shifts(g.lag) for g in grids))
+
+
+def _likeness(model: Model) -> float:
+    """How alike two configurations move under the same clocks, at most 1.
+
+    A hop that needs a catalyst happens in one and not in the other, and so keeps them apart.
+    """
+    shares = []
+    for lane in range(model.lanes):
+        ways = (model.right, model.right_coupling), (model.left, model.left_coupling)
+        plain = sum(slowest_rate(base[lane], rows[lane], model.m) for base, rows in ways)
+        mean = sum(base[lane] + np.dot(rows[lane], model.densities) for base, rows in ways)
+        shares.append(float(plain / mean) if mean > 0 else 0.0)
+    return max(LEAST_LIKENESS, max(shares) ** 2)

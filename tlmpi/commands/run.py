@@ -37,12 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def launch(parser: argparse.ArgumentParser, words: list[str]) -> int:
+def launch(parser: argparse.ArgumentParser, words: list[str], signals: Signals) -> int:
     """Run on every rank. Whatever goes wrong, the job says so once and ends."""
     started = time.monotonic() - min(
         60.0, max(0.0, time.time() - psutil.Process().create_time() - 1)
     )
-    signals, world = Signals(), World()
+    world = World()
     try:
         world.check_launcher()
         request = world.from_root(lambda: _request(parser, words))
@@ -51,8 +51,9 @@ def launch(parser: argparse.ArgumentParser, words: list[str]) -> int:
         if world.rank == 0:
             raise
         return 1
-    except (TlmpiError, MemoryError) as error:
-        cause = error if isinstance(error, TlmpiError) else "out of memory; use fewer ranks a node"
+    except (TlmpiError, OSError, MemoryError) as error:
+        no_memory = isinstance(error, MemoryError)
+        cause = "out of memory; use fewer ranks a node" if no_memory else error
         world.fail(f"tlmpi: error{f' on rank {world.rank}' * (world.size > 1)}: {cause}")
     except Exception:
         world.fail(

@@ -1,0 +1,46 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import tlmpi
+import tlmpi_analysis
+from helpers import plan_of, result_of
+from tlmpi.config import parse_config
+from tlmpi.layout import write_result
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_result(tmp_path / "run.h5", result_of(plan_of(L=6000, M=1)))
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert len(names) > 1
+
+
+def test_config_examples_read():
+    configs = [block for page in PAGES for block in blocks(page, "toml")]
+    assert configs and all(parse_config(block).model.lanes for block in configs)
+
+
+def test_links_lead_to_files():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([\w./-]+\.\w+)[#)]", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "analysis.md"))
+    public = {*tlmpi.__all__, *tlmpi_analysis.__all__} - {"__version__"}
+    assert not [name for name in public if not re.search(rf"\b{name}\b", manual)]
