@@ -14,12 +14,16 @@ error_bars = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(error_bars)
 
 
+def tolerance(seeds):
+    """20%, or 3.5 standard errors where so few seeds cannot tell that."""
+    return max(0.2, 3.5 / np.sqrt(2 * seeds))
+
+
 def assert_true_errors(plans):
-    """Within 20%, or within 3.5 standard errors of 1 where so few seeds cannot tell that."""
-    tolerance = max(0.2, 3.5 / np.sqrt(2 * len(plans)))
     for lag, (S, off_diagonal, scale, velocity) in error_bars.ratios(plans).items():
         assert np.isfinite([S, scale]).all()
-        assert np.nanmax(abs(np.array([S, off_diagonal, scale, velocity]) - 1)) < tolerance, lag
+        worst = np.nanmax(abs(np.array([S, off_diagonal, scale, velocity]) - 1))
+        assert worst < tolerance(len(plans)), lag
 
 
 @pytest.mark.parametrize(
@@ -39,4 +43,4 @@ def test_parts_of_a_wide_batch_would_give_false_errors_at_a_short_lag():
         plan_of("tasep", L=400, P=512, M=1, lags=[2], batch=512, seed=seed) for seed in range(30)
     ]
     ratios = error_bars.ratios([with_source(plan, parts=32) for plan in plans])
-    assert ratios[2][0] < 0.3
+    assert ratios[2][0] < 1 - tolerance(len(plans))

@@ -48,7 +48,7 @@ def test_tiny_rings_follow_the_master_equation(name):
     tick = model.lanes * model.m / event_rate(model)
     lags = (0.0, 0.3 * tick, 1.1 * tick)
     run = run_of(
-        plan_for(model, L=L, P=2**14, batch=64, M=12, tau=1.1 * tick, lags=lags, resolution=1)
+        plan_for(model, L=L, P=2**14, batch=64, M=18, tau=1.1 * tick, lags=lags, resolution=1)
     )
     for lag, exact in zip(lags, master_equation.structure_functions(model, L, lags), strict=True):
         s = lanes(run, lag)

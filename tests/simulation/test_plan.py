@@ -58,7 +58,7 @@ def test_a_resolution_set_by_hand_uses_every_origin_and_the_whole_ring():
     ids=["example 1", "golden", "drifting", "diffusive"],
 )
 def test_the_automatic_window_holds_all_the_mass_and_the_bins_resolve_each_peak(model):
-    lag, L = 400.0, 8192
+    lag, L = 400.0, 2**15 if model is GOLDEN else 2**13  # its Lévy tail is long
     auto = run_of(plan_for(model, L=L, P=256, M=4, tau=100, lags=[lag])).structure_function(lag)
     assert len(auto.x) * auto.width < L
     for mode in range(model.lanes):
