@@ -13,21 +13,27 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tlmpi._dynamics import TASKS
 from tlmpi.batch import Batch, kernel_path, kernel_paths
-from tlmpi.calibration import evolving_seconds
+from tlmpi.calibration import epoch_kinds, evolving_seconds
 from tlmpi.config import load_config
+from tlmpi.moves import event_rate
 from tlmpi.plan import Plan, make_plan
 from tlmpi.schedule import stops
 from tlmpi.team import Team
 from tlmpi.trajectory import Trajectory
 
 PAPER = make_plan(load_config("example1"))
+SCHEDULE = list(stops(PAPER))
 ATTEMPTS = 10**7
+SPAWN = multiprocessing.get_context("spawn")
 
 
 def timed(task: Callable[[], Any]) -> float:
@@ -36,26 +42,41 @@ def timed(task: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
-def textbook() -> Callable[[], float]:
-    """A function that runs the baseline briefly, and returns its site updates a second."""
+def compiled(name: str) -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        source, built = Path(__file__).with_name("textbook.c"), f"{folder}/textbook.so"
+        source, built = Path(__file__).with_name(f"{name}.c"), f"{folder}/{name}.so"
         flags = ["-O3", "-march=native", "-shared", "-fPIC"]
         subprocess.run([os.environ.get("CC", "cc"), *flags, str(source), "-o", built], check=True)
-        library = ctypes.CDLL(built)
-    model, number = PAPER.experiment.model, ctypes.c_double
+        return ctypes.CDLL(built)
+
+
+def textbook() -> Callable[[], float]:
+    """A function that runs the baseline briefly, and returns its site updates a second."""
+    library, model, number = compiled("textbook"), PAPER.experiment.model, ctypes.c_double
     library.fill(*map(number, model.densities[:2]))
     arguments = ctypes.c_int64(ATTEMPTS), number(model.right[2]), number(model.right_coupling[2][1])
     return lambda: ATTEMPTS / timed(lambda: library.run(*arguments))
 
 
-def kernel(L: int, path: str, threads: int = 1) -> Callable[[], float]:
-    """Likewise for a full batch, over the mix of epochs and shifts in the paper's run."""
+def bound() -> Callable[[], float]:
+    """Likewise for the bare move, with as many events for a site update as the kernel needs."""
+    library, events = compiled("bound"), 2**25
+    library.fill()
+    updates = events * 512 * 3 / event_rate(PAPER.experiment.model)
+    return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
+
+
+def full_batch(L: int, path: str, threads: int = 1) -> Batch:
     batch = Batch(PAPER.experiment.model, L, PAPER.source, 0, 512, path, Team(threads))
     batch.draw()
     batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
-    schedule, updates = list(stops(PAPER)), 512 * 3 * L * PAPER.experiment.duration
-    return lambda: updates / evolving_seconds(batch, schedule, 0.0)
+    return batch
+
+
+def kernel(batch: Batch) -> Callable[[], float]:
+    """Likewise for a full batch, over the mix of epochs and shifts in the paper's run."""
+    updates = 512 * 3 * batch.L * PAPER.experiment.duration
+    return lambda: updates / evolving_seconds(batch, SCHEDULE, 0.0)
 
 
 def compare(task: Callable[[], float], reference: Callable[[], float], rounds: int) -> np.ndarray:
@@ -77,6 +98,69 @@ def show(name: str, rates: np.ndarray, against: str, digits: int = 0) -> None:
     )
 
 
+def shares(batch: Batch, rounds: int) -> None:
+    """Where the kernel's time goes, by its own clock. Reading that costs a few percent."""
+    ring, seconds = batch.ring, np.zeros(len(TASKS))
+    ring.timing = True
+    for (epoch, shift_every), epochs in epoch_kinds(SCHEDULE).items():
+        before = np.array(ring.seconds)
+        batch.advance(0, rounds * shift_every, epoch, shift_every)
+        seconds += (ring.seconds - before) * epochs / (rounds * shift_every)
+    ring.timing = False
+    listed = (
+        f"{task} {part:.1%}" for task, part in zip(TASKS, seconds / sum(seconds), strict=True)
+    )
+    print(f"{'the time of the kernel':24}{', '.join(listed)}", flush=True)
+
+
+def serial_share(batch: Batch, threads: int) -> None:
+    """Time what one thread does alone in an epoch that is cut up for this many threads."""
+    ring, sweeps = batch.ring, batch.sweeps(threads)
+    pool, serial, whole = Team(threads), 0.0, 0.0
+    for epoch in range(8):
+        serial += timed(partial(ring.begin, epoch, PAPER.source.epoch, 4))
+        whole += sum(timed(partial(ring.sweep, *sweep)) for sweep in sweeps)
+        serial += timed(partial(pool.each, max, sweeps, 1e12))  # handing out the work
+        serial += timed(ring.finish)
+    share, longest = serial / (serial + whole), -(-ring.tiles // threads) / ring.tiles
+    print(
+        f"{f'cut for {threads} threads':24}serial share {share:.2%}, which allows "
+        f"{1 / (share + (1 - share) * longest):.0f} x one thread",
+        flush=True,
+    )
+
+
+def keep_busy(orders: Connection) -> None:
+    """Run the kernel from each order until the next, and answer both."""
+    batch = full_batch(10**6, kernel_path())
+    while orders.recv():
+        orders.send(None)
+        while not orders.poll():
+            batch.advance(0, 1, PAPER.source.epoch, 1)
+        orders.send(orders.recv())
+
+
+def beside_another(alone: Callable[[], float], rounds: int) -> None:
+    orders, theirs = SPAWN.Pipe()
+    other = SPAWN.Process(target=keep_busy, args=(theirs,))
+    other.start()
+
+    def switch() -> None:
+        orders.send(True)
+        orders.recv()
+
+    def beside() -> float:
+        switch()
+        rate = alone()
+        switch()
+        return rate
+
+    beside()
+    show("both cores busy", compare(beside, alone, rounds), "alone", 2)
+    orders.send(False)
+    other.join()
+
+
 def paper_on(L: int) -> Plan:
     """The paper's bins, origins and epochs on another ring, with the windows scaled to it."""
     grids = tuple(
@@ -94,7 +178,7 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
     drawing = timed(batch.draw)
     batch.advance(0, 2, plan.source.epoch, 1)
     started = time.perf_counter()
-    for stop in stops(plan):
+    for stop in SCHEDULE:
         estimator.measure(stop, batch.rows())
     measuring = time.perf_counter() - started
     return drawing, measuring, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -104,9 +188,9 @@ def whole_job(rounds: int) -> None:
     """The job evolves for hours, so that part comes from the kernel's rate; the rest is run."""
     totals = []
     for L in (10**5, 10**6):
-        rate = kernel(L, kernel_path())
+        rate = kernel(full_batch(L, kernel_path()))
         rates = [rate() for _ in range(rounds)]
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        with ProcessPoolExecutor(1, SPAWN) as fresh:
             drawing, measuring, memory = fresh.submit(all_but_evolving, L).result()
         rates += [rate() for _ in range(rounds)]
         evolving = 512 * 3 * L * PAPER.experiment.duration / float(np.median(rates))
@@ -131,13 +215,19 @@ def main() -> None:
     print(f"{named[1] if named else platform.machine()}; rates are site updates a second")
 
     baseline, rounds = textbook(), arguments.rounds
+    show("bound", compare(bound(), baseline, rounds), "textbook")
     for path in kernel_paths():
-        show(f"kernel, {path}", compare(kernel(10**6, path), baseline, rounds), "textbook")
-    if not arguments.kernel_only:
-        one, two = (kernel(10**6, kernel_path(), threads) for threads in (1, 2))
-        show("kernel, 2 threads", compare(two, one, rounds), "one thread", 2)
-        del one, two
-        whole_job(rounds // 3 + 1)
+        rates = compare(kernel(full_batch(10**6, path)), baseline, rounds)
+        show(f"kernel, {path}", rates, "textbook")
+    if arguments.kernel_only:
+        return
+    one, two = (full_batch(10**6, kernel_path(), threads) for threads in (1, 2))
+    shares(one, 2)
+    beside_another(kernel(one), rounds)
+    show("2 threads", compare(kernel(two), kernel(one), rounds), "one thread", 2)
+    serial_share(one, 64)
+    del one, two
+    whole_job(rounds // 3 + 1)
 
 
 if __name__ == "__main__":

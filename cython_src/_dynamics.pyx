@@ -10,32 +10,24 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_poisson, random_standard_gamma
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from vectors cimport *
 
 import numpy as np
 
 include "moves.pxi"
+include "waiting.pxi"
 
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
 
+cdef enum Task:
+    DRAWING, MOVING, SEAMS, FETCHING, SHIFTING
+
+TASKS = "drawing", "moving", "seams", "fetching", "shifts"
 SMALLEST_TILE = 4  # below this, events would reach across a whole tile
 TILE_WORDS = 2 ** 16  # what an event's offsets can reach: a tile and six sites more must fit
-
-
-ctypedef struct Stop:  # an event on a site that the next tile's events may touch too
-    int64_t index  # its place among the events of its tile
-    int64_t place  # and among those that wait
-    double time  # as a share of the epoch
-
-
-ctypedef struct Waiting:  # deferred events of one tile, in their order
-    Event* events
-    uint8_t* flags
-    Stop* stops
-    int64_t count, room, applied, stop_count, stop_room, passed, tile
-    bint pending
 
 
 ctypedef struct Tile:
@@ -64,6 +56,8 @@ cdef class Ring:
     cdef readonly object state, spare, offsets
     cdef readonly int64_t tiles, meetings
     cdef public object trace  # a list here receives every event and every time, for the tests
+    cdef public bint timing  # on one thread: add up `seconds` for each of TASKS, for the benchmark
+    cdef readonly double seconds[5]
     cdef const Path* path
     cdef Moves moves
     cdef Tile* edges
@@ -75,7 +69,7 @@ cdef class Ring:
     cdef int64_t L, tile, site_words, epoch, distance
     cdef int words
     cdef bint shifting, tracing
-    cdef double duration
+    cdef double duration, last_lap
 
     def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, key, str path):
         self.path, self.moves, self.words = path_named(path), moves, moves.words
@@ -129,8 +123,11 @@ cdef class Ring:
         """Run tiles first .. stop - 1 and the seams between them. Threads may sweep side by side."""
         cdef int64_t tile, opened = -1
         with nogil:
+            if self.timing:
+                self.last_lap = wall_clock()
             for tile in range(first, stop):
                 self.load(tile)
+                self.lap(SHIFTING if self.shifting else FETCHING)
                 self.edges[tile].met = self.tiles == 1
                 if self.run(tile, True):
                     # The zones met. Draw the same events again, to defer them in one list.
@@ -140,6 +137,7 @@ cdef class Ring:
                     if opened >= 0:
                         self.join(opened, tile - opened)
                     opened = tile
+                self.lap(SEAMS)
 
     cpdef finish(self):
         """End an epoch: join the seams that lie between the sweeps."""
@@ -154,7 +152,14 @@ cdef class Ring:
                     self.join(tile, seams)
             if met == self.tiles:
                 self.join(0, self.tiles)
+            self.lap(SEAMS)
         self.meetings += met
+
+    cdef inline void lap(self, Task task) noexcept nogil:
+        cdef double previous = self.last_lap
+        if self.timing:
+            self.last_lap = wall_clock()
+            self.seconds[<int> task] += self.last_lap - previous
 
     cdef inline int64_t bonds(self, int64_t tile) noexcept nogil:
         return self.tile if tile + 1 < self.tiles else self.L - tile * self.tile
@@ -215,6 +220,7 @@ cdef class Ring:
             self.path.draw(&generators, table, bonds, &chunk)
             for i in range(count if flagged else 0):
                 chunk.flags[i] = table.flags[chunk.entry[i] * (chunk.entry[i] < entries)]
+            self.lap(DRAWING)
             start = 0
             while start < count:
                 left_limit, right_limit = left + MARGIN, right - MARGIN
@@ -258,8 +264,10 @@ cdef class Ring:
                     if (left > left_limit or right < right_limit) and left_limit < right_limit:
                         start = i + 1
                         break
+            self.lap(SEAMS)
             if applying:
                 self.apply(tile, chunk.events, chunk.flags, count)
+            self.lap(MOVING)
             done += count
         on_left.count, on_right.count = left_count, right_count
         if met and not one_list:
@@ -354,6 +362,12 @@ cdef class Ring:
         memcpy(cells[1], copies + 8, size)
 
 
+cdef double wall_clock() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC, &now)
+    return now.tv_sec + 1e-9 * now.tv_nsec
+
+
 cdef inline Event idle(const Table* table) noexcept nogil:
     """A hop from the tile's first cell to itself."""
     return table.site_words * EACH_OFFSET
@@ -361,42 +375,3 @@ cdef inline Event idle(const Table* table) noexcept nogil:
 
 cdef inline Event either(bint condition, Event chosen, Event otherwise) noexcept nogil:
     return otherwise ^ ((otherwise ^ chosen) & -<Event> condition)
-
-
-cdef inline int start_list(Waiting* waiting, int64_t tile) except -1 nogil:
-    waiting.stop_count = waiting.applied = waiting.passed = 0
-    waiting.tile, waiting.pending = tile, True
-    return reserve(waiting, 0)
-
-
-cdef inline int reserve(Waiting* waiting, int64_t events) except -1 nogil:
-    events += AHEAD
-    if events > waiting.room:
-        waiting.events = <Event*> grown(waiting.events, 3 * events * sizeof(Event))
-        waiting.flags = <uint8_t*> grown(waiting.flags, 3 * events)
-        waiting.room = 3 * events
-    return 0
-
-
-cdef int add_stop(Waiting* waiting, int64_t index, int64_t place) except -1 nogil:
-    if waiting.stop_count == waiting.stop_room:
-        waiting.stops = <Stop*> grown(waiting.stops, (2 * waiting.stop_room + 32) * sizeof(Stop))
-        waiting.stop_room = 2 * waiting.stop_room + 32
-    waiting.stops[waiting.stop_count] = Stop(index, place, 0)
-    waiting.stop_count += 1
-    return 0
-
-
-cdef void* grown(void* memory, size_t size) except NULL nogil:
-    memory = realloc(memory, size)
-    if memory == NULL:
-        with gil:
-            raise MemoryError
-    return memory
-
-
-cdef void release(Waiting* waiting) noexcept nogil:
-    free(waiting.events)
-    free(waiting.flags)
-    free(waiting.stops)
-    memset(waiting, 0, sizeof(Waiting))

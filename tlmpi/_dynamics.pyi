@@ -4,6 +4,7 @@ from tlmpi.arrays import Array, IntArray, Words
 
 GATE_NEVER: int
 GATE_ALWAYS: int
+TASKS: tuple[str, ...]
 SMALLEST_TILE: int
 TILE_WORDS: int
 
@@ -20,6 +21,8 @@ class Ring:
     tiles: int
     meetings: int
     trace: list[tuple[str, int, Any]] | None
+    timing: bool
+    seconds: list[float]
     def __init__(
         self,
         state: Words,

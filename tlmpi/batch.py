@@ -78,12 +78,16 @@ class Batch:
         if hands == 1:
             ring.advance(first_epoch, epochs, duration, shift_every)
             return
-        # A few sweeps for each thread even out their speeds; each leaves a seam for `finish`.
-        sweeps = cut(0, ring.tiles, hands * max(1, min(8, ring.tiles // (8 * hands))))
+        sweeps = self.sweeps(hands)
         for epoch in range(first_epoch, first_epoch + epochs):
             ring.begin(epoch, duration, shift_every)
             self.team.each(ring.sweep, sweeps, events)
             ring.finish()
+
+    def sweeps(self, threads: int) -> list[tuple[int, int]]:
+        """Ranges of tiles. A few for each thread even out their speeds; each adds a serial seam."""
+        tiles = self.ring.tiles
+        return cut(0, tiles, threads * max(1, min(8, tiles // (8 * threads))))
 
     def rows(self) -> Words:
         """[configuration, lane, word], still rotated. They last until the batch moves again."""

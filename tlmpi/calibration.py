@@ -15,9 +15,8 @@ from tlmpi.plan import Plan
 from tlmpi.schedule import Stop, stops
 from tlmpi.team import Team
 
-TRIAL_CELLS = (
-    400_000  # a ring this large is out of cache already, and time is linear in L beyond it
-)
+# A ring this large is out of cache already, and time is linear in L beyond it.
+TRIAL_CELLS = 400_000
 TRIAL_NUMBERS = 2e6  # in the FFTs of one timed measurement
 STOPS_COUNTED, KINDS_TIMED = 50_000, 8
 KERNEL_SECONDS, MEASURING_SECONDS = 2.0, 1.5
@@ -50,12 +49,18 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     )
 
 
-def evolving_seconds(batch: Batch, schedule: Iterable[Stop], budget: float) -> float:
-    """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
+def epoch_kinds(schedule: Iterable[Stop]) -> Counter[tuple[float, int]]:
+    """How many epochs a schedule has of each (rounded length, epochs between shifts)."""
     kinds: Counter[tuple[float, int]] = Counter()
     for stop in schedule:
         if stop.epochs:
             kinds[float(f"{stop.epoch:.2g}"), stop.shift_every] += stop.epochs
+    return kinds
+
+
+def evolving_seconds(batch: Batch, schedule: Iterable[Stop], budget: float) -> float:
+    """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
+    kinds = epoch_kinds(schedule)
     common, seconds, covered = kinds.most_common(KINDS_TIMED), 0.0, 0.0
     whole = sum(epoch * epochs for (epoch, _), epochs in kinds.items())
     for (epoch, shift_every), epochs in common:
