@@ -40,6 +40,8 @@ StateSaveLocation=$D/state
 SlurmdSpoolDir=$D/spool
 SlurmctldPidFile=$D/slurmctld.pid
 SlurmdPidFile=$D/slurmd.pid
+SlurmctldLogFile=$D/slurmctld.log
+SlurmdLogFile=$D/slurmd.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -71,7 +73,7 @@ b = 0.5
 rho = 0.25
 rho0 = 0.3
 [run]
-L = 20000
+L = 12000
 P = 1024
 M = 4
 tau = 4000
@@ -89,12 +91,15 @@ submit() {  # template, then more options for sbatch
 
 drain() {
     for _ in $(seq 600); do
-        [ -z "$(inside squeue --noheader)" ] && return
-        # A requeued job would otherwise wait for two minutes.
-        for id in $(inside squeue --noheader --array --format='%i %r' | awk '/BeginTime/ {print $1}'); do
+        queue=$(inside squeue --noheader --array --format='%i %r')
+        [ -z "$queue" ] && return
+        [[ $queue != *Never* ]] || fail "a job that another depends on has failed"
+        # A requeued job would wait for two minutes. Start it sooner, but not in the second of its
+        # requeue, when its credential would count as revoked.
+        sleep 3
+        for id in $(awk '/BeginTime/ {print $1}' <<< "$queue"); do
             inside scontrol update "jobid=$id" StartTime=now || true
         done
-        sleep 2
     done
     fail "the queue did not empty"
 }
