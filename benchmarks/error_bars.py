@@ -71,7 +71,7 @@ def _pooled(samples: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=150)
     seeds = range(parser.parse_args().seeds)
     print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
     print("|---" * (5 + len(COLUMNS)) + "|")

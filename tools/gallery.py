@@ -7,15 +7,12 @@ Naming presets only runs those, so that several copies can work side by side.
 """
 
 import argparse
-import math
-import re
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from pages import DOCS, replace_table, simulate, with_error
 from tlmpi.universality import exponent_name
 from tlmpi_analysis import analyse, figures, load
 from tlmpi_analysis.summary import Analysis
@@ -29,26 +26,28 @@ PRESETS = (
     "fibonacci",
     "partial-exclusion",
 )
-DOCS = Path(__file__).parents[1] / "docs"
-HEADER = (
-    "| preset | mode | class | z | measured z | scale | measured scale | ratio at the first lag "
-    "| ratio at the last | asymmetry | measured asymmetry |\n" + "|---" * 11 + "|"
+HEAD = (
+    "preset",
+    "mode",
+    "class",
+    "z",
+    "measured z",
+    "scale",
+    "measured scale",
+    "ratio at the first lag",
+    "ratio at the last",
+    "ratio with diffusion",
+    "asymmetry",
+    "measured asymmetry",
 )
 
 
-def with_error(value: float, error: float) -> str:
-    """1.234(12): the error counts units of the last digits."""
-    if not math.isfinite(value + error):
-        return ""
-    digits = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{digits}f}({round(error * 10**digits)})"
-
-
-def rows(preset: str, analysis: Analysis) -> Iterator[str]:
+def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
     for mode in analysis.modes:
         theory, first, last, z = mode.prediction, mode.l1[0], mode.l1[-1], mode.exponents[-1]
         free = mode.l1_free_asymmetry[-1] if mode.l1_free_asymmetry else None
-        cells = (
+        fourier = next(iter(mode.fourier_by_first_lag), None)
+        yield (
             f"`{preset}`",
             str(mode.number),
             theory.kind.replace("Levy", "Lévy"),
@@ -58,10 +57,10 @@ def rows(preset: str, analysis: Analysis) -> Iterator[str]:
             with_error(last.scale, last.scale_error),
             with_error(first.ratio, first.error),
             with_error(last.ratio, last.error),
+            with_error(fourier.ratio, fourier.error) if fourier and fourier.scale > 0 else "",
             "" if theory.asymmetry is None else f"{theory.asymmetry:.2g}",
             with_error(free.asymmetry, free.asymmetry_error) if free else "",
         )
-        yield f"| {' | '.join(cells)} |"
 
 
 def draw(analysis: Analysis, path: Path) -> None:
@@ -77,23 +76,19 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
     arguments = parser.parse_args()
-    arguments.folder.mkdir(parents=True, exist_ok=True)
     for preset in arguments.presets or PRESETS:
-        output = arguments.folder / f"{preset}.h5"
-        subprocess.run([sys.executable, "-m", "tlmpi", preset, "-o", output], check=True)
+        simulate(preset, arguments.folder / f"{preset}.h5")
     if arguments.presets:
         return
 
-    table = [HEADER]
+    table: list[tuple[str, ...]] = []
     for preset in PRESETS:
         analysis = analyse(load(arguments.folder / f"{preset}.h5"))
         draw(analysis, DOCS / "figures" / f"{preset}.png")
         table += rows(preset, analysis)
         for line in analysis.warnings:
             print(f"{preset}: {line}")
-    page = DOCS / "gallery.md"
-    old_table = re.compile(r"^\| preset \|.*?\n\n", re.MULTILINE | re.DOTALL)
-    page.write_text(old_table.sub(lambda _: "\n".join(table) + "\n\n", page.read_text(), count=1))
+    replace_table(DOCS / "gallery.md", HEAD, table)
 
 
 if __name__ == "__main__":
