@@ -6,7 +6,6 @@ import multiprocessing
 import os
 import platform
 import re
-import resource
 import subprocess
 import tempfile
 import time
@@ -22,7 +21,6 @@ import numpy as np
 
 from tlmpi._dynamics import TASKS
 from tlmpi.batch import Batch, kernel_path, kernel_paths
-from tlmpi.calibration import epoch_kinds, evolving_seconds
 from tlmpi.config import load_config
 from tlmpi.moves import event_rate
 from tlmpi.plan import Plan, make_plan
@@ -32,7 +30,7 @@ from tlmpi.trajectory import Trajectory
 
 PAPER = make_plan(load_config("example1"))
 SCHEDULE = list(stops(PAPER))
-ATTEMPTS = 10**7
+ATTEMPTS = 5 * 10**7
 SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -60,7 +58,7 @@ def textbook() -> Callable[[], float]:
 
 def bound() -> Callable[[], float]:
     """Likewise for the bare move, with as many events for a site update as the kernel needs."""
-    library, events = compiled("bound"), 2**25
+    library, events = compiled("bound"), 2**27
     library.fill()
     updates = events * 512 * 3 / event_rate(PAPER.experiment.model)
     return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
@@ -73,10 +71,22 @@ def full_batch(L: int, path: str, threads: int = 1) -> Batch:
     return batch
 
 
+def miniature() -> tuple[int, float, int]:
+    """(epochs, their length, epochs between shifts) with two shifts, as in the paper's run.
+
+    The length is that run's mean, and the share of epochs with a shift is no less than there.
+    """
+    epochs = sum(stop.epochs for stop in SCHEDULE)
+    shifts = sum(stop.epochs / stop.shift_every for stop in SCHEDULE)
+    count = int(2 * epochs / shifts)
+    return count, PAPER.experiment.duration / epochs, -(-count // 2)
+
+
 def kernel(batch: Batch) -> Callable[[], float]:
-    """Likewise for a full batch, over the mix of epochs and shifts in the paper's run."""
-    updates = 512 * 3 * batch.L * PAPER.experiment.duration
-    return lambda: updates / evolving_seconds(batch, SCHEDULE, 0.0)
+    """Likewise for a full batch."""
+    epochs, epoch, shift_every = miniature()
+    updates = 512 * 3 * batch.L * epochs * epoch
+    return lambda: updates / timed(lambda: batch.advance(0, epochs, epoch, shift_every))
 
 
 def compare(task: Callable[[], float], reference: Callable[[], float], rounds: int) -> np.ndarray:
@@ -100,13 +110,10 @@ def show(name: str, rates: np.ndarray, against: str, digits: int = 0) -> None:
 
 def shares(batch: Batch, rounds: int) -> None:
     """Where the kernel's time goes, by its own clock. Reading that costs a few percent."""
-    ring, seconds = batch.ring, np.zeros(len(TASKS))
-    ring.timing = True
-    for (epoch, shift_every), epochs in epoch_kinds(SCHEDULE).items():
-        before = np.array(ring.seconds)
-        batch.advance(0, rounds * shift_every, epoch, shift_every)
-        seconds += (ring.seconds - before) * epochs / (rounds * shift_every)
-    ring.timing = False
+    batch.ring.timing = True
+    for _ in range(rounds):
+        batch.advance(0, *miniature())
+    batch.ring.timing, seconds = False, np.array(batch.ring.seconds)
     listed = (
         f"{task} {part:.1%}" for task, part in zip(TASKS, seconds / sum(seconds), strict=True)
     )
@@ -181,7 +188,9 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
     for stop in SCHEDULE:
         estimator.measure(stop, batch.rows())
     measuring = time.perf_counter() - started
-    return drawing, measuring, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Not getrusage: its peak includes that of the process which started this one.
+    peak = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]
+    return drawing, measuring, 1024 * int(peak)
 
 
 def whole_job(rounds: int) -> None:
@@ -189,10 +198,10 @@ def whole_job(rounds: int) -> None:
     totals = []
     for L in (10**5, 10**6):
         rate = kernel(full_batch(L, kernel_path()))
-        rates = [rate() for _ in range(rounds)]
+        rates = [rate() for _ in range(rounds // 2 + 1)]
         with ProcessPoolExecutor(1, SPAWN) as fresh:
             drawing, measuring, memory = fresh.submit(all_but_evolving, L).result()
-        rates += [rate() for _ in range(rounds)]
+        rates += [rate() for _ in range(rounds // 2)]
         evolving = 512 * 3 * L * PAPER.experiment.duration / float(np.median(rates))
         totals.append((drawing + measuring + evolving, memory))
         print(
@@ -205,29 +214,33 @@ def whole_job(rounds: int) -> None:
     print(f"{'ten times L':24}{time_ratio:.1f} x the time, {memory_ratio:.1f} x the memory")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=15)
-    parser.add_argument("--kernel-only", action="store_true")
-    arguments = parser.parse_args()
-    info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    print(f"{named[1] if named else platform.machine()}; rates are site updates a second")
-
-    baseline, rounds = textbook(), arguments.rounds
+def one_core(rounds: int) -> None:
+    baseline = textbook()
     show("bound", compare(bound(), baseline, rounds), "textbook")
     for path in kernel_paths():
         rates = compare(kernel(full_batch(10**6, path)), baseline, rounds)
         show(f"kernel, {path}", rates, "textbook")
-    if arguments.kernel_only:
-        return
+    shares(full_batch(10**6, kernel_path()), 2)
+
+
+def two_cores(rounds: int) -> None:
     one, two = (full_batch(10**6, kernel_path(), threads) for threads in (1, 2))
-    shares(one, 2)
     beside_another(kernel(one), rounds)
     show("2 threads", compare(kernel(two), kernel(one), rounds), "one thread", 2)
     serial_share(one, 64)
-    del one, two
-    whole_job(rounds // 3 + 1)
+
+
+def main() -> None:
+    parts = {"kernel": one_core, "threads": two_cores, "job": whole_job}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=11)
+    parser.add_argument("--only", choices=parts)
+    arguments = parser.parse_args()
+    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{named[1] if named else platform.machine()}; rates are site updates a second")
+    for name, part in parts.items():
+        if arguments.only in (None, name):
+            part(arguments.rounds)
 
 
 if __name__ == "__main__":

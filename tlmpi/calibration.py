@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -41,32 +41,24 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     drawing = _timed(batch.draw, 0.0)
     batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
 
-    seconds = _timed(batch.rows, 0.1) * len(schedule) + evolving_seconds(
-        batch, schedule, KERNEL_SECONDS
-    )
+    seconds = _timed(batch.rows, 0.1) * len(schedule) + _evolving(batch, schedule)
     return (drawing + whole * seconds) * experiment.L / L + whole * _measuring(
         plan, batch, schedule
     )
 
 
-def epoch_kinds(schedule: Iterable[Stop]) -> Counter[tuple[float, int]]:
-    """How many epochs a schedule has of each (rounded length, epochs between shifts)."""
+def _evolving(batch: Batch, schedule: list[Stop]) -> float:
+    """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
     kinds: Counter[tuple[float, int]] = Counter()
     for stop in schedule:
         if stop.epochs:
             kinds[float(f"{stop.epoch:.2g}"), stop.shift_every] += stop.epochs
-    return kinds
-
-
-def evolving_seconds(batch: Batch, schedule: Iterable[Stop], budget: float) -> float:
-    """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
-    kinds = epoch_kinds(schedule)
     common, seconds, covered = kinds.most_common(KINDS_TIMED), 0.0, 0.0
     whole = sum(epoch * epochs for (epoch, _), epochs in kinds.items())
     for (epoch, shift_every), epochs in common:
         at_once = max(1, min(shift_every, 32)) * (1 + 10_000 // batch.L)
         step = partial(batch.advance, 0, at_once, epoch, shift_every)
-        seconds += _timed(step, budget * epoch * epochs / whole) * epochs / at_once
+        seconds += _timed(step, KERNEL_SECONDS * epoch * epochs / whole) * epochs / at_once
         covered += epoch * epochs
     return seconds * whole / covered if common else 0.0
 
