@@ -4,12 +4,14 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
+from tlmpi.machine import my_cores
 
 T = TypeVar("T")
 
@@ -74,11 +76,7 @@ class World:
 
     def barrier(self) -> None:
         if self.size > 1:
-            request, pause = self.communicator.Ibarrier(), 1e-4
-            while not request.Test():
-                self._hear_failures()
-                time.sleep(pause)
-                pause = min(2 * pause, 0.02)
+            self._wait(self.communicator.Ibarrier(), 0.02)
 
     def from_root(self, task: Callable[[], T]) -> T:
         """Rank 0 does the task, and all get its answer or its TlmpiError, as Refused."""
@@ -106,13 +104,22 @@ class World:
         node.Free()
         return values
 
+    @cached_property
+    def crowded(self) -> bool:
+        """Collective at first. Whether some node has more ranks than cores for them."""
+        on_node = self.from_node(my_cores())
+        return any(self.from_all(lambda: len(on_node) > len(frozenset().union(*on_node))))
+
     def reduce(self, array: IntArray, root: int) -> None:
         """Sum a contiguous array over the ranks, in place on `root`."""
         flat = array.reshape(-1)
         for start in range(0, flat.size if self.size > 1 else 0, PIECE):
             piece = flat[start : start + PIECE]
             buffers = (self.mpi.IN_PLACE, piece) if self.rank == root else (piece, None)
-            self.communicator.Reduce(*buffers, op=self.mpi.SUM, root=root)
+            if self.crowded:  # MPI_Reduce spins, and would starve the very rank that it waits for
+                self._wait(self.communicator.Ireduce(*buffers, op=self.mpi.SUM, root=root), 1e-3)
+            else:
+                self.communicator.Reduce(*buffers, op=self.mpi.SUM, root=root)
 
     def poll(self, values: list[float]) -> Array | None:
         """Offer values to a running series of maxima over the ranks, without waiting.
@@ -147,6 +154,13 @@ class World:
             time.sleep(0.2)  # a launcher drops the output that it has not yet passed on
             self.communicator.Abort(1)
         raise SystemExit(1)
+
+    def _wait(self, request: Any, longest_pause: float) -> None:
+        pause = 1e-4
+        while not request.Test():
+            self._hear_failures()
+            time.sleep(pause)
+            pause = min(2 * pause, longest_pause)
 
     def _hear_failures(self) -> None:
         if self.rank == 0 and self.communicator.iprobe(tag=_FAILURE):

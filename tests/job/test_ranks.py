@@ -135,16 +135,19 @@ def test_waiting_ranks_do_not_burn_a_core(output):
     assert len(after) == 3 and sum(after) - sum(before) < 0.4
 
 
-def test_a_reduction_goes_in_pieces(output):
-    patch = """
+@pytest.mark.parametrize(("cores", "call"), [(3, "Reduce"), (2, "Ireduce")])
+def test_a_reduction_goes_in_pieces_and_blocks_only_where_each_rank_has_a_core(output, cores, call):
+    patch = f"""
 import tlmpi.parallel as p
-p.PIECE = 1001
+p.PIECE, p.my_cores = 1001, lambda: frozenset(range({cores}))
 class Limited:
     def __init__(self, real): self.real = real
-    def __getattr__(self, name): return getattr(self.real, name)
-    def Reduce(self, sent, received, **rest):
+    def __getattr__(self, name):
+        assert name not in ("Reduce", "Ireduce")
+        return getattr(self.real, name)
+    def {call}(self, sent, received, **rest):
         assert (sent if received is None else received).size <= 1001
-        self.real.Reduce(sent, received, **rest)
+        return self.real.{call}(sent, received, **rest)
 reduce = p.World.reduce
 def limited(self, *rest):
     real, self.communicator = self.communicator, Limited(self.communicator)
