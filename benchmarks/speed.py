@@ -195,14 +195,13 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
 
 def whole_job(rounds: int) -> None:
     """The job evolves for hours, so that part comes from the kernel's rate; the rest is run."""
-    totals = []
-    for L in (10**5, 10**6):
-        rate = kernel(full_batch(L, kernel_path()))
-        rates = [rate() for _ in range(rounds // 2 + 1)]
+    sizes, totals = (10**6, 10**5), []
+    large, small = (kernel(full_batch(L, kernel_path())) for L in sizes)
+    rates = compare(large, small, rounds)
+    for L, rate in zip(sizes, np.median(rates, axis=0), strict=True):
         with ProcessPoolExecutor(1, SPAWN) as fresh:
             drawing, measuring, memory = fresh.submit(all_but_evolving, L).result()
-        rates += [rate() for _ in range(rounds // 2)]
-        evolving = 512 * 3 * L * PAPER.experiment.duration / float(np.median(rates))
+        evolving = 512 * 3 * L * PAPER.experiment.duration / rate
         totals.append((drawing + measuring + evolving, memory))
         print(
             f"whole job, L = {L:<9}evolving {evolving:.0f} s, measuring {measuring:.1f} s, drawing "
@@ -210,7 +209,7 @@ def whole_job(rounds: int) -> None:
             f"{memory / 1e9:.2f} GB",
             flush=True,
         )
-    time_ratio, memory_ratio = np.divide(totals[1], totals[0])
+    time_ratio, memory_ratio = np.divide(*totals)
     print(f"{'ten times L':24}{time_ratio:.1f} x the time, {memory_ratio:.1f} x the memory")
 
 
