@@ -209,7 +209,7 @@ def whole_job(rounds: int) -> None:
             f"{memory / 1e9:.2f} GB",
             flush=True,
         )
-    time_ratio, memory_ratio = np.divide(*totals)
+    time_ratio, memory_ratio = np.divide(totals[0], totals[1])
     print(f"{'ten times L':24}{time_ratio:.1f} x the time, {memory_ratio:.1f} x the memory")
 
 
