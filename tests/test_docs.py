@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -44,3 +45,13 @@ def test_every_public_name_is_in_the_manual():
     manual = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "analysis.md"))
     public = {*tlmpi.__all__, *tlmpi_analysis.__all__} - {"__version__"}
     assert not [name for name in public if not re.search(rf"\b{name}\b", manual)]
+
+
+@pytest.mark.parametrize("name", ["example1", "example2"])
+def test_the_papers_stored_data_give_the_stored_fits(name):
+    run = tlmpi_analysis.load(ROOT / "docs" / "paper" / f"{name}.h5")
+    with open(ROOT / "docs" / "paper" / f"{name}-l1.csv") as table:
+        last = list(csv.DictReader(table))[-1]
+    profile = tlmpi_analysis.profiles(run, float(last["lag"]))[int(last["mode"])]
+    fit = tlmpi_analysis.fit_l1(profile, run.theory())
+    assert fit.ratio == pytest.approx(float(last["ratio"]), rel=1e-4)
