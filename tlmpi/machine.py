@@ -20,7 +20,7 @@ def my_cores() -> frozenset[int]:
     return frozenset(range(os.cpu_count() or 1))
 
 
-def core_share(mine: frozenset[int], on_node: Sequence[frozenset[int]]) -> int:
+def core_share(mine: frozenset[int], on_node: Sequence[frozenset[int]]) -> float:
     """This rank's share of the cores that it may use, among the ranks that may use them too."""
     share = sum(1 / sum(core in cores for cores in on_node) for core in mine)
     for quota, *period in _cgroup_values("cpu.max"):
@@ -29,7 +29,7 @@ def core_share(mine: frozenset[int], on_node: Sequence[frozenset[int]]) -> int:
     # SLURM need not bind a task to the cores that it was given.
     share = min(share, _count("SLURM_CPUS_PER_TASK") or math.inf)
     share = min(share, (_count("SLURM_CPUS_ON_NODE") or math.inf) / len(on_node))
-    return max(1, math.floor(share + 1e-9))
+    return round(share, 9)
 
 
 def threads_asked(flag: int | None) -> int | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
-from tlmpi.machine import my_cores
+from tlmpi.machine import core_share, my_cores
 
 T = TypeVar("T")
 
@@ -105,10 +105,10 @@ class World:
         return values
 
     @cached_property
-    def crowded(self) -> bool:
-        """Collective at first. Whether some node has more ranks than cores for them."""
+    def core_shares(self) -> list[float]:
+        """Collective at first. The cores that each rank can count on."""
         on_node = self.from_node(my_cores())
-        return any(self.from_all(lambda: len(on_node) > len(frozenset().union(*on_node))))
+        return self.from_all(lambda: core_share(my_cores(), on_node))
 
     def reduce(self, array: IntArray, root: int) -> None:
         """Sum a contiguous array over the ranks, in place on `root`."""
@@ -116,7 +116,7 @@ class World:
         for start in range(0, flat.size if self.size > 1 else 0, PIECE):
             piece = flat[start : start + PIECE]
             buffers = (self.mpi.IN_PLACE, piece) if self.rank == root else (piece, None)
-            if self.crowded:  # MPI_Reduce spins, and would starve the very rank that it waits for
+            if min(self.core_shares) < 1:  # MPI_Reduce spins, and would starve the rank it awaits
                 self._wait(self.communicator.Ireduce(*buffers, op=self.mpi.SUM, root=root), 1e-3)
             else:
                 self.communicator.Reduce(*buffers, op=self.mpi.SUM, root=root)

@@ -13,11 +13,9 @@ from tlmpi.units import show_bytes
 
 def threads_and_cores(world: World, asked: int | None) -> tuple[int, int]:
     """Collective. (This rank's threads, the cores of the whole job.)"""
-    mine = machine.my_cores()
-    on_node = world.from_node(mine)
-    share = machine.core_share(mine, on_node)
-    cores = min(share, len(frozenset().union(*on_node)) / len(on_node))
-    return machine.threads_asked(asked) or share, round(sum(world.from_all(lambda: cores)))
+    whole = [max(1, int(share)) for share in world.core_shares]
+    cores = max(1, round(sum(map(min, whole, world.core_shares))))
+    return machine.threads_asked(asked) or whole[world.rank], cores
 
 
 def check_memory(world: World, plan: Plan, needs: Footprint) -> None:

@@ -102,7 +102,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(output, rank):
 def test_an_exception_while_rank_0_waits_in_a_reduction_ends_the_job(output):
     patch = (
         "import tlmpi.parallel as p; real = p.World.reduce; p.PATIENCE = 0.5\n"
-        "p.World.crowded = False\n"
+        "p.World.core_shares = [1, 1]\n"
         "p.World.reduce = lambda self, *rest: 1 / 0 if self.rank else real(self, *rest)"
     )
     status, text = tlmpi("demo", "-o", output, *sets(QUICK), ranks=2, patch=patch)

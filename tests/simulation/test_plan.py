@@ -116,8 +116,8 @@ def test_ranks_share_the_cores_that_they_may_use(monkeypatch):
         monkeypatch.delenv(name, raising=False)
     node, socket = frozenset(range(64)), frozenset(range(32))
     assert machine.core_share(node, [node]) == 64
-    assert machine.core_share(node, [node] * 3) == 21
-    assert machine.core_share(node, [node] * 100) == 1
+    assert machine.core_share(node, [node] * 3) == pytest.approx(64 / 3)
+    assert machine.core_share(node, [node] * 100) == 0.64
     assert machine.core_share(socket, [socket, socket, node - socket]) == 16
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
     assert machine.core_share(node, [node] * 2) == 4

@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     ranks, path = arguments.ranks, kernel_path(arguments.kernel)
     plan = make_plan(config_from(arguments), ranks)
-    source, cores = plan.source, machine.core_share(machine.my_cores(), [machine.my_cores()])
+    source, here = plan.source, machine.my_cores()
+    cores = max(1, int(machine.core_share(here, [here])))
     threads = machine.threads_asked(arguments.threads) or max(1, cores // ranks)
     needs, busy = footprint(plan, threads), min(ranks, source.batches)
     print(f"Plan for {plan.name} on {ranks} rank(s)")
