@@ -46,7 +46,7 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
     for mode in analysis.modes:
         theory, first, last, z = mode.prediction, mode.l1[0], mode.l1[-1], mode.exponents[-1]
         free = mode.l1_free_asymmetry[-1] if mode.l1_free_asymmetry else None
-        fourier = next(iter(mode.fourier_by_first_lag), None)
+        fourier = mode.fourier
         yield (
             f"`{preset}`",
             str(mode.number),

@@ -47,6 +47,11 @@ class ModeAnalysis:
     peaks: tuple[Peak, ...]
     exponents: tuple[Exponent, ...]
 
+    @property
+    def fourier(self) -> FourierFit | None:
+        """The Fourier fit asked for, if the mode has one."""
+        return next(iter(self.fourier_by_first_lag), None)
+
 
 @dataclass(frozen=True, eq=False)
 class LagAnalysis:
@@ -212,7 +217,7 @@ def _mode_dict(mode: ModeAnalysis) -> dict[str, Any]:
             for fit in mode.l1
         ],
         "l1_free_asymmetry": mode.l1_free_asymmetry,
-        "fourier": next(iter(mode.fourier_by_first_lag), None),
+        "fourier": mode.fourier,
         "fourier_by_first_lag": mode.fourier_by_first_lag,
         "peaks": mode.peaks,
         "exponents": mode.exponents,
