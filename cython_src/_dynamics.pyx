@@ -4,9 +4,9 @@ The state is [site, channel, lane, word], with one bit of a word for each config
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, exp
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport abs, calloc, free, realloc
 from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_poisson, random_standard_gamma
@@ -18,14 +18,15 @@ import numpy as np
 
 include "moves.pxi"
 include "waiting.pxi"
+include "waves.pxi"
 
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
 
 cdef enum Task:
-    DRAWING, MOVING, SEAMS, FETCHING, SHIFTING
+    DRAWING, MOVING, ORDERING, FETCHING, SHIFTING
 
-TASKS = "drawing", "moving", "seams", "fetching", "shifts"
+TASKS = "drawing", "moving", "ordering", "fetching", "shifts"
 SMALLEST_TILE = 4  # below this, events would reach across a whole tile
 TILE_WORDS = 2 ** 16  # what an event's offsets can reach: a tile and six sites more must fit
 
@@ -123,11 +124,9 @@ cdef class Ring:
         """Run tiles first .. stop - 1 and the seams between them. Threads may sweep side by side."""
         cdef int64_t tile, opened = -1
         with nogil:
-            if self.timing:
-                self.last_lap = wall_clock()
+            self.start_laps()
             for tile in range(first, stop):
-                self.load(tile)
-                self.lap(SHIFTING if self.shifting else FETCHING)
+                self.load(tile * self.tile, tile * self.tile + self.bonds(tile))
                 self.edges[tile].met = self.tiles == 1
                 if self.run(tile, True):
                     # The zones met. Draw the same events again, to defer them in one list.
@@ -137,7 +136,7 @@ cdef class Ring:
                     if opened >= 0:
                         self.join(opened, tile - opened)
                     opened = tile
-                self.lap(SEAMS)
+                self.lap(ORDERING)
 
     cpdef finish(self):
         """End an epoch: join the seams that lie between the sweeps."""
@@ -152,8 +151,12 @@ cdef class Ring:
                     self.join(tile, seams)
             if met == self.tiles:
                 self.join(0, self.tiles)
-            self.lap(SEAMS)
+            self.lap(ORDERING)
         self.meetings += met
+
+    cdef inline void start_laps(self) noexcept nogil:
+        if self.timing:
+            self.last_lap = wall_clock()
 
     cdef inline void lap(self, Task task) noexcept nogil:
         cdef double previous = self.last_lap
@@ -164,9 +167,9 @@ cdef class Ring:
     cdef inline int64_t bonds(self, int64_t tile) noexcept nogil:
         return self.tile if tile + 1 < self.tiles else self.L - tile * self.tile
 
-    cdef void load(self, int64_t tile) noexcept nogil:
+    cdef void load(self, int64_t site, int64_t end) noexcept nogil:
         """Bring a tile into cache: in a shift from the other buffer, rotating those chosen."""
-        cdef int64_t site = tile * self.tile, end = site + self.bonds(tile), source, sites
+        cdef int64_t source, sites
         if not self.shifting and self.tiles > 1:
             warm(self.now + site * self.site_words, (end - site) * self.site_words)
         while self.shifting and site < end:
@@ -176,6 +179,15 @@ cdef class Ring:
                             self.before + source * self.site_words, self.mask,
                             sites * self.site_words // self.words, self.words)
             site += sites
+        self.lap(SHIFTING if self.shifting else FETCHING)
+
+    cdef void seed(self, Generators* generators, Purpose purpose, int64_t tile) noexcept nogil:
+        cdef Stream stream
+        cdef int i, k
+        for i in range(GENERATORS):
+            stream = open_stream(self.key, purpose, self.epoch, tile, i)
+            for k in range(4):
+                generators.s[k][i] = stream.s[k]
 
     cdef int run(self, int64_t tile, bint applying) except -1 nogil:
         """Draw a tile's events. Apply those that no other tile can affect, and defer the rest.
@@ -185,7 +197,7 @@ cdef class Ring:
         cdef const Table* table = &self.moves.table
         cdef int bonds = self.bonds(tile), reach = self.moves.reach, entries = table.entries
         cdef Stream clock = open_stream(self.key, CLOCK, self.epoch, tile, 0)
-        cdef Stream rare = open_stream(self.key, RARE_MOVES, self.epoch, tile, 0), seed
+        cdef Stream rare = open_stream(self.key, RARE_MOVES, self.epoch, tile, 0)
         cdef bitgen_t clock_bits = bitgen_t(&clock, next_bits, NULL, next_uniform, next_bits)
         cdef Waiting* on_left = &self.edges[tile].left
         cdef Waiting* on_right = &self.edges[tile].right
@@ -203,10 +215,7 @@ cdef class Ring:
         cdef int left = reach, right = bonds - reach
         # Events that start above `quiet_low` and end below `quiet_high` cannot be stops.
         cdef int quiet_low = reach, quiet_high = bonds - reach
-        for i in range(GENERATORS):
-            seed = open_stream(self.key, EVENTS, self.epoch, tile, i)
-            for k in range(4):
-                generators.s[k][i] = seed.s[k]
+        self.seed(&generators, EVENTS, tile)
         cdef int64_t total = random_poisson(
             &clock_bits, self.moves.rate * self.duration * bonds * 65536 / (65536 - 65536 % bonds))
         start_list(on_left, tile)
@@ -264,7 +273,7 @@ cdef class Ring:
                     if (left > left_limit or right < right_limit) and left_limit < right_limit:
                         start = i + 1
                         break
-            self.lap(SEAMS)
+            self.lap(ORDERING)
             if applying:
                 self.apply(tile, chunk.events, chunk.flags, count)
             self.lap(MOVING)

@@ -8,34 +8,34 @@
     default: BODY(FOR_8_WORDS, 64 / (int)sizeof(FOR_8_WORDS)); \
 }
 
+/* Call USE(place, vector) on `bytes` bytes of random bits, which are the same on every path. */
+#define EACH_RANDOM_VECTOR(generators, bytes, USE) { \
+    enum { parts = 64 / sizeof(FOR_8_WORDS) }; \
+    FOR_8_WORDS s[4][parts], bits; \
+    for (int k = 0; k < 4 * parts; k++) s[k / parts][k % parts] = ((FOR_8_WORDS *)generators)[k]; \
+    _Pragma("GCC unroll 2") for (size_t step = 0; step < (bytes) / 64; step++) \
+        _Pragma("GCC unroll 4") for (int part = 0; part < parts; part++) { \
+            XOSHIRO_STEP(bits, s[0][part], s[1][part], s[2][part], s[3][part]); \
+            USE(step * parts + part, bits); \
+        } \
+    for (int k = 0; k < 4 * parts; k++) ((FOR_8_WORDS *)generators)[k] = s[k / parts][k % parts]; \
+}
+
 /* 32 random bits an event. Bonds are exactly uniform: the surplus of 2^16 over a multiple of
  * `bonds` becomes NO_EVENT, and the caller raises the Poisson mean to make up for it. */
 TARGET static void NAMED(draw)(Generators *generators, const Table *table, uint16_t bonds, Chunk *chunk) {
-    typedef uint16_t Shorts __attribute__((vector_size(sizeof(FOR_8_WORDS)), may_alias));
-    enum { STEPS = 4 * CHUNK / 64, PARTS = 64 / sizeof(FOR_8_WORDS) };
-    FOR_8_WORDS *state = (FOR_8_WORDS *)generators, *out = (FOR_8_WORDS *)chunk;
-    for (int part = 0; part < PARTS; part++) {
-        FOR_8_WORDS *s = state + part, s0 = s[0], s1 = s[PARTS], s2 = s[2 * PARTS], s3 = s[3 * PARTS];
-        _Pragma("GCC unroll 4") for (int step = 0; step < STEPS; step++)
-            XOSHIRO_STEP(out[step * PARTS + part], s0, s1, s2, s3);
-        s[0] = s0, s[PARTS] = s1, s[2 * PARTS] = s2, s[3 * PARTS] = s3;
-    }
-
+#define AS_BONDS_AND_ENTRIES(place, bits) ((FOR_8_WORDS *)chunk)[place] = bits
+    EACH_RANDOM_VECTOR(generators, sizeof chunk->bond + sizeof chunk->entry, AS_BONDS_AND_ENTRIES);
     uint16_t surplus = 65536 % bonds, slots = table->slots;
     if (slots) {
         for (int i = 0; i < CHUNK; i++) chunk->entry[i] = (uint32_t)chunk->entry[i] * slots >> 16;
     } else {
-        for (Shorts *bits = (Shorts *)chunk->entry; bits < (Shorts *)(chunk->entry + CHUNK); bits += 4) {
-            Shorts entry[4] = {{0}};
-            for (int k = 0; k < table->entries; k++)
-                for (int j = 0; j < 4; j++) entry[j] -= (Shorts)(bits[j] >= table->limits[k]);
-            for (int j = 0; j < 4; j++) bits[j] = entry[j];
-        }
+        NAMED(choose_few)(table, chunk);
     }
     for (int i = 0; i < (surplus ? CHUNK : 0); i++)
         chunk->entry[i] |= (uint16_t)((uint32_t)chunk->bond[i] * bonds) < surplus ? NO_EVENT : 0;
     for (int i = 0; i < CHUNK; i++) chunk->bond[i] = (uint32_t)chunk->bond[i] * bonds >> 16;
-    if (slots) place_any(table, chunk); else NAMED(place_few)(table, chunk);
+    if (slots) place_any(table, chunk, chunk->events); else NAMED(place_few)(table, chunk, chunk->events);
 }
 
 /* List the events in start .. stop - 1 that need a closer look: those with a bond outside
@@ -68,8 +68,8 @@ TARGET static int NAMED(sift)(const Chunk *chunk, int start, int stop, uint16_t 
  * `flags` is NULL for a model with no negative coupling. */
 TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8_t *flags,
                                 int64_t count, int words) {
-    typedef uint16_t __attribute__((may_alias)) Offset;
-#define CELL(event, which) (base + ((const Offset *)(events + (event)))[which])
+#define OFFSET(event, which) ((const Offset *)(events + (event)))[which]
+#define CELL(event, which) (base + OFFSET(event, which))
 #define HOP(V, n, i, near, far, flip) { \
     V *a = (V *)near, *b = (V *)far, new_a[n], new_b[n]; \
     const V *right = (const V *)CELL(i, 2), *left = (const V *)CELL(i, 3); \
@@ -159,12 +159,17 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
     }
 }
 
+#include "wave_loops.h"
+
 static const Path NAMED(path) = {
     NAMED(draw), NAMED(sift), NAMED(apply), NAMED(blend),
     NAMED(transpose), NAMED(count), NAMED(cross),
+    NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),
 };
 
 #undef NAMED
 #undef TARGET
+#undef PASS_ON
+#undef CLOCKS
 #undef FOR_4_WORDS
 #undef FOR_8_WORDS

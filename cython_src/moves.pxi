@@ -5,6 +5,7 @@ cdef enum:
     ALWAYS = -1
 
 GATE_NEVER, GATE_ALWAYS = NEVER, ALWAYS
+MOST_PAIRED_MOVES = FEW_MOVES
 
 
 @cython.final
@@ -15,6 +16,8 @@ cdef class Moves:
     is a move with its channels chosen. Each gets as many values of 16 random bits as its share
     covers in full. The values left over call for a second draw among the remainders, which
     resolves the rates to double precision.
+
+    A `paired` move goes one way, on both bonds of a block. There must be few, and m must be 1.
     """
 
     cdef Table table
@@ -23,10 +26,13 @@ cdef class Moves:
     cdef uint64_t[::1] events
     cdef uint8_t[::1] flags
     cdef int lanes, m, words, reach
-    cdef bint negative
+    cdef bint negative, paired
     cdef double rate
 
-    def __init__(self, rows, rates, int lanes, int m, int words):
+    def __init__(self, rows, rates, int lanes, int m, int words, bint paired):
+        if paired and (m > 1 or len(rates) > FEW_MOVES):
+            raise ValueError("these moves cannot be paired")
+        self.paired = paired
         self.rows, self.lanes, self.m, self.words = rows, lanes, m, words
         self.rate = sum(rates.tolist())
         self.negative = rows[:, [3, 6]].any()
@@ -37,7 +43,7 @@ cdef class Moves:
         self.events = np.zeros(slots or FEW_MOVES, np.uint64)
         self.flags = np.zeros(slots or FEW_MOVES, np.uint8)
         self.table.events, self.table.flags = &self.events[0], &self.flags[0]
-        self.table.slots, self.table.site_words = slots, lanes * m * words
+        self.table.slots, self.table.site_words = slots, lanes * m * words * (1 + paired)
 
         values = rates / self.rate * (slots or 65536)
         # Just short of the whole share, so that the last limit fits 16 bits.
@@ -53,6 +59,10 @@ cdef class Moves:
                 limit += copies[move]
                 if few:
                     self.table.limits[entry] = limit
+        offsets = np.asarray(self.events).view(np.uint16).reshape(-1, 4)
+        self.table.small = few and offsets.max() < 256
+        if self.table.small:
+            self.table.bytes = offsets.T.tolist()
 
     cdef uint8_t draw_rare(self, Stream* stream, int bond, Event* event) noexcept nogil:
         """Set `event` to a move drawn from the remainders, and return its flags."""
@@ -74,6 +84,8 @@ cdef class Moves:
     cdef uint8_t place(self, int move, int variant, Event* event) noexcept nogil:
         """Set `event` to one variant of a move on bond 0, and return its flags."""
         cdef const int64_t* row = &self.rows[move, 0]
+        if self.paired:
+            return self.place_pair(row, event)
         cdef int channel = variant // (self.m * self.m)
         cdef uint64_t near = self.cell(0, variant % self.m, row[0])
         cdef uint64_t far = self.cell(1, variant // self.m % self.m, row[0])
@@ -85,6 +97,18 @@ cdef class Moves:
         return (RIGHT_IF_EMPTY * row[3] | LEFT_IF_EMPTY * row[6]
                 | REACHES_LEFT * (row[2] < 0 or row[5] < 0)
                 | REACHES_RIGHT * (row[2] > 1 or row[5] > 1))
+
+    cdef uint8_t place_pair(self, const int64_t* row, Event* event) noexcept nogil:
+        cdef bint leftwards = row[1] == NEVER
+        cdef const int64_t* gate = row + 1 + 3 * leftwards
+        cdef uint64_t source = self.cell(2 * leftwards, 0, row[0])
+        cdef uint64_t sink = self.cell(2 - 2 * leftwards, 0, row[0])
+        cdef uint64_t entry = source, exit = self.cell(1, 0, row[0])
+        if gate[0] != ALWAYS:
+            entry = self.cell(gate[1] + leftwards, 0, gate[0])
+            exit = self.cell(gate[1] + 1 - leftwards, 0, gate[0])
+        event[0] = source | sink << 16 | entry << 32 | exit << 48
+        return RIGHT_IF_EMPTY * gate[2]
 
     cdef inline uint64_t cell(self, int site, int channel, int lane) noexcept nogil:
         return (((site + 1) * self.m + channel) * self.lanes + lane) * self.words

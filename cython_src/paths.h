@@ -3,6 +3,9 @@
 #define TLMPI_PATHS_H
 
 #include <string.h>
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
 
 #include "streams.h"
 
@@ -15,8 +18,10 @@ enum { RIGHT_IF_EMPTY = 1, LEFT_IF_EMPTY = 2, REACHES_LEFT = 4, REACHES_RIGHT = 
 
 /* An event is four 16-bit offsets in one word, from low to high: the cell left of the bond, the
  * cell right of it, and the gates of the right and the left hop. They count 64-bit words from the
- * site before the tile. A gate that is always or never open is one of the first two cells. */
+ * site before the tile. A gate that is always or never open is one of the first two cells.
+ * Paired hops have the source, the sink, and the gates into and out of the cell between them. */
 typedef uint64_t Event;
+typedef uint16_t __attribute__((may_alias)) Offset;
 #define EACH_OFFSET 0x0001000100010001u
 
 /* What 16 random bits choose between. An entry is a move with its channels, as an event on bond 0.
@@ -26,6 +31,7 @@ typedef struct {
     Event *events;
     uint8_t *flags;
     uint16_t entries, slots, limits[FEW_MOVES], site_words;
+    uint8_t small, bytes[4][FEW_MOVES]; /* few entries whose offsets are all small: each offset as a byte */
 } Table;
 
 typedef struct __attribute__((may_alias, aligned(64))) {
@@ -35,6 +41,17 @@ typedef struct __attribute__((may_alias, aligned(64))) {
 } Chunk;
 
 typedef struct { uint64_t s[4][GENERATORS]; } Generators;
+
+#define INLINE static inline __attribute__((always_inline))
+#ifdef __x86_64__
+#define AVX2 __attribute__((target("avx2,popcnt,bmi,bmi2")))
+#define AVX512 __attribute__((target("avx512f,avx512bw,avx512vl,avx2,popcnt,bmi,bmi2")))
+#define IN_REGISTER(x) __asm__("" : "+v"(x)) /* left to itself, GCC loads a cell again for each use */
+#else
+#define IN_REGISTER(x)
+#endif
+
+#include "windows.h"
 
 typedef struct {
     void (*draw)(Generators *, const Table *, uint16_t bonds, Chunk *);
@@ -47,9 +64,12 @@ typedef struct {
     void (*count)(const uint64_t *row, int64_t length, int64_t start, int64_t width, int64_t bins,
                   int64_t *before, int32_t *counts);
     void (*cross)(double *sum, const double *later, const double *earlier, int64_t frequencies);
+    void (*uniforms)(Generators *, float *factors);
+    int (*slide)(Window *);
+    int (*deal)(Generators *, const Table *, const int32_t *blocks, Chunk *, Event *);
+    void (*apply_pairs)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
 } Path;
 
-#define INLINE static inline __attribute__((always_inline))
 #define VECTOR(bytes) uint64_t __attribute__((vector_size(bytes), aligned(8), may_alias))
 typedef uint64_t Vector8;
 typedef VECTOR(16) Vector16;
@@ -61,19 +81,34 @@ static inline void warm(const uint64_t *words, int64_t count) {
     for (int64_t i = 0; i < count; i += 8) (void)*(const volatile uint64_t *)(words + i);
 }
 
-/* events[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */
-INLINE void place_any(const Table *table, Chunk *chunk) {
+/* placed[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */
+INLINE void place_any(const Table *table, const Chunk *chunk, Event *placed) {
     const Event *events = table->events;
     uint64_t step = table->site_words * EACH_OFFSET, last = (table->slots ? table->slots : FEW_MOVES) - 1;
     _Pragma("GCC unroll 4") for (int i = 0; i < CHUNK; i++)
-        chunk->events[i] = events[chunk->entry[i] & last] + chunk->bond[i] * step;
+        placed[i] = events[chunk->entry[i] & last] + chunk->bond[i] * step;
 }
 
+/* Turn 16 random bits each into entries of a table with few of them, by counting the limits passed. */
+#define CHOOSE_FEW(bytes) { \
+    typedef uint16_t Shorts __attribute__((vector_size(bytes), may_alias)); \
+    for (Shorts *bits = (Shorts *)chunk->entry; bits < (Shorts *)(chunk->entry + CHUNK); bits += 4) { \
+        Shorts entry[4] = {{0}}; \
+        for (int k = 0; k < table->entries; k++) \
+            for (int j = 0; j < 4; j++) entry[j] -= (Shorts)(bits[j] >= table->limits[k]); \
+        for (int j = 0; j < 4; j++) bits[j] = entry[j]; \
+    } \
+}
+
+/* Paired hops from a to c to b. The gates `in` and `out` become the new a and b. */
+#define PASS_ON_PLAINLY(a, c, b, in, out) \
+    (in &= a & ~c, out &= c & ~b, c ^= in | out, in ^= a, out ^= b)
+
 /* Each path names its vectors for cells of 4 and 8 words, gathers the top bits of 64 bytes, and
- * may place events from a table that fits its registers. */
+ * may choose and place events from a table that fits its registers. */
 #define NAMED(name) name##_portable
-#define IN_REGISTER(x)
 #define TARGET
+#define PASS_ON PASS_ON_PLAINLY
 #define FOR_4_WORDS Vector16
 #define FOR_8_WORDS Vector16
 INLINE uint64_t flag_bits_portable(const uint8_t *flags) {
@@ -84,18 +119,15 @@ INLINE uint64_t flag_bits_portable(const uint8_t *flags) {
     }
     return bits;
 }
+INLINE void choose_few_portable(const Table *table, Chunk *chunk) CHOOSE_FEW(16)
 #define place_few_portable place_any
 #include "loops.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
-
-/* Left to itself, GCC loads a cell again for each use. */
-#undef IN_REGISTER
-#define IN_REGISTER(x) __asm__("" : "+v"(x))
-
 #define NAMED(name) name##_avx2
-#define TARGET __attribute__((target("avx2,popcnt,bmi,bmi2")))
+#define TARGET AVX2
+#define CLOCKS Clocks8
+#define PASS_ON PASS_ON_PLAINLY
 #define FOR_4_WORDS Vector32
 #define FOR_8_WORDS Vector32
 TARGET INLINE uint64_t flag_bits_avx2(const uint8_t *flags) {
@@ -103,40 +135,60 @@ TARGET INLINE uint64_t flag_bits_avx2(const uint8_t *flags) {
     uint32_t high = _mm256_movemask_epi8(_mm256_loadu_si256((const __m256i *)(flags + 32)));
     return (uint64_t)high << 32 | low;
 }
-TARGET INLINE void place_few_avx2(const Table *table, Chunk *chunk) {
-    uint32_t halves[2][FEW_MOVES];
-    for (int k = 0; k < FEW_MOVES; k++)
-        halves[0][k] = (uint32_t)table->events[k], halves[1][k] = table->events[k] >> 32;
+/* AVX2 has only a signed "less than", so this counts down by the limits not reached. */
+TARGET INLINE void choose_few_avx2(const Table *table, Chunk *chunk) {
+    typedef int16_t Shorts __attribute__((vector_size(32), may_alias));
+    for (Shorts *at = (Shorts *)chunk->entry; at < (Shorts *)(chunk->entry + CHUNK); at += 8) {
+        Shorts entry[8], bits[8];
+        for (int j = 0; j < 8; j++) entry[j] = (Shorts){0} + (int16_t)table->entries, bits[j] = at[j] ^ INT16_MIN;
+        for (int k = 0; k < table->entries; k++)
+            for (int j = 0; j < 8; j++) entry[j] += bits[j] < (int16_t)(table->limits[k] ^ 0x8000);
+        for (int j = 0; j < 8; j++) at[j] = entry[j];
+    }
+}
+TARGET INLINE void place_few_avx2(const Table *table, const Chunk *chunk, Event *placed) {
+    if (!table->small) return place_any(table, chunk, placed);
     __m256i rows[4], step = _mm256_set1_epi16((short)table->site_words);
-    memcpy(rows, halves, sizeof rows);
-    /* Events in the order 0 1 4 5 2 3 6 7, which the unpacking at the end puts right. */
-    const __m256i twice = _mm256_setr_epi32(0x01000100, 0x03020302, 0x09080908, 0x0B0A0B0A,
-                                            0x05040504, 0x07060706, 0x0D0C0D0C, 0x0F0E0F0E);
-#define SPREAD(array) _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(*(__m128i *)(array + i)), twice)
-    for (int i = 0, wide = table->entries > 8; i < CHUNK; i += 8) {
-        __m256i entry = SPREAD(chunk->entry), moved = _mm256_mullo_epi16(SPREAD(chunk->bond), step);
-        __m256i low = _mm256_permutevar8x32_epi32(rows[0], entry);
-        __m256i high = _mm256_permutevar8x32_epi32(rows[2], entry);
-        if (wide) {
-            __m256i upper = _mm256_cmpgt_epi16(entry, _mm256_set1_epi16(7));
-            low = _mm256_blendv_epi8(low, _mm256_permutevar8x32_epi32(rows[1], entry), upper);
-            high = _mm256_blendv_epi8(high, _mm256_permutevar8x32_epi32(rows[3], entry), upper);
-        }
-        low = _mm256_add_epi16(low, moved), high = _mm256_add_epi16(high, moved);
-        *(__m256i *)(chunk->events + i) = _mm256_unpacklo_epi32(low, high);
-        *(__m256i *)(chunk->events + i + 4) = _mm256_unpackhi_epi32(low, high);
+    for (int k = 0; k < 4; k++) rows[k] = _mm256_broadcastsi128_si256(_mm_loadu_si128((__m128i *)table->bytes[k]));
+    /* Events in an order that the unpacking at the end puts right. A set top bit looks up zero. */
+    const __m256i order = _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7), top_bit = _mm256_set1_epi16(INT16_MIN);
+#define REORDERED(array) _mm256_permutevar8x32_epi32(*(__m256i *)(array + i), order)
+    for (int i = 0; i < CHUNK; i += 16) {
+        __m256i entry = REORDERED(chunk->entry) | top_bit, moved = _mm256_mullo_epi16(REORDERED(chunk->bond), step);
+        __m256i offsets[4];
+        for (int k = 0; k < 4; k++) offsets[k] = _mm256_add_epi16(_mm256_shuffle_epi8(rows[k], entry), moved);
+        __m256i a = _mm256_unpacklo_epi16(offsets[0], offsets[1]), b = _mm256_unpacklo_epi16(offsets[2], offsets[3]);
+        __m256i c = _mm256_unpackhi_epi16(offsets[0], offsets[1]), d = _mm256_unpackhi_epi16(offsets[2], offsets[3]);
+        __m256i *out = (__m256i *)(placed + i);
+        out[0] = _mm256_unpacklo_epi32(a, b), out[1] = _mm256_unpackhi_epi32(a, b);
+        out[2] = _mm256_unpacklo_epi32(c, d), out[3] = _mm256_unpackhi_epi32(c, d);
     }
 }
 #include "loops.h"
 
 #define NAMED(name) name##_avx512
-#define TARGET __attribute__((target("avx512f,avx512bw,avx512vl,avx2,popcnt,bmi,bmi2")))
+#define TARGET AVX512
+#define CLOCKS Clocks16
+/* Four instructions, if each overwrites an operand that is done with. GCC does not find them. */
+#define TERNARY(table, x, y, z) __asm__("vpternlogq $" #table ", %2, %1, %0" : "+v"(x) : "v"(y), "v"(z))
+#define PASS_ON(a, c, b, in, out) if (sizeof a < 32) PASS_ON_PLAINLY(a, c, b, in, out); else { \
+    TERNARY(0x8C, in, a, c); TERNARY(0xEC, out, b, c); TERNARY(0x96, c, a, in); TERNARY(0x96, c, b, out); \
+}
 #define FOR_4_WORDS Vector32
 #define FOR_8_WORDS Vector64
 TARGET INLINE uint64_t flag_bits_avx512(const uint8_t *flags) {
     return _mm512_movepi8_mask(_mm512_loadu_si512(flags));
 }
-TARGET INLINE void place_few_avx512(const Table *table, Chunk *chunk) {
+TARGET INLINE void choose_few_avx512(const Table *table, Chunk *chunk) {
+    __m512i *bits = (__m512i *)chunk->entry, entry[CHUNK / 32] = {0};
+    for (int k = 0; k < table->entries; k++) {
+        __m512i limit = _mm512_set1_epi16((short)table->limits[k]), next = _mm512_set1_epi16((short)(k + 1));
+        for (int j = 0; j < CHUNK / 32; j++)
+            entry[j] = _mm512_mask_mov_epi16(entry[j], _mm512_cmpge_epu16_mask(bits[j], limit), next);
+    }
+    for (int j = 0; j < CHUNK / 32; j++) bits[j] = entry[j];
+}
+TARGET INLINE void place_few_avx512(const Table *table, const Chunk *chunk, Event *placed) {
     __m512i low = _mm512_loadu_si512(table->events), high = _mm512_loadu_si512(table->events + 8);
     __m512i step = _mm512_set1_epi16((short)table->site_words);
     const Vector64 four_times = (Vector64){0, 1, 2, 3, 4, 5, 6, 7} * 0x0202020202020202u + 0x0100010001000100u;
@@ -144,7 +196,7 @@ TARGET INLINE void place_few_avx512(const Table *table, Chunk *chunk) {
         __m512i entry = _mm512_cvtepu16_epi64(*(__m128i *)(chunk->entry + i));
         __m512i bond = _mm512_broadcast_i32x4(*(__m128i *)(chunk->bond + i));
         __m512i moved = _mm512_mullo_epi16(_mm512_shuffle_epi8(bond, (__m512i)four_times), step);
-        *(__m512i *)(chunk->events + i) = _mm512_add_epi16(_mm512_permutex2var_epi64(low, entry, high), moved);
+        *(__m512i *)(placed + i) = _mm512_add_epi16(_mm512_permutex2var_epi64(low, entry, high), moved);
     }
 }
 #include "loops.h"

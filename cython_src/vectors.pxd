@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 cdef extern from "paths.h" nogil:
     enum:
-        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT
+        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_BLOCKS, PADDING
         RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
 
     ctypedef struct Stream:
@@ -18,6 +18,8 @@ cdef extern from "paths.h" nogil:
         uint8_t* flags
         uint16_t entries, slots, site_words
         uint16_t limits[FEW_MOVES]
+        uint8_t small
+        uint8_t bytes[4][FEW_MOVES]
 
     ctypedef struct Chunk:
         uint16_t bond[CHUNK]
@@ -27,6 +29,15 @@ cdef extern from "paths.h" nogil:
 
     ctypedef struct Generators:
         uint64_t s[4][GENERATORS]
+
+    ctypedef struct Window:
+        float factors[QUEUE]
+        int32_t queue[QUEUE]
+        float clocks[2][MOST_BLOCKS // 2 + 2 * PADDING]
+        float end
+        int count, place, applied, dealt
+        uint64_t* base
+        Event events[QUEUE]
 
     ctypedef struct Path:
         void (*draw)(Generators*, const Table*, uint16_t, Chunk*) noexcept nogil
@@ -38,9 +49,14 @@ cdef extern from "paths.h" nogil:
         void (*count)(const uint64_t*, int64_t, int64_t, int64_t, int64_t, int64_t*,
                       int32_t*) noexcept nogil
         void (*cross)(double*, const double*, const double*, int64_t) noexcept nogil
+        void (*uniforms)(Generators*, float*) noexcept nogil
+        bint (*slide)(Window*) noexcept nogil
+        bint (*deal)(Generators*, const Table*, const int32_t*, Chunk*, Event*) noexcept nogil
+        void (*apply_pairs)(uint64_t*, const Event*, const uint8_t*, int64_t, int) noexcept nogil
 
     const uint64_t EACH_OFFSET
     void warm(const uint64_t* words, int64_t count)
+    bint is_due(const Window* window, int odd, int place)
     const Path* find_path(const char* name)
     Stream open_stream(const uint64_t* key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3)
     uint64_t next_bits(void* stream) noexcept
@@ -49,9 +65,9 @@ cdef extern from "paths.h" nogil:
 
 
 # The first word of a stream's counter. The others are (epoch, tile, generator), except for
-# INITIAL: (configuration, lane, 0).
+# INITIAL: (configuration, lane, 0). Waves number their tiles and seams through all rounds.
 cdef enum Purpose:
-    INITIAL, SHIFT, EVENTS, RARE_MOVES, CLOCK
+    INITIAL, SHIFT, EVENTS, RARE_MOVES, CLOCK, WAVE_STARTS, WAVES, WAVE_RARE_MOVES
 
 
 cdef inline const Path* path_named(str name) except NULL:

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from tlmpi.batch import kernel_path
+from tlmpi.batch import Batch, kernel_path
 from tlmpi.config import Config, RunSettings, load_config
 from tlmpi.plan import make_plan
 from tlmpi.result import Result
+from tlmpi.team import Team
 from tlmpi.trajectory import simulate
 from tlmpi_analysis import Run
 
@@ -35,3 +36,16 @@ def plan_for(model, **settings):
 def with_source(plan, **changes):
     """A plan with automatic choices, such as the tile, overruled."""
     return replace(plan, source=replace(plan.source, **changes))
+
+
+def batch_of(model, L, size=64, tile=16, seed=1, path=None, threads=1):
+    source = with_source(plan_for(model, L=L, seed=seed), tile=tile).source
+    batch = Batch(model, L, source, 0, size, kernel_path(path), Team(threads))
+    batch.draw()
+    return batch
+
+
+def cells(batch):
+    """The state as one Python integer for each cell, a bit for each configuration."""
+    words = batch.ring.state[: batch.L * batch.model.lanes * batch.model.m * batch.words]
+    return [int.from_bytes(cell.tobytes(), "little") for cell in words.reshape(-1, batch.words)]

@@ -1,14 +1,15 @@
 """A batch: up to 512 configurations that the kernel moves together, one bit each."""
 
 import os
+from functools import cached_property
 
 import numpy as np
 
 from tlmpi import _counting, _dynamics
-from tlmpi.arrays import Array, IntArray, Words
+from tlmpi.arrays import Words
 from tlmpi.errors import TlmpiError
 from tlmpi.model import Model
-from tlmpi.moves import Catalyst, Gate, event_rate, moves_of
+from tlmpi.moves import Catalyst, Gate, event_rate, moves_of, paired_moves_of
 from tlmpi.sharing import Source
 from tlmpi.team import Team, cut
 
@@ -55,8 +56,12 @@ class Batch:
         seeds = np.random.SeedSequence(source.seed, spawn_key=(index,))
         self.key = seeds.generate_state(2, np.uint64).astype(np.uint64)
         state, spare = (_aligned_zeros(buffer_words(model, L, size)) for _ in range(2))
-        moves = _dynamics.Moves(*_move_table(model), model.lanes, model.m, self.words)
+        moves = _move_table(model, self.words, paired=False)
         self.ring = _dynamics.Ring(state, spare, L, moves, source.tile, self.key, path)
+
+    @cached_property
+    def waves(self) -> _dynamics.Waves:
+        return _dynamics.Waves(self.ring, _move_table(self.model, self.words, paired=True))
 
     def draw(self) -> None:
         """Start from independent, uniformly random configurations at fixed particle numbers."""
@@ -68,25 +73,29 @@ class Batch:
         )  # fmt: skip
         self._transpose(rows, to_rows=False)
 
-    def advance(self, first_epoch: int, epochs: int, duration: float, shift_every: int) -> None:
+    def advance(
+        self, first_epoch: int, epochs: int, duration: float, shift_every: int, paired: bool = False
+    ) -> None:
         """Run `epochs` epochs of this duration each. No epoch number may be used twice.
 
         Those whose number is a multiple of `shift_every` begin with a shift; 0 is none.
         """
-        ring, events = self.ring, self.rate * self.L * duration
-        hands = min(self.team.hands(events), ring.tiles)
+        mover, events = self.waves if paired else self.ring, self.rate * self.L * duration
+        hands = min(self.team.hands(events), mover.tiles)
         if hands == 1:
-            ring.advance(first_epoch, epochs, duration, shift_every)
+            mover.advance(first_epoch, epochs, duration, shift_every)
             return
-        sweeps = self.sweeps(hands)
+        sweeps = self.sweeps(hands, paired)
         for epoch in range(first_epoch, first_epoch + epochs):
-            ring.begin(epoch, duration, shift_every)
-            self.team.each(ring.sweep, sweeps, events)
-            ring.finish()
+            mover.begin(epoch, duration, shift_every)
+            self.team.each(mover.sweep, sweeps, events)
+            if paired:
+                self.team.each(self.waves.close, sweeps, events)
+            mover.finish()
 
-    def sweeps(self, threads: int) -> list[tuple[int, int]]:
-        """Ranges of tiles. A few for each thread even out their speeds; each adds a serial seam."""
-        tiles = self.ring.tiles
+    def sweeps(self, threads: int, paired: bool = False) -> list[tuple[int, int]]:
+        """Ranges of tiles. A few for each thread even out their speeds; each adds a late seam."""
+        tiles = (self.waves if paired else self.ring).tiles
         return cut(0, tiles, threads * max(1, min(8, tiles // (8 * threads))))
 
     def rows(self) -> Words:
@@ -127,12 +136,13 @@ def _aligned_zeros(words: int) -> Words:
     return buffer[start : start + words]
 
 
-def _move_table(model: Model) -> tuple[IntArray, Array]:
+def _move_table(model: Model, words: int, paired: bool) -> _dynamics.Moves:
     def row(gate: Gate) -> tuple[int, int, int]:
         if isinstance(gate, Catalyst):
             return gate.lane, gate.site, gate.must_be_empty
         return _dynamics.GATE_ALWAYS if gate else _dynamics.GATE_NEVER, 0, 0
 
-    moves = moves_of(model)
+    moves = paired_moves_of(model) if paired else moves_of(model)
     table = np.array([(move.lane, *row(move.right), *row(move.left)) for move in moves], np.int64)
-    return table, np.array([move.rate for move in moves])
+    rates = np.array([move.rate for move in moves])
+    return _dynamics.Moves(table, rates, model.lanes, model.m, words, paired)

@@ -1,5 +1,6 @@
 """How long a batch will take, from timing its real parts for a few seconds."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -32,7 +33,7 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     L = experiment.L
     if L * model.lanes * model.m > TRIAL_CELLS:
         L = max(TRIAL_CELLS // (model.lanes * model.m), 4 * team.threads * source.tile)
-        L = min(L, experiment.L)
+        L = min(L + L % 2, experiment.L)  # paired hops need an even ring
     # Lanes too dilute for the shorter ring would be empty on it; the density does not set the time.
     trial = replace(
         model, densities=tuple(min(max(rho, 1 / L), model.m - 1 / L) for rho in model.densities)
@@ -41,23 +42,25 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
     drawing = _timed(batch.draw, 0.0)
     batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
 
-    seconds = _timed(batch.rows, 0.1) * len(schedule) + _evolving(batch, schedule)
+    seconds = _timed(batch.rows, 0.1) * len(schedule)
+    seconds += _evolving(batch, schedule, source.paired_epoch)
     return (drawing + whole * seconds) * experiment.L / L + whole * _measuring(
         plan, batch, schedule
     )
 
 
-def _evolving(batch: Batch, schedule: list[Stop]) -> float:
+def _evolving(batch: Batch, schedule: list[Stop], longest_paired: float) -> float:
     """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
-    kinds: Counter[tuple[float, int]] = Counter()
+    kinds: Counter[tuple[float, int, bool]] = Counter()
     for stop in schedule:
         if stop.epochs:
-            kinds[float(f"{stop.epoch:.2g}"), stop.shift_every] += stop.epochs
+            epoch = min(float(f"{stop.epoch:.2g}"), longest_paired if stop.paired else math.inf)
+            kinds[epoch, stop.shift_every, stop.paired] += stop.epochs
     common, seconds, covered = kinds.most_common(KINDS_TIMED), 0.0, 0.0
-    whole = sum(epoch * epochs for (epoch, _), epochs in kinds.items())
-    for (epoch, shift_every), epochs in common:
+    whole = sum(epoch * epochs for (epoch, *_), epochs in kinds.items())
+    for (epoch, shift_every, paired), epochs in common:
         at_once = max(1, min(shift_every, 32)) * (1 + 10_000 // batch.L)
-        step = partial(batch.advance, 0, at_once, epoch, shift_every)
+        step = partial(batch.advance, 0, at_once, epoch, shift_every, paired)
         seconds += _timed(step, KERNEL_SECONDS * epoch * epochs / whole) * epochs / at_once
         covered += epoch * epochs
     return seconds * whole / covered if common else 0.0

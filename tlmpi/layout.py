@@ -24,11 +24,12 @@ from tlmpi.result import Result, Tally
 from tlmpi.sharing import Source
 from tlmpi.trajectory import Frozen, Span
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULT, CHECKPOINT = "tlmpi result", "tlmpi checkpoint"
 SEAL_SIZE = 512  # HDF5's smallest user block
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MODEL_ARRAYS = ("densities", "right", "left", "right_coupling", "left_coupling")
+_SINCE_FORMAT_2 = ("paired_from", "paired_epoch")  # their defaults say that no hops are paired
 
 
 class DamagedFile(TlmpiError):
@@ -192,7 +193,9 @@ def _read(file: h5py.File, with_sums: bool) -> Result:
     arrays = {name: file["model"][name][()] for name in _MODEL_ARRAYS}
     model = Model(**arrays, m=int(file["model"].attrs["m"]))
     run = file["run"]
-    columns = {field.name: run[field.name][()].tolist() for field in fields(Source)}
+    absent = _SINCE_FORMAT_2 if file.attrs["format_version"] < 2 else ()
+    names = [field.name for field in fields(Source) if field.name not in absent]
+    columns = {name: run[name][()].tolist() for name in names}
     columns["shifts"] = [tuple(row) for row in columns["shifts"]]
     groups = [file[f"lags/{lag}"] for lag in range(len(run["lags"]))]
     grids = tuple(

@@ -2,7 +2,8 @@
 
 A site holds m one-bit channels for each lane. A move picks a channel on each side of a bond.
 If they differ, the particle hops across, provided that the gate for its direction is open.
-A right and a left hop exclude each other, so one move serves both.
+A right and a left hop exclude each other, so one move serves both. Two hops in one direction on
+neighbouring bonds exclude each other too, and a *paired* move serves those instead.
 """
 
 from dataclasses import dataclass
@@ -48,6 +49,24 @@ def moves_of(model: Model) -> list[Move]:
 def event_rate(model: Model) -> float:
     """Events on a bond in a unit of time, over all lanes."""
     return sum(move.rate for move in moves_of(model))
+
+
+def paired_moves_of(model: Model) -> list[Move]:
+    """Moves of one direction each, to be made on two neighbouring bonds at once."""
+    return [
+        Move(lane, gate, False, rate) if rightwards else Move(lane, False, gate, rate)
+        for lane in range(model.lanes)
+        for rightwards, base, couplings in (
+            (True, model.right, model.right_coupling),
+            (False, model.left, model.left_coupling),
+        )
+        for gate, rate in _gates(lane, base[lane], couplings[lane], model.m)
+    ]
+
+
+def paired_event_rate(model: Model) -> float:
+    """Paired events for each bond in a unit of time: half of those on a block of two."""
+    return sum(move.rate for move in paired_moves_of(model)) / 2
 
 
 def _gates(lane: int, base: float, couplings: Vector, m: int) -> list[tuple[Gate, float]]:

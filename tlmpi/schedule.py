@@ -20,6 +20,7 @@ class Stop:
     shift_every: int  # epochs; 0 is never
     origin: int | None  # the origin that lies here, if a lag uses it
     due: tuple[tuple[int, int], ...]  # (lag's index, origin) of the correlations that end here
+    paired: bool = False
 
 
 def stops(plan: Plan) -> Iterator[Stop]:
@@ -38,14 +39,15 @@ def stops(plan: Plan) -> Iterator[Stop]:
     previous = 0
     for time, grouped in groupby(everything, key=lambda mark: mark[0]):
         here = [mark[1:] for mark in grouped]
-        under_way = (
-            shift
+        under_way = [
+            (grid.lag, shift)
             for grid, lag, shift in zip(experiment.grids, lags, source.shifts, strict=True)
             if previous
             < min(previous // (grid.stride * tau), grid.origins - 1) * grid.stride * tau + lag
-        )
-        shift, gap = min(under_way, default=max(source.shifts)), (time - previous) / unit
-        epochs = math.ceil(gap / min(source.epoch, shift) * (1 - 1e-12))
+        ] or [(experiment.lags[-1], max(source.shifts))]
+        paired, shift = under_way[0][0] >= source.paired_from, min(pair[1] for pair in under_way)
+        gap, longest = (time - previous) / unit, source.paired_epoch if paired else source.epoch
+        epochs = math.ceil(gap / min(longest, shift) * (1 - 1e-12))
         epoch = gap / max(1, epochs)
         yield Stop(
             time / unit,
@@ -54,5 +56,6 @@ def stops(plan: Plan) -> Iterator[Stop]:
             0 if shift == math.inf else max(1, int(shift / (epoch or shift))),
             here[0][1] if here[0][0] < 0 else None,
             tuple(mark for mark in here if mark[0] >= 0),
+            paired,
         )
         previous = time

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tlmpi import _dynamics
 from tlmpi.grids import Grid, PeakSizes
 from tlmpi.model import Model, slowest_rate
-from tlmpi.moves import event_rate
+from tlmpi.moves import event_rate, paired_event_rate, paired_moves_of
 
 WIDEST_BATCH = 512
 GROUPS = 32  # the most that a run has
 FEWEST_GROUPS = 16  # that the automatic choice settles for
-STREAMS_VERSION = 1  # rises whenever a seed comes to give other bits
+STREAMS_VERSION = 2  # rises whenever a seed comes to give other bits
 
 # A tick is the mean time between events on one channel of a bond. These limits were set with
 # benchmarks/error_bars.py: they decide when the parts of one batch may serve as groups.
@@ -30,6 +31,10 @@ CLUMPING = 2.7  # that excess grows as 1 + CLUMPING sqrt(ticks between shifts), 
 LEAST_LIKENESS = 0.6  # that of the paper's Example 1
 SHORTEST_SHIFT, LONGEST_SHIFT = 2.0, 128.0  # ticks between shifts
 
+# Paired hops pay where they cut the events by this factor, and shifts are this many ticks apart.
+PAIRING_GAIN, PAIRED_TICKS = 1.5, 16.0
+SMALLEST_PAIRED_TILE = 256
+
 REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
 
@@ -40,6 +45,7 @@ class Source:
 
     Configuration c is in batch c // batch. A batch is cut into `parts` groups, a power of two.
     Epochs last `epoch` at most. While lag i is under way, shifts are shifts[i] apart at most.
+    While no lag below `paired_from` is, hops are paired, and epochs last `paired_epoch` at most.
     """
 
     seed: int
@@ -50,6 +56,8 @@ class Source:
     epoch: float
     shifts: tuple[float, ...]
     streams_version: int = STREAMS_VERSION
+    paired_from: float = math.inf
+    paired_epoch: float = math.inf
 
     @property
     def batches(self) -> int:
@@ -74,7 +82,7 @@ def choose_source(
     rate, cells, sizes = event_rate(model), model.lanes * model.m, PeakSizes(model, L)
     tick, likeness = cells / rate, _likeness(model)
 
-    def drift(lag: float) -> float:
+    def drift(lag: float, tick: float) -> float:
         """What each fellow configuration adds to the variance of a peak's position, unclumped.
 
         All of a batch count the same events, which moves a peak by v sqrt(t tick / L). One
@@ -83,16 +91,21 @@ def choose_source(
         widths = 1 + sizes.widths(lag)
         return float(max((sizes.fluid.velocities / widths) ** 2 * lag / widths)) * tick / 2.4
 
+    def widest(lags: Sequence[float], tick: float) -> int:
+        """The largest batch whose parts are independent at these lags."""
+        clumping = 1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT)
+        worst_drift = max(drift(lag, tick) for lag in lags) * clumping
+        return int(
+            min(
+                lags[0] / tick / TICKS_PER_CONFIGURATION,
+                L / SITES_PER_CONFIGURATION,
+                DRIFT_EXCESS / max(worst_drift, 1e-9),
+            )
+        )
+
     # Lag 0 from the first origin alone involves no clock.
     lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-    worst_drift = max(map(drift, lags)) * (1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT))
-    divisible = int(
-        min(
-            lags[0] / tick / TICKS_PER_CONFIGURATION,
-            L / SITES_PER_CONFIGURATION,
-            DRIFT_EXCESS / max(worst_drift, 1e-9),
-        )
-    )
+    divisible = widest(lags, tick)
     if batch is None:
         batch = min(WIDEST_BATCH, max(1, divisible, P // FEWEST_GROUPS))
         if P < GROUPS:  # a power of two can be cut down to single configurations
@@ -104,12 +117,12 @@ def choose_source(
         while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
             parts *= 2
 
-    def between_shifts(lag: float) -> float:
+    def between_shifts(lag: float, tick: float) -> float:
         if batch == 1:
             return math.inf
         ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
         if parts > 1 and lag > 0:
-            clumping = DRIFT_EXCESS / max(batch * drift(lag), 1e-9) - 1
+            clumping = DRIFT_EXCESS / max(batch * drift(lag, tick), 1e-9) - 1
             ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / likeness)
             ticks = min(ticks, (clumping / CLUMPING / likeness) ** 2)
         # Two digits, so that the last bit of an eigenvalue cannot change the streams.
@@ -118,7 +131,34 @@ def choose_source(
     tile = 1 << (min(TILE_CELLS // cells, REACHABLE_CELLS // cells - 6).bit_length() - 1)
     # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
     epoch = tile / 24 / rate
-    return Source(seed, P, batch, parts, tile, epoch, tuple(between_shifts(g.lag) for g in grids))
+
+    # Pairs make a tick longer, so they serve only lags for which the same rules then still hold.
+    paired_rate, paired_from, paired_epoch = paired_event_rate(model), math.inf, math.inf
+    paired_tick = cells / paired_rate
+    for lag in reversed(lags if _can_pair(model, L, tile) else ()):
+        if batch > widest([lag], paired_tick) or (
+            min(lag, between_shifts(lag, paired_tick)) < PAIRED_TICKS * paired_tick
+        ):
+            break
+        # Each end of a tile holds up one block for each event on a block: a ninth of the tile.
+        paired_from = lag
+        paired_epoch = min(tile / 18, _dynamics.MOST_WAVE_EVENTS - 1) / (2 * paired_rate)
+    shifts = tuple(
+        between_shifts(grid.lag, tick if grid.lag < paired_from else paired_tick) for grid in grids
+    )
+    return Source(
+        seed, P, batch, parts, tile, epoch, shifts, STREAMS_VERSION, paired_from, paired_epoch
+    )
+
+
+def _can_pair(model: Model, L: int, tile: int) -> bool:
+    return (
+        model.m == 1
+        and L % 2 == 0
+        and L >= tile >= SMALLEST_PAIRED_TILE
+        and len(paired_moves_of(model)) <= _dynamics.MOST_PAIRED_MOVES
+        and event_rate(model) >= PAIRING_GAIN * paired_event_rate(model)
+    )
 
 
 def _likeness(model: Model) -> float:

@@ -93,7 +93,9 @@ class Trajectory:
             events = self.batch.rate * experiment.L * stop.epoch + experiment.L + 100
             while self.epochs_done < end:
                 epochs = min(end - self.epochs_done, max(1, int(EVENTS_IN_A_STEP / events)))
-                self.batch.advance(self.epochs_done, epochs, stop.epoch, stop.shift_every)
+                self.batch.advance(
+                    self.epochs_done, epochs, stop.epoch, stop.shift_every, stop.paired
+                )
                 self.epochs_done += epochs
                 self.progress = (
                     stop.time - (end - self.epochs_done) * stop.epoch

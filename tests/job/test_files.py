@@ -16,7 +16,7 @@ from tlmpi.layout import read_result, write_result
 from tlmpi.team import Team
 from tlmpi_analysis import load
 
-STORED = Path(__file__).parents[1] / "data" / "format-1"
+STORED = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def make(tmp_path):
 
 def test_a_file_describes_itself_as_the_manual_says(make):
     with h5py.File(make("run.h5", seed=2**62, L=301, P=256)) as file:
-        assert (file.attrs["format_version"], file.attrs["program_version"]) == (1, __version__)
+        assert (file.attrs["format_version"], file.attrs["program_version"]) == (2, __version__)
         assert file["run/seed"][0] == 2**62 and file["run/batch"][0] == 32
         assert list(file["model/particles"]) == [75, 90, 75] and b"L=301" in file["config"][()]
         lag, L = file["lags/2"], file["run"].attrs["L"]
@@ -77,22 +77,36 @@ def test_foreign_missing_and_newer_files_are_told_apart(make, tmp_path):
             load(tmp_path / name)
 
 
-def test_a_stored_result_of_format_1_opens_whole():
-    run = load(STORED / "finished.h5")
-    assert (run.P, run.L, run.lags, run.partial) == (40, 32, (1.0, 2.5), False)
-    s = run.structure_function(2.5, "lanes")
-    assert np.allclose(s.value.sum(axis=2) * s.width, run.hydrodynamics.K * 32 / 31, atol=1e-14)
+@pytest.mark.parametrize(
+    ("folder", "P", "L", "lags", "paired_from"),
+    [("format-1", 40, 32, (1.0, 2.5), np.inf), ("format-2", 16, 2048, (100.0, 600.0), 600)],
+)
+def test_a_stored_result_opens_whole(folder, P, L, lags, paired_from):
+    run = load(STORED / folder / "finished.h5")
+    assert (run.P, run.L, run.lags, run.partial) == (P, L, lags, False)
+    assert run.result.sources[0].paired_from == paired_from
+    s = run.structure_function(lags[1], "lanes")
+    assert np.allclose(s.value.sum(axis=2) * s.width, run.hydrodynamics.K * L / (L - 1), atol=1e-14)
     assert np.isfinite(s.error).all()
 
 
 @pytest.mark.filterwarnings("ignore:Errors")
-def test_stored_checkpoints_of_format_1_open_and_resume_to_the_stored_bits(tmp_path, output):
-    shutil.copytree(STORED / "unfinished.h5.checkpoints", f"{output}.checkpoints")
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_stored_checkpoints_open_and_resume_to_the_stored_bits(folder, output):
+    shutil.copytree(STORED / folder / "unfinished.h5.checkpoints", f"{output}.checkpoints")
     assert load(output).partial
-    status, text = tlmpi(STORED / "run.toml", "-o", output)
+    status, text = tlmpi(STORED / folder / "run.toml", "-o", output)
     assert status == 0 and "resuming" in text
-    stored, resumed = read_result(STORED / "finished.h5").tally, read_result(output).tally
-    assert all(map(np.array_equal, stored.sums, resumed.sums))
+    stored, resumed = read_result(STORED / folder / "finished.h5"), read_result(output)
+    assert stored.sources == resumed.sources
+    assert all(map(np.array_equal, stored.tally.sums, resumed.tally.sums))
+
+
+def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):
+    old, new = STORED / "format-1", tmp_path / "new.h5"
+    write_result(new, result_of(plan_of(str(old / "run.toml"), seed=8)))
+    assert main(["merge", str(old / "finished.h5"), str(new), "-o", str(output)]) == 0
+    assert [source.streams_version for source in read_result(output).sources] == [1, 2]
 
 
 def test_merging_adds_exactly_in_any_order(make, tmp_path):

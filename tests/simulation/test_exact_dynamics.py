@@ -64,6 +64,22 @@ def test_a_ring_of_several_tiles_follows_the_master_equation(epoch):
     assert_agrees(s, master_equation.structure_functions(model, L, [1.0])[0][:, :, s.x % L])
 
 
+COUPLINGS = [[-0.3, 0.5], [0.2, 0.4]], [[0, 0.1], [-0.2, 0]]
+PAIRED_CASES = {
+    "catalysed, one way": (Model([2 / 12] * 2, [0.0, 0.5], None, [[0, 0.5], [0.5, 0]]), 12),
+    "two lanes, both ways": (Model([2 / 12, 10 / 12], [1.5, 0.9], [0.2, 0.7], *COUPLINGS), 12),
+    "one lane, odd blocks": (Model([5 / 14], [1.0], [0.6], [[1.5]], [[-0.5]]), 14),
+}
+
+
+@pytest.mark.parametrize("name", PAIRED_CASES)
+def test_paired_hops_follow_the_master_equation(name):
+    model, L = PAIRED_CASES[name]
+    plan = plan_for(model, L=L, P=2**14, batch=64, M=6, tau=1.0, lags=[1.0], resolution=1)
+    s = lanes(run_of(with_source(plan, shifts=(0.5,), paired_from=0.0, paired_epoch=0.5)), 1.0)
+    assert_agrees(s, master_equation.structure_functions(model, L, [1.0])[0][:, :, s.x % L])
+
+
 @pytest.mark.parametrize("width", [2, 3])
 def test_bins_smooth_with_a_triangular_window_whether_or_not_they_tile_the_ring(width):
     model, L = Model([0.3], [1.0], [0.1], [[0.5]]), 10

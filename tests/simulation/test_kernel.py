@@ -6,30 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from helpers import plan_for, run_of, with_source
+from helpers import batch_of, cells, plan_for, run_of, with_source
 from strategies import models
 from tlmpi import Model, TlmpiError, _dynamics, paper_model, team
-from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.batch import kernel_path, kernel_paths
 from tlmpi.hydrodynamics import hydrodynamics
 from tlmpi.moves import event_rate
-from tlmpi.team import Team
 from tlmpi_analysis import jackknife_error
 
 EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
 HARD = paper_model(a=0.4, b=-0.6, d=0.5, rho=0.6, rho0=1.1, m=2)
-
-
-def batch_of(model, L, size=64, tile=16, seed=1, path=None, threads=1):
-    source = with_source(plan_for(model, L=L, seed=seed), tile=tile).source
-    batch = Batch(model, L, source, 0, size, kernel_path(path), Team(threads))
-    batch.draw()
-    return batch
-
-
-def cells(batch):
-    """The state as one Python integer for each cell, a bit for each configuration."""
-    words = batch.ring.state[: batch.L * batch.model.lanes * batch.model.m * batch.words]
-    return [int.from_bytes(cell.tobytes(), "little") for cell in words.reshape(-1, batch.words)]
 
 
 def traced_epoch(batch, tile, duration, epoch=0):
