@@ -28,6 +28,9 @@ CASES = [
     ("tasep", "L=1000 P=256 M=2 tau=30 lags=[1,30]"),
     ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
     ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
+    # Paired hops, at about the shortest lag that has them.
+    ("example1", "L=4096 P=1000 M=1 lags=[3000]"),
+    ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
 ]
 COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
 
@@ -72,15 +75,18 @@ def _pooled(samples: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=150)
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--first", type=int, default=0, help="skip this many cases")
+    arguments = parser.parse_args()
+    seeds = range(arguments.seeds)
     print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
     print("|---" * (5 + len(COLUMNS)) + "|")
-    for preset, settings in CASES:
+    for preset, settings in CASES[arguments.first :]:
         plans = [
             make_plan(load_config(preset, [*settings.split(), f"seed={seed}"])) for seed in seeds
         ]
         source = plans[0].source
         name = preset + " at density 0.05" * ("densities" in settings)
+        name += ", paired" * (source.paired_from < np.inf)
         groups = "batches" if source.parts == 1 else "parts"
         for lag, row in ratios(plans).items():
             cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)

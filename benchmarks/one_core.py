@@ -1,0 +1,64 @@
+"""The kernel against the textbook loop and the bound, and where its time goes."""
+
+import ctypes
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from timing import PAPER, Rate, compare, full_batch, kernel, miniature, show, timed
+from tlmpi._dynamics import TASKS
+from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.moves import event_rate
+
+ATTEMPTS = 5 * 10**7
+
+
+def compiled(name: str) -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_name(f"{name}.c"), f"{folder}/{name}.so"
+        flags = ["-O3", "-march=native", "-shared", "-fPIC"]
+        subprocess.run([os.environ.get("CC", "cc"), *flags, str(source), "-o", built], check=True)
+        return ctypes.CDLL(built)
+
+
+def textbook() -> Rate:
+    library, model, number = compiled("textbook"), PAPER.experiment.model, ctypes.c_double
+    library.fill(*map(number, model.densities[:2]))
+    arguments = ctypes.c_int64(ATTEMPTS), number(model.right[2]), number(model.right_coupling[2][1])
+    return lambda: ATTEMPTS / timed(lambda: library.run(*arguments))
+
+
+def bound() -> Rate:
+    """The bare move, with as many events for a site update as single hops need."""
+    library, events = compiled("bound"), 2**27
+    library.fill()
+    updates = events * 512 * 3 / event_rate(PAPER.experiment.model)
+    return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
+
+
+def shares(batch: Batch, paired: bool) -> None:
+    """By the kernel's own clock, which costs a few percent, and stops tasks from overlapping."""
+    before = np.array(batch.ring.seconds)
+    batch.ring.timing = True
+    batch.advance(*miniature(paired))
+    batch.ring.timing, seconds = False, batch.ring.seconds - before
+    listed = (
+        f"{task} {part:.1%}" for task, part in zip(TASKS, seconds / sum(seconds), strict=True)
+    )
+    print(f"{'  its time':24}{', '.join(listed)}", flush=True)
+
+
+def one_core(rounds: int) -> None:
+    baseline = textbook()
+    show("bound", compare(bound(), baseline, rounds), "textbook")
+    for path in kernel_paths():
+        batch = full_batch(10**6, path)
+        for hops, paired in (("paired", True), ("single", False)):
+            show(
+                f"{path}, {hops} hops", compare(kernel(batch, paired), baseline, rounds), "textbook"
+            )
+            if path == kernel_path():
+                shares(batch, paired)

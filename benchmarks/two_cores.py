@@ -1,0 +1,59 @@
+"""What a second busy core costs, what a second thread gains, and the serial share."""
+
+from functools import partial
+from multiprocessing.synchronize import Event
+
+from timing import PAPER, SPAWN, Rate, compare, full_batch, kernel, show, timed
+from tlmpi.batch import Batch, kernel_path
+from tlmpi.team import Team
+
+
+def serial_share(batch: Batch, threads: int) -> None:
+    """Time what one thread does alone in an epoch that is cut up for this many threads."""
+    waves, sweeps = batch.waves, batch.sweeps(threads, paired=True)
+    pool, serial, whole = Team(threads), 0.0, 0.0
+    for epoch in range(4):
+        serial += timed(partial(waves.begin, epoch, PAPER.source.paired_epoch, 4))
+        for task in (waves.sweep, waves.close):
+            whole += sum(timed(partial(task, *sweep)) for sweep in sweeps)
+            serial += timed(partial(pool.each, max, sweeps, 1e12))  # handing out the work
+        serial += timed(waves.finish)
+    share, longest = serial / (serial + whole), -(-waves.tiles // threads) / waves.tiles
+    print(
+        f"{f'cut for {threads} threads':24}serial share {share:.2%}, which allows "
+        f"{1 / (share + (1 - share) * longest):.0f} x one thread",
+        flush=True,
+    )
+
+
+def keep_busy(wanted: Event, idle: Event) -> None:
+    """Run the kernel while that is wanted."""
+    batch = full_batch(10**6, kernel_path())
+    while True:
+        idle.set()
+        wanted.wait()
+        while wanted.is_set():
+            batch.advance(0, 1, PAPER.source.paired_epoch, 1, paired=True)
+
+
+def beside_another(alone: Rate, rounds: int) -> None:
+    wanted, idle = SPAWN.Event(), SPAWN.Event()
+    SPAWN.Process(target=keep_busy, args=(wanted, idle), daemon=True).start()
+    idle.wait()
+
+    def beside() -> float:
+        idle.clear()
+        wanted.set()
+        rate = alone()
+        wanted.clear()
+        idle.wait()
+        return rate
+
+    show("both cores busy", compare(beside, alone, rounds), "alone", 2)
+
+
+def two_cores(rounds: int) -> None:
+    one, two = (full_batch(10**6, kernel_path(), threads) for threads in (1, 2))
+    beside_another(kernel(one), rounds)
+    show("2 threads", compare(kernel(two), kernel(one), rounds), "one thread", 2)
+    serial_share(one, 64)
