@@ -30,20 +30,23 @@ TARGET static void NAMED(apply_pairs)(uint64_t *base, const Event *events, const
 #define PAIR(V, n, i, flip) { \
     size_t source = OFFSET(i, 0), sink = OFFSET(i, 1), both = source + sink; \
     const V *entry = (const V *)CELL(i, 2), *exit = (const V *)CELL(i, 3); \
-    V new_source[n], new_middle[n], new_sink[n]; \
-    for (int k = 0; k < n; k++) { \
-        V a = ((V *)(base + source))[k], c = ((V *)MIDDLE)[k], b = ((V *)(base + sink))[k]; \
-        V in = entry[k] ^ flip(i, RIGHT_IF_EMPTY), out = exit[k] ^ flip(i, RIGHT_IF_EMPTY); \
-        if (sizeof(V) > 8) { IN_REGISTER(a); IN_REGISTER(c); IN_REGISTER(b); } \
-        PASS_ON(a, c, b, in, out); \
-        new_source[k] = in, new_middle[k] = c, new_sink[k] = out; \
+    enum { most = n < 2 ? n : 2 }; /* vectors at a time, or the registers run out */ \
+    _Pragma("GCC unroll 2") for (int first = 0; first < n; first += most) { \
+        V new_source[most], new_middle[most], new_sink[most]; \
+        for (int j = 0, k = first; j < most; j++, k++) { \
+            V a = ((V *)(base + source))[k], c = ((V *)MIDDLE)[k], b = ((V *)(base + sink))[k]; \
+            V in = entry[k] ^ flip(i, RIGHT_IF_EMPTY), out = exit[k] ^ flip(i, RIGHT_IF_EMPTY); \
+            if (sizeof(V) > 8) { IN_REGISTER(a); IN_REGISTER(c); IN_REGISTER(b); } \
+            PASS_ON(a, c, b, in, out); \
+            new_source[j] = in, new_middle[j] = c, new_sink[j] = out; \
+        } \
+        __asm__("" : "+r"(source), "+r"(sink), "+r"(both)); /* or GCC spends an instruction on each address */ \
+        for (int j = 0; j < most; j++) ((V *)(base + source))[first + j] = new_source[j]; \
+        __asm__ volatile("" ::: "memory"); \
+        for (int j = 0; j < most; j++) ((V *)MIDDLE)[first + j] = new_middle[j]; \
+        __asm__ volatile("" ::: "memory"); \
+        for (int j = 0; j < most; j++) ((V *)(base + sink))[first + j] = new_sink[j]; \
     } \
-    __asm__("" : "+r"(source), "+r"(sink), "+r"(both)); /* or GCC spends an instruction on each address */ \
-    for (int k = 0; k < n; k++) ((V *)(base + source))[k] = new_source[k]; \
-    __asm__ volatile("" ::: "memory"); \
-    for (int k = 0; k < n; k++) ((V *)MIDDLE)[k] = new_middle[k]; \
-    __asm__ volatile("" ::: "memory"); \
-    for (int k = 0; k < n; k++) ((V *)(base + sink))[k] = new_sink[k]; \
 }
 #define PAIRS(V, n, flip) { \
     const Event *end = events + count; \

@@ -35,21 +35,29 @@ INLINE int is_due(const Window *window, int odd, int place) {
 }
 
 static int slide_portable(Window *window) {
-    int count = window->count, before = -1;
-    for (; count > before && count <= QUEUE - 2 * WINDOW; window->place++) {
+    typedef int32_t Clocks4 __attribute__((vector_size(16), aligned(4), may_alias));
+    typedef uint64_t Halves __attribute__((vector_size(16)));
+    long count = window->count, before = -1, place = window->place;
+    Clocks4 end = (Clocks4){0} + bits_of(window->end);
+    for (; count > before && count <= QUEUE - 2 * WINDOW; place++) {
         before = count;
-        for (int odd = 0, first = window->place; odd < 2; odd++) {
-            int32_t due[WINDOW], found = count;
-            for (int k = 0; k < WINDOW; k++) due[k] = is_due(window, odd, first + k);
-            _Pragma("GCC unroll 32") for (int k = 0; k < WINDOW; k++) window->queue[found] = k, found += due[k];
-            for (; count < found; count++) {
-                int place = first + window->queue[count];
-                window->clocks[odd][PADDING + place] *= window->factors[count];
-                window->queue[count] = 2 * place + odd;
+        _Pragma("GCC unroll 2") for (int odd = 0; odd < 2; odd++) {
+            float *own = window->clocks[odd] + PADDING + place, *right = window->clocks[!odd] + PADDING + place + odd;
+            Clocks4 bits = {0};
+            _Pragma("GCC unroll 8") for (int k = 0; k < WINDOW; k += 4) {
+                Clocks4 mine = *(Clocks4 *)(own + k) - odd;
+                Clocks4 held = (*(Clocks4 *)(right + k - 1) > mine) | (*(Clocks4 *)(right + k) > mine) | (end > mine);
+                bits |= ~held & (Clocks4){1, 2, 4, 8} << k;
+            }
+            uint64_t due = ((Halves)bits)[0] | ((Halves)bits)[1];
+            for (due = (uint32_t)(due | due >> 32); due; due &= due - 1, count++) {
+                int k = __builtin_ctzll(due);
+                own[k] *= window->factors[count];
+                window->queue[count] = 2 * (place + k) + odd;
             }
         }
     }
-    window->count = count;
+    window->count = count, window->place = place;
     return count > before;
 }
 
