@@ -16,6 +16,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from tlmpi.result import Result
 from tlmpi.universality import LEVY
 from tlmpi_analysis import figures, folder, tables
 from tlmpi_analysis.run import Run
@@ -50,7 +51,7 @@ def write_report(
     """
     analysis = analyse(source) if isinstance(source, Run) else source
     directory, sections, result = Path(directory), _sections(analysis), analysis.run.result
-    identity = hashlib.sha256(repr((result.experiment, result.sources)).encode()).hexdigest()
+    identity = _identity(result)
     items = [item for _, _, contents in sections for item in contents]
     folder.claim(
         directory, [PAGE, *(n for item in items for n in _names(item))], identity, overwrite
@@ -63,6 +64,13 @@ def write_report(
     made[PAGE] = _page(analysis, sections, made).encode()
     folder.store(directory, made, identity, overwrite)
     return directory / PAGE
+
+
+def _identity(result: Result) -> str:
+    """Stored in the folder, so it must not change for a run when a later format adds fields."""
+    described = repr((result.experiment, result.sources))
+    described = described.replace(", paired_from=inf, paired_epoch=inf", "")
+    return hashlib.sha256(described.encode()).hexdigest()
 
 
 def _sections(analysis: Analysis) -> list[_Section]:
