@@ -18,6 +18,7 @@ from tlmpi.result import Result
 from tlmpi.trajectory import simulate
 from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
 
+BOTH_WAYS = "densities=[0.55,0.45,0.05] right=[1,1,0.99] left=[0,0,0.99]"
 CASES = [
     ("example1", "L=1000 P=512 M=2 tau=16 lags=[1,4,16]"),
     ("example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
@@ -31,6 +32,8 @@ CASES = [
     # Paired hops, at about the shortest lag that has them.
     ("example1", "L=4096 P=1000 M=1 lags=[3000]"),
     ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
+    # A lane that hops both ways, in the widest batch that is then paired.
+    ("tasep", f"L=2048 P=48 batch=48 M=1 lags=[3200] {BOTH_WAYS}"),
 ]
 COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
 
@@ -86,6 +89,7 @@ def main() -> None:
         ]
         source = plans[0].source
         name = preset + " at density 0.05" * ("densities" in settings)
+        name = "three lanes, one both ways" if BOTH_WAYS in settings else name
         name += ", paired" * (source.paired_from < np.inf)
         groups = "batches" if source.parts == 1 else "parts"
         for lag, row in ratios(plans).items():

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmpi import _dynamics
+from tlmpi.arrays import Array
 from tlmpi.grids import Grid, PeakSizes
+from tlmpi.hydrodynamics import Hydrodynamics, current_derivatives
 from tlmpi.model import Model, slowest_rate
-from tlmpi.moves import event_rate, paired_event_rate, paired_moves_of
+from tlmpi.moves import Catalyst, Move, event_rate, moves_of, paired_event_rate, paired_moves_of
 
 WIDEST_BATCH = 512
 GROUPS = 32  # the most that a run has
@@ -71,6 +73,36 @@ class Source:
         return configuration * self.parts // self.batch % GROUPS
 
 
+@dataclass(frozen=True, eq=False)
+class _Clocks:
+    """The events of single or of paired hops, which all of a batch share."""
+
+    tick: float
+    shaking: Array  # the count of each move fluctuates, and moves a peak by sqrt(shaking t / L)
+
+    @classmethod
+    def of(cls, model: Model, fluid: Hydrodynamics, moves: list[Move], bonds: int) -> "_Clocks":
+        """An event serves `bonds` bonds."""
+        rates = np.array([move.rate for move in moves]) / bonds
+        tick = model.lanes * model.m / sum(rates.tolist())
+        return cls(tick, velocities_by_move(model, fluid, moves).T ** 2 @ (1 / rates))
+
+
+def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) -> Array:
+    """[move, mode]: what each move gives to the velocity of each mode."""
+    rho, m = np.array(model.densities), model.m
+    drift, g = np.zeros((len(moves), model.lanes)), np.zeros((len(moves), model.lanes, model.lanes))
+    for k, move in enumerate(moves):
+        for gate, rate in ((move.right, move.rate / m), (move.left, -move.rate / m)):
+            if isinstance(gate, Catalyst):
+                drift[k, move.lane] += rate * gate.must_be_empty
+                g[k, move.lane, gate.lane] += (-rate if gate.must_be_empty else rate) / m
+            else:
+                drift[k, move.lane] += rate * gate
+    J = current_derivatives(np.broadcast_to(rho, drift.shape), drift + g @ rho, g, m)[0]
+    return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
+
+
 def choose_source(
     model: Model, L: int, P: int, grids: Sequence[Grid], seed: int, batch: int | None
 ) -> Source:
@@ -80,32 +112,38 @@ def choose_source(
     and its shifts so frequent, that the parts of one batch are independent.
     """
     rate, cells, sizes = event_rate(model), model.lanes * model.m, PeakSizes(model, L)
-    tick, likeness = cells / rate, _likeness(model)
+    paired_rate, likeness = paired_event_rate(model), _likeness(model)
+    single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
+    paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
 
-    def drift(lag: float, tick: float) -> float:
-        """What each fellow configuration adds to the variance of a peak's position, unclumped.
+    def excess(lag: float, wander: Array) -> float:
+        """What each fellow configuration adds to the variance of a peak's position.
 
-        All of a batch count the same events, which moves a peak by v sqrt(t tick / L). One
-        configuration's own noise in that position is about sqrt(2.4 width^3 / L).
+        All of a batch move it by sqrt(wander t / L). One's own noise is sqrt(2.4 width^3 / L).
         """
-        widths = 1 + sizes.widths(lag)
-        return float(max((sizes.fluid.velocities / widths) ** 2 * lag / widths)) * tick / 2.4
+        return max(float(max(wander * lag / (1 + sizes.widths(lag)) ** 3)) / 2.4, 1e-9)
 
-    def widest(lags: Sequence[float], tick: float) -> int:
+    def drift(lag: float, clocks: _Clocks) -> float:
+        """The excess, unclumped, of peaks that ride on the same count of events."""
+        return excess(lag, sizes.fluid.velocities**2 * clocks.tick)
+
+    def widest(lags: Sequence[float], clocks: _Clocks) -> int:
         """The largest batch whose parts are independent at these lags."""
         clumping = 1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT)
-        worst_drift = max(drift(lag, tick) for lag in lags) * clumping
+        worst_drift = max(drift(lag, clocks) for lag in lags) * clumping
         return int(
             min(
-                lags[0] / tick / TICKS_PER_CONFIGURATION,
+                lags[0] / clocks.tick / TICKS_PER_CONFIGURATION,
                 L / SITES_PER_CONFIGURATION,
-                DRIFT_EXCESS / max(worst_drift, 1e-9),
+                DRIFT_EXCESS / worst_drift,
+                # Opposite moves shake even a peak that stands still, however frequent the shifts.
+                DRIFT_EXCESS / max(excess(lag, clocks.shaking) for lag in lags),
             )
         )
 
     # Lag 0 from the first origin alone involves no clock.
     lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-    divisible = widest(lags, tick)
+    divisible = widest(lags, single)
     if batch is None:
         batch = min(WIDEST_BATCH, max(1, divisible, P // FEWEST_GROUPS))
         if P < GROUPS:  # a power of two can be cut down to single configurations
@@ -117,12 +155,13 @@ def choose_source(
         while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
             parts *= 2
 
-    def between_shifts(lag: float, tick: float) -> float:
+    def between_shifts(lag: float, clocks: _Clocks) -> float:
         if batch == 1:
             return math.inf
+        tick = clocks.tick
         ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
         if parts > 1 and lag > 0:
-            clumping = DRIFT_EXCESS / max(batch * drift(lag, tick), 1e-9) - 1
+            clumping = DRIFT_EXCESS / (batch * drift(lag, clocks)) - 1
             ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / likeness)
             ticks = min(ticks, (clumping / CLUMPING / likeness) ** 2)
         # Two digits, so that the last bit of an eigenvalue cannot change the streams.
@@ -133,18 +172,17 @@ def choose_source(
     epoch = tile / 24 / rate
 
     # Pairs make a tick longer, so they serve only lags for which the same rules then still hold.
-    paired_rate, paired_from, paired_epoch = paired_event_rate(model), math.inf, math.inf
-    paired_tick = cells / paired_rate
+    paired_from = paired_epoch = math.inf
     for lag in reversed(lags if _can_pair(model, L, tile) else ()):
-        if batch > widest([lag], paired_tick) or (
-            min(lag, between_shifts(lag, paired_tick)) < PAIRED_TICKS * paired_tick
+        if (parts > 1 and batch > widest([lag], paired)) or (
+            min(lag, between_shifts(lag, paired)) < PAIRED_TICKS * paired.tick
         ):
             break
         # Each end of a tile holds up one block for each event on a block: a ninth of the tile.
         paired_from = lag
         paired_epoch = min(tile / 18, _dynamics.MOST_WAVE_EVENTS - 1) / (2 * paired_rate)
     shifts = tuple(
-        between_shifts(grid.lag, tick if grid.lag < paired_from else paired_tick) for grid in grids
+        between_shifts(grid.lag, single if grid.lag < paired_from else paired) for grid in grids
     )
     return Source(
         seed, P, batch, parts, tile, epoch, shifts, STREAMS_VERSION, paired_from, paired_epoch

@@ -12,8 +12,10 @@ from helpers import batch_of, cells, plan_for, plan_of
 from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
 from tlmpi.batch import kernel_paths
-from tlmpi.moves import paired_event_rate, paired_moves_of
+from tlmpi.hydrodynamics import hydrodynamics
+from tlmpi.moves import moves_of, paired_event_rate, paired_moves_of
 from tlmpi.schedule import stops
+from tlmpi.sharing import velocities_by_move
 
 EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
 REACHING = Model([0.4, 0.6], [1.0, 0.3], [0.5, 0.0], [[-0.5, 0.2], [0.2, 0.7]], [[-0.4, 0], [0, 0]])
@@ -158,3 +160,19 @@ def test_hops_are_paired_only_while_no_short_lag_is_under_way():
 def test_hops_stay_single_where_pairs_do_not_fit_or_pay(model, L):
     assert plan_for(TASEP, L=20_000, lags=[5000.0]).source.paired_from == 5000
     assert not any(stop.paired for stop in stops(plan_for(model, L=L, lags=[5000.0])))
+
+
+@given(models())
+def test_the_moves_parts_of_the_velocities_add_up(model):
+    fluid = hydrodynamics(model)
+    for moves in (moves_of(model), paired_moves_of(model)):
+        parts = velocities_by_move(model, fluid, moves)
+        assert np.allclose(parts.sum(axis=0), fluid.velocities, atol=1e-9)
+
+
+def test_a_lane_that_hops_both_ways_is_paired_only_if_its_errors_stay_true():
+    """Paired, its two directions have separate events, which shake all of a batch alike."""
+    model = Model([0.55, 0.45, 0.05], [1.0, 1.0, 0.99], [0.0, 0.0, 0.99])
+    in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).source for P in (512, 2**14))
+    assert (in_parts.batch, in_parts.parts, in_parts.paired_from) == (512, 32, np.inf)
+    assert (whole.batch, whole.parts, whole.paired_from) == (512, 1, 3200)
