@@ -10,6 +10,9 @@ def briefing(
 ) -> list[str]:
     experiment, source = plan.experiment, plan.source
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids]
+    hops = "single"
+    if source.paired_from <= lags[-1]:
+        hops = f"paired, which is faster, while no lag below {source.paired_from:.12g} is under way"
     return [
         f"  model   {experiment.model.lanes} lane(s), m = {experiment.model.m}, on L = "
         f"{experiment.L} sites",
@@ -19,6 +22,7 @@ def briefing(
         f"in bins of {' to '.join(map(str, sorted({min(widths), max(widths)})))} site(s)",
         f"  batches {source.batches} of up to {min(source.batch, source.P)} configurations; "
         f"{source.groups} group(s) for the errors",
+        f"  hops    {hops}",
         f"  ranks   {busy} of {ranks} busy, with {threads} thread(s) each; kernel path {path}",
         f"  memory  about {show_bytes(needs.memory)} a rank",
         f"  disk    {show_bytes(needs.result)} for the result, and up to "

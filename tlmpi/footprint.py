@@ -41,7 +41,8 @@ def footprint(plan: Plan, threads: int) -> Footprint:
         length = transform_sizes(experiment.L, grid)[1]
         spectra = N * N * (length * (alike[grid.bins_key] + 1) + 3 * grid.bins)
         transforms = max(transforms, 8 * (spectra + 5 * max(N * length, CHUNK_NUMBERS)))
-    running = 2 * state + snapshots + min(threads, size) * transforms + of_batch
+    clocks = 2 * experiment.L * (source.paired_from < np.inf)
+    running = 2 * state + clocks + snapshots + min(threads, size) * transforms + of_batch
     return Footprint(max(running, result) + result, result, state + snapshots + of_batch)
 
 
