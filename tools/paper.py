@@ -1,6 +1,6 @@
-"""Repeat both of the paper's experiments, and make the tables, figures and data of docs/paper.md.
+"""Repeat the paper's experiments, and make the tables, figures and data of docs/paper.md.
 
-    python tools/paper.py FOLDER [--set KEY=VALUE ...]
+    python tools/paper.py FOLDER [--only EXAMPLE] [--set KEY=VALUE ...]
 
 Results and full reports go to FOLDER. It is safe to interrupt and to repeat.
 """
@@ -21,33 +21,28 @@ from tlmpi.result import Result, Tally
 from tlmpi_analysis import analyse, figures, load, write_report
 from tlmpi_analysis.summary import Analysis
 
-# As printed by Schmidt, Schütz and van Beijeren, in the order of `measured`.
-PRINTED = {
-    "example1": ("about 1% off",) * 2 + ("about 34% off", "1.07(2)", "0.095(6)"),
-    "example2": ("about 6% off",) * 2 + ("about 0.86", "0.84(1)", "0.015(5)"),
-}
-QUANTITIES = (
-    "λ_fit / λ at the last lag, left mode",
-    "λ_fit / λ at the last lag, right mode",
-    "E0_fit / E0 at the last lag",
-    "Fourier fit, E0_fit / E0",
-    "Fourier fit, D0",
-    "Fourier fit, lags used",
-    "L, P, M",
-    "core-hours",
-)
+EXAMPLES = {"example1": "Example 1", "example2": "Example 2"}
 KEPT_GROUPS = 16
 
 
-def measured(analysis: Analysis) -> Iterator[str]:
+def rows(analysis: Analysis, example: int) -> Iterator[tuple[str, str, str]]:
+    """(quantity, our value, the one printed by Schmidt, Schütz and van Beijeren)."""
     left, heat, right = analysis.modes
     fourier, run = heat.fourier_by_first_lag[0], analysis.run
-    for fit in (left.l1[-1], right.l1[-1], heat.l1[-1], fourier):
-        yield with_error(fit.ratio, fit.error)
-    yield with_error(fourier.diffusion, fourier.diffusion_error)
-    yield f"{fourier.first_lag:.0f} to {fourier.last_lag:.0f}"
-    yield f"{run.L}, {run.P}, {run.M}"
-    yield f"{run.result.tally.core_seconds / 3600:.1f}"
+    sound = "about 1% off", "about 6% off"
+    for quantity, fit, printed in (
+        ("λ_fit / λ at the last lag, left mode", left.l1[-1], sound),
+        ("λ_fit / λ at the last lag, right mode", right.l1[-1], sound),
+        ("E0_fit / E0 at the last lag", heat.l1[-1], ("about 34% off", "about 0.86")),
+        ("Fourier fit, E0_fit / E0", fourier, ("1.07(2)", "0.84(1)")),
+    ):
+        yield quantity, with_error(fit.ratio, fit.error), printed[example]
+    diffusion = with_error(fourier.diffusion, fourier.diffusion_error)
+    yield "Fourier fit, D0", diffusion, ("0.095(6)", "0.015(5)")[example]
+    lags = f"{fourier.first_lag:.0f} to {fourier.last_lag:.0f}"
+    yield "Fourier fit, lags used", lags, "not stated"
+    yield "L, P, M", f"{run.L}, {run.P}, {run.M}", "1000000, 1000, 200"
+    yield "core-hours", f"{run.result.tally.core_seconds / 3600:.1f}", ""
 
 
 def draw(analysis: Analysis, path: Path) -> None:
@@ -86,10 +81,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--only", choices=EXAMPLES)
     arguments = parser.parse_args()
-    head = ["quantity"]
-    columns: list[tuple[str, ...]] = [QUANTITIES]
-    for number, (name, printed) in enumerate(PRINTED.items(), 1):
+    for example, (name, title) in enumerate(EXAMPLES.items()):
+        if arguments.only not in (None, name):
+            continue
         output, report = arguments.folder / f"{name}.h5", arguments.folder / name
         simulate(name, output, arguments.set)
         analysis = analyse(load(output))
@@ -98,9 +94,7 @@ def main() -> None:
             shutil.copyfile(report / f"{table}.csv", DOCS / "paper" / f"{name}-{table}.csv")
         write_small(analysis.run.result, DOCS / "paper" / f"{name}.h5")
         draw(analysis, DOCS / "figures" / f"{name}.png")
-        head += [f"Example {number}, tlmpi", "the paper"]
-        columns += [tuple(measured(analysis)), (*printed, "not stated", "1000000, 1000, 200", "")]
-        replace_table(DOCS / "paper.md", head, zip(*columns, strict=True))
+        replace_table(DOCS / "paper.md", (title, "tlmpi", "the paper"), rows(analysis, example))
 
 
 if __name__ == "__main__":
