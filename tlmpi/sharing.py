@@ -7,15 +7,23 @@ speed, and whether the groups behind the error bars are independent. See docs/er
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from tlmpi import _dynamics
 from tlmpi.arrays import Array
 from tlmpi.grids import Grid, PeakSizes
 from tlmpi.hydrodynamics import Hydrodynamics, current_derivatives
 from tlmpi.model import Model, slowest_rate
 from tlmpi.moves import Catalyst, Move, event_rate, moves_of, paired_event_rate, paired_moves_of
+
+try:  # every command needs this module, so it is the first to ask for the kernel
+    import tlmpi._dynamics as _dynamics
+except ModuleNotFoundError as missing:
+    raise ImportError(
+        f"the kernel is not built in {Path(__file__).parent}. Python prefers a clone's source to "
+        "the installed tlmpi: run from another folder, or install the clone with `pip install -e .`"
+    ) from missing
 
 WIDEST_BATCH = 512
 GROUPS = 32  # the most that a run has

@@ -190,6 +190,11 @@ def test_a_file_system_without_locks_works(tmp_path, output):
     assert_bits_of_a_straight_run(output, QUICK)
 
 
+def test_a_clone_with_no_kernel_says_what_to_do():
+    status, text = tlmpi("plan", "demo", patch="import sys; sys.modules['tlmpi._dynamics'] = None")
+    assert status == 1 and "the kernel is not built" in text and "pip install -e ." in text
+
+
 @pytest.mark.skipif(parallel_hdf5(), reason="a parallel h5py needs its MPI library")
 def test_with_no_mpi_library_one_process_runs_and_the_analysis_works(output):
     status, text = tlmpi("demo", "-o", output, *sets(QUICK), env=NO_MPI)
