@@ -22,6 +22,7 @@ lint: $(INSTALLED)
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(RUN) lint-imports --no-cache
 
 bench: $(INSTALLED)
 	$(RUN) python benchmarks/speed.py

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from tlmpi.batch import kernel_path
-from tlmpi.config import load_config
-from tlmpi.grids import PeakSizes
-from tlmpi.plan import Plan, make_plan
-from tlmpi.result import Result
-from tlmpi.trajectory import simulate
+from tlmpi.config.schema import load_config
+from tlmpi.observables.tally import Result
+from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.plan.experiment import Plan, make_plan
+from tlmpi.runner.trajectory import simulate
 from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
 
 BOTH_WAYS = "densities=[0.55,0.45,0.05] right=[1,1,0.99] left=[0,0,0.99]"

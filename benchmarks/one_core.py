@@ -11,7 +11,7 @@ import numpy as np
 from timing import PAPER, Rate, compare, full_batch, kernel, miniature, show, timed
 from tlmpi._dynamics import TASKS
 from tlmpi.batch import Batch, kernel_path, kernel_paths
-from tlmpi.moves import event_rate
+from tlmpi.physics.moves import event_rate
 
 ATTEMPTS = 5 * 10**7
 

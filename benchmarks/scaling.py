@@ -14,14 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tlmpi import checkpoints, collecting, layout
-from tlmpi.config import load_config
-from tlmpi.footprint import footprint
-from tlmpi.layout import Piece
-from tlmpi.parallel import World
-from tlmpi.plan import make_plan
-from tlmpi.result import Result, Tally
-from tlmpi.trajectory import Frozen
+from tlmpi.cluster.mpi import World
+from tlmpi.config.schema import load_config
+from tlmpi.cost.footprint import footprint
+from tlmpi.observables.tally import Frozen, Result, Tally
+from tlmpi.plan.experiment import make_plan
+from tlmpi.runner import reduce
+from tlmpi.storage import checkpoints, hdf5
+from tlmpi.storage.hdf5 import Piece
 
 
 def main() -> None:
@@ -40,21 +40,21 @@ def main() -> None:
 
     world.barrier()
     started = time.perf_counter()
-    mine = collecting.reduce_sums(world, result)
+    mine = reduce.reduce_sums(world, result)
     reduced = time.perf_counter()
-    collecting.write_sums(world, result, mine, output, folder, None)
+    reduce.write_sums(world, result, mine, output, folder, None)
     written = time.perf_counter()
     peaks = world.from_all(lambda: 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
     def report() -> None:
-        if any((sums != world.size).any() for sums in layout.read_result(output).tally.sums):
+        if any((sums != world.size).any() for sums in hdf5.read_result(output).tally.sums):
             raise RuntimeError("the sums in the file are wrong")
         size = footprint(plan, 1).checkpoint
         frozen = Frozen(0, 0, np.ones(size // 8, np.uint64), np.zeros(512, np.int64), {})
         before = time.perf_counter()
         checkpoints.save(folder / "batch.h5", Piece(result, [(0, 512)], 0.5, frozen))
         print(
-            f"{world.size} ranks, {'parallel' if collecting.writes_together(world) else 'serial'} "
+            f"{world.size} ranks, {'parallel' if reduce.writes_together(world) else 'serial'} "
             f"HDF5: reduction {reduced - started:.2f} s, file {written - reduced:.2f} s, largest "
             f"rank {max(peaks) / 1e6:.0f} MB; one checkpoint of {size / 1e9:.2f} GB "
             f"{time.perf_counter() - before:.1f} s"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tlmpi.batch import Batch
-from tlmpi.config import load_config
-from tlmpi.plan import make_plan
-from tlmpi.schedule import stops
+from tlmpi.config.schema import load_config
+from tlmpi.plan.experiment import make_plan
+from tlmpi.plan.schedule import stops
 from tlmpi.team import Team
 
 PAPER = make_plan(load_config("example1"))

@@ -10,9 +10,9 @@ import numpy as np
 
 from timing import PAPER, SCHEDULE, SPAWN, compare, full_batch, kernel, timed
 from tlmpi.batch import kernel_path
-from tlmpi.plan import Plan
+from tlmpi.plan.experiment import Plan
+from tlmpi.runner.trajectory import Trajectory
 from tlmpi.team import Team
-from tlmpi.trajectory import Trajectory
 
 
 def paper_on(L: int) -> Plan:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from tlmpi.batch import Batch, kernel_path
-from tlmpi.config import Config, RunSettings, load_config
-from tlmpi.plan import make_plan
-from tlmpi.result import Result
+from tlmpi.config.schema import Config, RunSettings, load_config
+from tlmpi.observables.tally import Result
+from tlmpi.plan.experiment import make_plan
+from tlmpi.runner.trajectory import simulate
 from tlmpi.team import Team
-from tlmpi.trajectory import simulate
 from tlmpi_analysis import Run
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from helpers import plan_of, result_of
-from tlmpi.layout import read_result
+from tlmpi.storage.hdf5 import read_result
 
 # Seven batches, the last one short. QUICK takes a moment, and SLOW some seconds.
 QUICK = {"L": 300, "P": 200, "M": 4, "tau": 5, "lags": "[3,8,20]", "batch": 32}
@@ -117,14 +117,14 @@ def assert_bits_of_a_straight_run(output, settings):
 def after_steps(steps, action, rank=0):
     """A patch under which `rank` (None: every rank) runs `action` after so many steps of work."""
     return f"""
-import os, signal, time, tlmpi.worker
-real = tlmpi.worker.Worker.steps
+import os, signal, time, tlmpi.runner.worker
+real = tlmpi.runner.worker.Worker.steps
 def steps(self):
     for number, _ in enumerate(real(self), 1):
         yield
         if number == {steps} and {rank} in (None, int(self.done_file.stem.split("-")[-1])):
             {action}
-tlmpi.worker.Worker.steps = steps
+tlmpi.runner.worker.Worker.steps = steps
 """
 
 

@@ -9,8 +9,8 @@ import pytest
 import tlmpi
 import tlmpi_analysis
 from helpers import plan_of, result_of
-from tlmpi.config import parse_config
-from tlmpi.layout import write_result
+from tlmpi.config.schema import parse_config
+from tlmpi.storage.hdf5 import write_result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -7,10 +7,10 @@ from tlmpi.errors import TlmpiError
 from tlmpi.version import __version__
 
 if TYPE_CHECKING:
-    from tlmpi.config import load_config
-    from tlmpi.model import Model, paper_model, three_lane_model
-    from tlmpi.prediction import theory
-    from tlmpi.universality import classify
+    from tlmpi.config.schema import load_config
+    from tlmpi.physics.mode_coupling import theory
+    from tlmpi.physics.model import Model, paper_model, three_lane_model
+    from tlmpi.physics.universality import classify
 
 __all__ = [
     "Model",
@@ -24,9 +24,22 @@ __all__ = [
 ]
 
 
+_HOMES = {
+    "Model": "physics.model",
+    "classify": "physics.universality",
+    "load_config": "config.schema",
+    "paper_model": "physics.model",
+    "theory": "physics.mode_coupling",
+    "three_lane_model": "physics.model",
+}
+
+
 def __getattr__(name: str) -> Any:
     """NumPy loads on first use, so that the command line can tell BLAS to start no threads."""
-    for module in ("model", "universality", "prediction", "config") if name in __all__ else ():
-        if found := getattr(import_module(f"tlmpi.{module}"), name, None):
-            return found
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"tlmpi.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

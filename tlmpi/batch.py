@@ -2,16 +2,25 @@
 
 import os
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from tlmpi import _counting, _dynamics
 from tlmpi.arrays import Words
 from tlmpi.errors import TlmpiError
-from tlmpi.model import Model
-from tlmpi.moves import Catalyst, Gate, event_rate, moves_of, paired_moves_of
-from tlmpi.sharing import Source
+from tlmpi.physics.model import Model
+from tlmpi.physics.moves import Catalyst, Gate, event_rate, moves_of, paired_moves_of
+from tlmpi.plan.source import Source
 from tlmpi.team import Team, cut
+
+try:
+    import tlmpi._counting as _counting
+    import tlmpi._dynamics as _dynamics
+except ModuleNotFoundError as missing:
+    raise ImportError(
+        f"the kernel is not built in {Path(__file__).parent}. Python prefers a clone's source to "
+        "the installed tlmpi: run from another folder, or install the clone with `pip install -e .`"
+    ) from missing
 
 KERNEL_PATHS = ("avx512", "avx2", "portable")
 

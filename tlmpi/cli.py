@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from tlmpi.cluster.signals import Signals
 from tlmpi.errors import TlmpiError
-from tlmpi.stopping import Signals
 from tlmpi.version import __version__
 
 COMMANDS = {

@@ -13,9 +13,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from pages import DOCS, replace_table, simulate, with_error
-from tlmpi.universality import exponent_name
+from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis import analyse, figures, load
-from tlmpi_analysis.summary import Analysis
+from tlmpi_analysis.fits.pipeline import Analysis
 
 PRESETS = (
     "tasep",

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tlmpi_analysis.table import Measured, readable
+from tlmpi_analysis.report.formats import Measured, readable
 
 DOCS = Path(__file__).parents[1] / "docs"
 

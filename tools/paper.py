@@ -16,10 +16,10 @@ import h5py
 from matplotlib.figure import Figure
 
 from pages import DOCS, replace_table, simulate, with_error
-from tlmpi.layout import write_result
-from tlmpi.result import Result, Tally
+from tlmpi.observables.tally import Result, Tally
+from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import analyse, figures, load, write_report
-from tlmpi_analysis.summary import Analysis
+from tlmpi_analysis.fits.pipeline import Analysis
 
 EXAMPLES = {"example1": "Example 1", "example2": "Example 2"}
 KEPT_GROUPS = 16

@@ -1,4 +1,4 @@
-"""Tabulate the stationary KPZ scaling function for `tlmpi_analysis.kpz`.
+"""Tabulate the stationary KPZ scaling function for `tlmpi_analysis.scaling.kpz`.
 
     python tools/tabulate_kpz.py [-o FILE]
 

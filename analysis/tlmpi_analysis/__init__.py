@@ -3,20 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tlmpi_analysis.fourier import FourierSettings, fit_fourier
+from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier
+from tlmpi_analysis.fits.l1 import fit_l1
+from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.pipeline import analyse
+from tlmpi_analysis.fits.profile import profiles
+from tlmpi_analysis.fits.sum_rules import check_sum_rules
 from tlmpi_analysis.jackknife import jackknife_error
-from tlmpi_analysis.kpz import prahofer_spohn
-from tlmpi_analysis.l1 import fit_l1
-from tlmpi_analysis.levy import levy_density
-from tlmpi_analysis.mode_profile import profiles
-from tlmpi_analysis.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.run import Run, StructureFunction, load
-from tlmpi_analysis.sum_rules import check_sum_rules
-from tlmpi_analysis.summary import analyse
+from tlmpi_analysis.scaling.kpz import prahofer_spohn
+from tlmpi_analysis.scaling.levy import levy_density
 
 if TYPE_CHECKING:
     from tlmpi_analysis import figures
-    from tlmpi_analysis.report import write_report
+    from tlmpi_analysis.report.page import write_report
 
 __all__ = [
     "FourierSettings",
@@ -43,5 +43,5 @@ def __getattr__(name: str) -> Any:
     if name == "figures":
         return import_module("tlmpi_analysis.figures")
     if name == "write_report":
-        return import_module("tlmpi_analysis.report").write_report
+        return import_module("tlmpi_analysis.report.page").write_report
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

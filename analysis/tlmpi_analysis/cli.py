@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 from tlmpi.errors import TlmpiError
 from tlmpi.version import __version__
-from tlmpi_analysis import tables
-from tlmpi_analysis.fourier import WEIGHTS, FourierSettings
+from tlmpi_analysis.fits.fourier import WEIGHTS, FourierSettings
+from tlmpi_analysis.fits.pipeline import Analysis, analyse
+from tlmpi_analysis.fits.sum_rules import verdict
+from tlmpi_analysis.report import tables
+from tlmpi_analysis.report.formats import printable
 from tlmpi_analysis.run import load
-from tlmpi_analysis.sum_rules import verdict
-from tlmpi_analysis.summary import Analysis, analyse
-from tlmpi_analysis.table import printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,7 +58,7 @@ def _fit(analysis: Analysis, options: argparse.Namespace) -> None:
 
 
 def _report(analysis: Analysis, options: argparse.Namespace) -> None:
-    from tlmpi_analysis.report import write_report  # matplotlib is slow to import
+    from tlmpi_analysis.report.page import write_report  # matplotlib is slow to import
 
     page = write_report(analysis, options.output, options.overwrite)
     _caveats(analysis)

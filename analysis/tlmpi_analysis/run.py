@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
-from tlmpi.checkpoints import read_run
 from tlmpi.errors import TlmpiError
-from tlmpi.grids import Grid, meeting_time
-from tlmpi.hydrodynamics import hydrodynamics
-from tlmpi.prediction import Theory, theory
-from tlmpi.result import Result
+from tlmpi.observables.tally import Result
+from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.peak_sizes import meeting_time
+from tlmpi.plan.grids import Grid
+from tlmpi.storage.checkpoints import read_run
 from tlmpi_analysis.jackknife import jackknife_error
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter

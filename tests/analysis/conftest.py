@@ -9,16 +9,16 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
 
 from helpers import plan_of
-from tlmpi.grids import choose_grids
-from tlmpi.hydrodynamics import hydrodynamics
-from tlmpi.layout import write_result
-from tlmpi.model import Model, paper_model
-from tlmpi.plan import Experiment
-from tlmpi.prediction import theory
-from tlmpi.result import Result, Tally
-from tlmpi.universality import KPZ
+from tlmpi.observables.tally import Result, Tally
+from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.mode_coupling import theory
+from tlmpi.physics.model import Model, paper_model
+from tlmpi.physics.universality import KPZ
+from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.grids import choose_grids
+from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import Run, levy_density, prahofer_spohn
-from tlmpi_analysis.levy import levy_transform
+from tlmpi_analysis.scaling.levy import levy_transform
 
 MODELS = {
     "paper": paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3),

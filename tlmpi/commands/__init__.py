@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from tlmpi.config import Config, default_config, load_config, preset_names
+from tlmpi.config.schema import Config, default_config, load_config, preset_names
 
 
 def add_config_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,15 +2,18 @@
 
 import argparse
 import sys
+import textwrap
+from collections.abc import Mapping
 from typing import Any
 
-from tlmpi import design_chain, design_search
-from tlmpi.design_classes import ModeClass, parse_classes
-from tlmpi.design_run import config_text, design_run, events, lane_table, run_table
+from tlmpi.commands.theory_text import LINE, mode_table, remarks
+from tlmpi.design import chain, search
+from tlmpi.design.classes import ModeClass, parse_classes
+from tlmpi.design.run import design_run, events, lane_table, run_table
 from tlmpi.errors import TlmpiError
-from tlmpi.model import Model, paper_model
-from tlmpi.plan import MOST_CELLS
-from tlmpi.prediction import theory
+from tlmpi.limits import MOST_CELLS
+from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.model import Model, paper_model
 
 Design = tuple[str, Model, dict[str, Any]]  # the options that repeat it, the model, its table
 
@@ -39,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--starts",
         type=int,
-        default=design_search.STARTS,
+        default=search.STARTS,
         help="of the search; more take longer and may do better; default: %(default)s",
     )
 
@@ -51,7 +54,7 @@ def main(arguments: argparse.Namespace) -> int:
         raise TlmpiError(f"--starts {arguments.starts} would search nowhere; give 1 or more")
     options, model, table = (_chain if arguments.z is None else _classes)(arguments)
     options += f" --seed {arguments.seed}"
-    if arguments.starts != design_search.STARTS:
+    if arguments.starts != search.STARTS:
         options += f" --starts {arguments.starts}"
 
     found = theory(model)
@@ -83,7 +86,7 @@ def _classes(arguments: argparse.Namespace) -> Design:
                 "m = 1; give one or the other"
             )
     classes = parse_classes(arguments.z)
-    model = design_search.design_classes(classes, arguments.seed, arguments.starts)
+    model = search.design_classes(classes, arguments.seed, arguments.starts)
     return f"--z {''.join(arguments.z.split())}", model, lane_table(model)
 
 
@@ -97,9 +100,37 @@ def _chain(arguments: argparse.Namespace) -> Design:
     m = 1 if arguments.m is None else arguments.m
     if not 1 <= m <= MOST_CELLS // 3:
         raise TlmpiError(f"--m {m} is the most particles on a site; give 1 to {MOST_CELLS // 3}")
-    table = design_chain.design_chain(
+    table = chain.design_chain(
         arguments.velocity, arguments.g_self, arguments.g_heat, m, arguments.seed, arguments.starts
     )
     options = " ".join(f"{flag} {abs(value or 0):.15g}" for flag, value in targets.items())
     model = paper_model(m=m, **table)
     return (options, model, table) if m == 1 else (f"{options} --m {m}", model, table | {"m": m})
+
+
+def config_text(
+    heading: str,
+    found: Theory,
+    tables: Mapping[str, Mapping[str, Any]],
+    warnings: list[str],
+) -> str:
+    """TOML, with the heading and the prediction as comments."""
+    comments = [
+        *(line for part in heading.splitlines() for line in textwrap.wrap(part, LINE)),
+        "",
+        *mode_table(found.modes),
+        *remarks("note", found.notes),
+        *remarks("warning", warnings),
+    ]
+    lines = [f"# {comment}".rstrip() for comment in comments]
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, int):
+        return f"{value:_}" if value >= 10**4 else str(value)
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return f"[{', '.join(map(_toml, value))}]"

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from tlmpi import checkpoints, layout
 from tlmpi.errors import TlmpiError
-from tlmpi.merging import merge
-from tlmpi.storage import check_destination, draft_of, publish, writing
+from tlmpi.storage import checkpoints, hdf5
+from tlmpi.storage.atomic import check_destination, draft_of, publish, writing
+from tlmpi.storage.merge import merge
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def main(arguments: argparse.Namespace) -> int:
         raise TlmpiError(f"{output} is the output of an unfinished run; choose another -o")
     result, draft = merge(arguments.files), draft_of(output)
     with writing(output, draft):
-        layout.write_result(draft, result)
+        hdf5.write_result(draft, result)
         publish(draft, output)
     print(f"Wrote {output}: P = {result.P} from {len(result.sources)} seed(s).")
     return 0

@@ -3,13 +3,13 @@
 import argparse
 import math
 
-from tlmpi import machine
 from tlmpi.batch import kernel_path
-from tlmpi.briefing import briefing, split_advice
-from tlmpi.calibration import batch_seconds
+from tlmpi.cluster import machine
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count
-from tlmpi.footprint import footprint
-from tlmpi.plan import cautions, make_plan
+from tlmpi.cost.calibration import batch_seconds
+from tlmpi.cost.footprint import footprint
+from tlmpi.plan.experiment import cautions, make_plan
+from tlmpi.runner.briefing import briefing, split_advice
 from tlmpi.team import Team
 from tlmpi.units import show_bytes, show_duration
 

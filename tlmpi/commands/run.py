@@ -8,11 +8,11 @@ from pathlib import Path
 
 import psutil
 
+from tlmpi.cluster.mpi import Refused, World
+from tlmpi.cluster.signals import Signals
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
 from tlmpi.errors import TlmpiError
-from tlmpi.job import Job, Request
-from tlmpi.parallel import Refused, World
-from tlmpi.stopping import Signals
+from tlmpi.runner.job import Job, Request
 from tlmpi.units import parse_duration
 
 

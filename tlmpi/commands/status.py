@@ -4,8 +4,8 @@ import argparse
 import time
 from pathlib import Path
 
-from tlmpi import checkpoints, layout, lock
 from tlmpi.errors import TlmpiError
+from tlmpi.storage import checkpoints, hdf5, lock
 from tlmpi.units import show_duration
 
 
@@ -22,7 +22,7 @@ def status(output: Path) -> list[str]:
     folder = checkpoints.folder_of(output)
     running = lock.owner(folder)
     described, entries = checkpoints.survey(folder)
-    result = layout.read_result(output, sums=False) if output.exists() else None
+    result = hdf5.read_result(output, sums=False) if output.exists() else None
     if not (result or folder.is_dir()):
         raise TlmpiError(f"{output}: no such file, and no checkpoints of a run that would write it")
     extended = (

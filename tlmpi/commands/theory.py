@@ -1,11 +1,10 @@
 """python -m tlmpi theory CONFIG: what mode-coupling theory predicts, with no simulation."""
 
 import argparse
-import math
 
 from tlmpi.commands import add_config_arguments, config_from
-from tlmpi.prediction import ZERO_SHARE, theory
-from tlmpi.theory_text import as_json, as_text
+from tlmpi.commands.theory_text import as_json, as_text
+from tlmpi.physics.mode_coupling import ZERO_SHARE, theory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,12 +24,7 @@ def main(arguments: argparse.Namespace) -> int:
     model, L = config.model, config.run.L if config.run else None
     found = theory(model, L, arguments.zero)
     densities = (model if L is None else model.on_ring(L)).densities
-    notes = [
-        f"lane {lane}'s density {asked:.12g} is no multiple of 1/L = 1/{L}, and is rounded to "
-        f"{realised:.12g}"
-        for lane, (asked, realised) in enumerate(zip(model.densities, densities, strict=True))
-        if not math.isclose(asked, realised, rel_tol=1e-12)
-    ]
+    notes = [] if L is None else model.rounding_notes(L)
     if arguments.json:
         print(as_json(found, notes))
     else:

@@ -1,0 +1,1 @@
+"""Fits and checks of a run."""

@@ -1,0 +1,130 @@
+"""The paper's L1 fit of a mode's scale at one lag.
+
+The paper sums |data - curve| over sites. Between bins this residual is interpolated. A sum over
+the bins alone would snap to a scale at which the curve meets one of them, and where the shape
+misfits, that moves the scale by many times its error.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.physics.mode_coupling import Theory
+from tlmpi.physics.universality import LEVY, MODIFIED_KPZ
+from tlmpi_analysis.fits import l1_solver
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.scaling.binned import Shape
+
+REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
+_EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
+_MOST_ASYMMETRY = 3.0
+_POINTS_IN_A_BIN = 16  # stand for all its sites
+_LOOSE = 0.3  # a relative error beyond which the fit is no longer linear in the noise
+
+
+@dataclass(frozen=True)
+class L1Fit:
+    """The scale that minimises sum_x |S(x, t) - curve(x - v t)|. NaN stands for no value."""
+
+    lag: float
+    status: str
+    overlap: bool
+    met: bool
+    x_min: int
+    x_max: int
+    scale: float = math.nan  # lambda, E or D
+    scale_error: float = math.nan
+    ratio: float = math.nan  # to theory's scale
+    error: float = math.nan  # of the ratio
+    asymmetry: float = math.nan
+    asymmetry_error: float = math.nan  # only where the asymmetry was fitted
+    distance: float = math.nan  # the sum at its minimum
+    noise_distance: float = math.nan  # what noise alone would leave of it
+
+
+def fit_l1(
+    profile: Profile, theory: Theory, free_asymmetry: bool = False, reach: float = REACH
+) -> L1Fit:
+    """Fit the scaling function of the mode's class, centred on v t, within `reach` spreads.
+
+    A Lévy mode has theory's asymmetry, unless that is unknown or `free_asymmetry` is set.
+    """
+    if not reach >= 3:
+        raise TlmpiError(f"reach = {reach} would cut into the peak; give 3 spreads or more")
+    mode, data, t = theory.modes[profile.mode], profile.within(reach), profile.lag
+    fit = L1Fit(t, OK, data.overlap, data.met, int(data.x[0]), int(data.x[-1]))
+    if mode.kind == MODIFIED_KPZ:
+        return replace(fit, status="no fit: modified KPZ has no known scaling function")
+    if t == 0:
+        return replace(fit, status="no fit: a peak has no width at lag 0")
+    free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
+    asymmetry = mode.asymmetry or 0.0
+
+    to_sites = _interpolation(data.x, data.width)
+
+    def curve(point: Array) -> Array:
+        """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
+        shape = Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
+        return to_sites @ data.curve(shape)
+
+    narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
+    low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
+    starts = np.array([[math.log(data.spread * 2.0**k), asymmetry] for k in np.arange(-2, 2, 0.5)])
+    value = to_sites @ data.value
+    start = min(starts[:, : 1 + free], key=lambda point: abs(value - curve(point)).sum())
+    # A bin's noise over the peak's height is about the error of the parameters.
+    tolerance = min(1e-4, 0.005 * float(np.nan_to_num(data.error.mean(), nan=1.0)) * data.spread)
+    point, near, converged = l1_solver.minimise(curve, value, start, (low, high), tolerance)
+
+    noise = np.full((1, len(value)), math.nan)
+    if np.count_nonzero(data.weights) > 1:
+        noise = l1_solver.noise_samples(data.value, data.replicas, data.weights)
+        noise = np.ascontiguousarray((to_sites @ noise.T).T)
+    errors = l1_solver.errors(near, value, noise, data.weights)
+    if abs(near.slope[0]).sum() < 0.01:
+        return replace(fit, status="failed: the peak fills the ring, or lies within one bin")
+    if np.any(np.minimum(point - low, high - point) < 1e-6):
+        fit, errors = replace(fit, status="at a bound: the curve does not fit"), errors * math.nan
+    elif not converged:
+        fit, errors = replace(fit, status="failed: no convergence"), errors * math.nan
+    elif mode.z * errors[0] > _LOOSE:
+        fit = replace(fit, status=NOISY)
+    elif math.exp(point[0]) < data.width / 2:
+        fit = replace(fit, status="unresolved: the peak is narrower than a bin")
+
+    scale = math.exp(mode.z * point[0]) / t
+    scale_error = float(mode.z * errors[0] * scale)
+    if mode.kind == LEVY:
+        fit = replace(fit, asymmetry=asymmetry)
+    if free:
+        fit = replace(fit, asymmetry=float(point[1]), asymmetry_error=float(errors[1]))
+    return replace(
+        fit,
+        scale=scale,
+        scale_error=scale_error,
+        ratio=scale / (mode.scale or math.nan),
+        error=scale_error / (mode.scale or math.nan),
+        distance=float(abs(value - near.value).sum()),
+        noise_distance=float(abs(noise).sum(axis=1).mean()),
+    )
+
+
+def _interpolation(x: IntArray, width: int) -> csr_array:
+    """From the bins at x to points between them, by the cubic through the four nearest.
+
+    Each point is multiplied by the sites that it stands for, so that sums are over sites.
+    """
+    count, order = min(width, _POINTS_IN_A_BIN), min(4, len(x))
+    points = np.arange(x[0] * count, x[-1] * count + 1, width) / count
+    first = np.clip(np.searchsorted(x, points) - 2, 0, len(x) - order)
+    nearest = first[:, None] + np.arange(order)
+    weights = np.full(nearest.shape, width / count)
+    for i, j in permutations(range(order), 2):
+        weights[:, i] *= (points - x[nearest[:, j]]) / (x[nearest[:, i]] - x[nearest[:, j]])
+    starts = order * np.arange(len(points) + 1)
+    return csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(points), len(x)))

@@ -1,0 +1,203 @@
+"""Measures of a peak that assume no scaling function: height, position, width, skewness and z.
+
+A peak is first expanded in Hermite functions, by least squares on the bins, with each function
+passed through the bins' window. That undoes the window, and makes every measure a smooth function
+of the data, as the jackknife needs. The largest bin would be neither.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite import hermvander
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, Mode
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile, joint_weights
+from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.scaling.binned import Shape, binned_curve
+
+REACH = 6.0  # spreads either side of the peak
+_DEGREES = (4, 8)  # coarse bins allow the first, fine ones get the second
+_FEWEST_BINS = 1.2  # in a spread
+_FEWEST_SPREADS = 8  # on the ring
+_GRID = np.linspace(-8, 8, 161)  # in spreads; the trapezoidal rule on it is exact to rounding
+_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One mode at one lag. NaN stands for no value.
+
+    With y = (x - c) / width and <f> = sum_x f(y) exp(-y^2 / 2) S(x), the centre c and the width
+    solve <y> = 0 and <1> = 1 / sqrt(2), and skewness = 8 <y^3> / <1>. For a nearly Gaussian peak
+    these are the mean, standard deviation and skewness, but they stay finite for Lévy tails.
+    """
+
+    lag: float
+    status: str
+    overlap: bool
+    met: bool
+    x_min: int
+    x_max: int
+    height: float = math.nan  # of the maximum
+    height_error: float = math.nan
+    velocity: float = math.nan  # the position of the maximum, over the lag
+    velocity_error: float = math.nan
+    width: float = math.nan
+    width_error: float = math.nan
+    skewness: float = math.nan  # positive if the right side is the heavier
+    skewness_error: float = math.nan
+    replicas: Array | None = field(default=None, repr=False, compare=False)  # [group, measure]
+    weights: IntArray | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Exponent:
+    """z between two lags, from width ~ t^(1/z) and from height ~ t^(-1/z)."""
+
+    first_lag: float
+    last_lag: float
+    status: str
+    overlap: bool
+    met: bool
+    z: float = math.nan
+    z_error: float = math.nan
+    z_height: float = math.nan
+    z_height_error: float = math.nan
+
+
+class PredictedPeak(NamedTuple):
+    height: float
+    velocity: float
+    width: float
+    skewness: float
+
+
+def measure_peak(profile: Profile) -> Peak:
+    """The height, velocity, width and skewness of a peak, free of the bins' window."""
+    data = profile.within(REACH)
+    where = data.overlap, data.met, int(data.x[0]), int(data.x[-1])
+    if data.lag == 0 or data.spread < _FEWEST_BINS * data.width:
+        return Peak(data.lag, "unresolved: the peak is too narrow for its bins", *where)
+    if data.spread > data.L / _FEWEST_SPREADS:
+        return Peak(data.lag, "failed: the peak fills the ring", *where)
+
+    # Function n oscillates with momenta up to sqrt(2 n + 1) / spread, which the bins must resolve.
+    resolved = int((0.7 * (math.pi * data.spread / data.width) ** 2 - 1) / 2)
+    degree = int(np.clip(resolved, *_DEGREES))
+    phases = math.sqrt(2 * math.pi) * (-1j) ** np.arange(degree + 1)[:, None]
+
+    def transforms(p: Array) -> np.ndarray:
+        return phases * _hermite(p * data.spread, degree).T
+
+    basis = binned_curve(transforms, data.x, data.centre, data.width, data.L)
+    rows = np.vstack([data.value, data.replicas[data.weights > 0]])
+    coefficients = rows @ np.linalg.pinv(basis)
+    width, skewness = _moments(coefficients @ _hermite(_GRID, degree).T)
+    # The maximum needs only the top of the peak, and is the more exact for ignoring the tails.
+    local = np.exp(-0.25 * ((data.x - data.centre) / data.spread) ** 2)
+    top, height = _maximum((rows * local) @ np.linalg.pinv(basis * local))
+
+    velocity = (data.centre + top * data.spread) / data.lag
+    found = np.column_stack([height / data.spread, velocity, width * data.spread, skewness])
+    weights = data.weights[data.weights > 0]
+    if not np.isfinite(found[: 1 + len(weights) * (len(weights) > 1)]).all():
+        return Peak(data.lag, "failed: no single peak stands out of the noise", *where)
+    errors = jackknife_error(found[0], found[1:], weights)
+    status = NOISY if errors[0] > 0.1 * found[0, 0] else OK
+    replicas = np.tile(found[0], (len(data.weights), 1))
+    replicas[data.weights > 0] = found[1:]
+    numbers = np.column_stack([found[0], errors]).ravel().tolist()
+    peak = Peak(data.lag, status, *where, *numbers)
+    return replace(peak, replicas=replicas, weights=data.weights)
+
+
+def effective_exponent(first: Peak, last: Peak) -> Exponent:
+    """z between two lags of one mode. The same group is left out of both."""
+    lags, flags = (first.lag, last.lag), (first.overlap or last.overlap, first.met or last.met)
+    status = first.status if first.status != OK else last.status
+    if first.replicas is None or first.weights is None:
+        return Exponent(*lags, first.status, *flags)
+    if last.replicas is None or last.weights is None:
+        return Exponent(*lags, last.status, *flags)
+    span = math.log(last.lag / first.lag)
+    growth = np.log([last.width / first.width, first.height / last.height])
+    height, _, width, _ = range(4)
+    ratios = [last.replicas[:, width] / first.replicas[:, width]]
+    ratios.append(first.replicas[:, height] / last.replicas[:, height])
+    weights = joint_weights([first.weights, last.weights])
+    # The growth is linear in the noise and z is not, so the error is found for the growth.
+    errors = jackknife_error(growth, np.log(ratios).T, weights)
+    if np.any(growth <= 0):
+        return Exponent(*lags, "failed: the peak does not widen between these lags", *flags)
+    if np.any(errors > 0.2 * growth):
+        status = NOISY
+    numbers = np.column_stack([span / growth, span * errors / growth**2]).ravel().tolist()
+    return Exponent(*lags, status, *flags, *numbers)
+
+
+def predicted_peak(mode: Mode, lag: float) -> PredictedPeak:
+    """The same measures of theory's scaling function; NaN where theory has none."""
+    height, top, width, skewness = _unit_peak(mode.kind, mode.z, mode.asymmetry)
+    extent = ((mode.scale or math.nan) * lag) ** (1 / mode.z)
+    shift = top * extent / lag if top else 0.0
+    return PredictedPeak(height / extent, mode.velocity + shift, width * extent, skewness)
+
+
+@cache
+def _unit_peak(kind: str, z: float, asymmetry: float | None) -> tuple[float, float, float, float]:
+    """Height, position, width and skewness at (scale t) = 1."""
+    if kind == MODIFIED_KPZ or (kind == LEVY and asymmetry is None):
+        return math.nan, math.nan, math.nan, math.nan
+    sites, stride = 1000, 150  # in one extent, and between two points of the grid
+    shape = Shape(kind, z, sites, asymmetry or 0.0)
+    x = np.arange(-12 * sites, 12 * sites + 1)
+    density = binned_curve(shape, x, 0.0, 1, 10**9) * sites
+    unit = stride / sites / (_GRID[1] - _GRID[0])
+    width, skewness = _moments(density[None, ::stride] * unit)
+    top = density.argmax()
+    return density[top], x[top] / sites, width[0] * unit, skewness[0] if asymmetry else 0.0
+
+
+def _hermite(y: Array, degree: int) -> Array:
+    """Hermite functions of equal norm, [len(y), degree + 1]. Each is its own Fourier transform."""
+    norms = np.sqrt([2.0**n * math.factorial(n) for n in range(degree + 1)])
+    near = np.clip(y, -40, 40)
+    return hermvander(near, degree) / norms * np.exp(-0.5 * near**2)[:, None]
+
+
+def _moments(density: Array) -> tuple[Array, Array]:
+    """Width and skewness of each row of densities on the grid; NaN where there are none."""
+    centre, width = np.zeros((len(density), 1)), np.ones((len(density), 1))
+    for _ in range(_ROUNDS):
+        y = (_GRID - centre) / width
+        caught = density * np.exp(-0.5 * y**2) * (_GRID[1] - _GRID[0]) * math.sqrt(2)
+        # Newton's steps for a Gaussian peak, which serve for any peak like one.
+        growth = np.clip(2 * (1 - caught.sum(axis=1, keepdims=True)), -0.2, 0.2)
+        shift = np.clip(2 * (caught * y).sum(axis=1, keepdims=True), -0.2, 0.2)
+        centre, width = centre + shift * width, np.clip(width * np.exp(growth), 0.3, 3)
+        if (settled := np.hypot(growth, shift)[:, 0] < 1e-11).all():
+            break
+    skewness = 8 * (caught * y**3).sum(axis=1)
+    return np.where(settled, width[:, 0], np.nan), np.where(settled, skewness, np.nan)
+
+
+def _maximum(coefficients: Array) -> tuple[Array, Array]:
+    """Position and height of the maximum of each row's Hermite series, next to that of row 0."""
+    degree, step = coefficients.shape[1] - 1, 1e-3
+    near = _GRID[abs(_GRID) < 1.5]
+    top = np.full(len(coefficients), near[np.argmax(_hermite(near, degree) @ coefficients[0])])
+    for _ in range(_ROUNDS):
+        left, middle, right = (
+            (_hermite(top + offset, degree) * coefficients).sum(axis=1)
+            for offset in (-step, 0, step)
+        )
+        bend = np.maximum(2 * middle - left - right, 1e-300)
+        move = np.clip(step * (right - left) / 2, -0.2 * bend, 0.2 * bend) / bend
+        top = top + move
+        if (settled := (abs(move) < 1e-10) & (middle > 0)).all():
+            break
+    return np.where(settled, top, np.nan), np.where(settled, middle, np.nan)

@@ -1,0 +1,147 @@
+"""The run's own checks: the exact mass and first moment of S at fixed particle numbers."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import stdtr
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.model import Model
+from tlmpi_analysis.fits.profile import Profile, profiles_of, ring_mass, unrolled
+from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.run import Run, StructureFunction
+
+MASS, MOMENT = "mass", "first moment"
+TESTED, EXACT, VIOLATED = "tested", "exact", "violated"
+NO_ERROR, FILLS_RING = "not tested: no error", "not tested: the light cone fills the ring"
+FALSE_ALARM = 1e-3  # the chance that a correct run is called suspect
+_MARGIN = 7  # spreads beyond the outermost peaks, where a Gaussian has fallen to 2e-11
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class SumRule:
+    """sum_x S[a, b] or sum_x x S[a, b], in the basis of the modes, beside its exact value."""
+
+    lag: float
+    rule: str
+    a: int
+    b: int
+    status: str
+    expected: float
+    value: float = math.nan
+    error: float = math.nan
+    deviation: float = math.nan  # in standard errors
+    groups: int = 0
+
+
+def check_sum_rules(run: Run, lag: float) -> tuple[SumRule, ...]:
+    """Both rules for every pair of modes at one lag."""
+    s = run.structure_function(lag)
+    return sum_rules_of(run, s, profiles_of(run, s))
+
+
+def sum_rules_of(
+    run: Run, s: StructureFunction, profiles: Sequence[Profile]
+) -> tuple[SumRule, ...]:
+    """The sums leave out the bins beyond the light cone, which hold only noise."""
+    x, cone = light_cone(s, profiles)
+    closed, tiled = not cone.all() or len(x) * s.width < run.L, len(x) * s.width == run.L
+    R, N = run.hydrodynamics.R, run.model.lanes
+    mass = ring_mass(run) * np.eye(N)
+    moment = s.lag * R @ moment_velocity(run.model, run.L) @ R.T if closed else mass * math.nan
+    return (
+        *_compare(MASS, s, cone | tiled, mass, closed or tiled),
+        *_compare(MOMENT, s, cone * x, moment, closed),
+    )
+
+
+def light_cone(s: StructureFunction, profiles: Sequence[Profile]) -> tuple[IntArray, np.ndarray]:
+    """s.x unrolled about the middle of the cone, and which of its bins lie inside."""
+    margin = _MARGIN * (1 + max(one.spread for one in profiles)) + s.width
+    low, high, L = profiles[0].origin - margin, profiles[-1].origin + margin, profiles[0].L
+    x = unrolled(s.x, (low + high) / 2, L) if len(s.x) * s.width >= L else s.x
+    return x, (low <= x) & (x <= high)
+
+
+def moment_velocity(model: Model, L: int) -> Array:
+    """d/dt sum_x x S[i, j] on a ring with fixed particle numbers. It tends to J K as L grows.
+
+    The continuity equation makes it -L cov(current of lane i, n^j) at two points outside each
+    other's light cone, where the covariance keeps its value at t = 0. The current is a polynomial
+    in the occupations of distinct channels, and these are hypergeometric.
+    """
+    m, cells, filled = model.m, model.m * L, model.particles(L)
+    g = np.subtract(model.right_coupling, model.left_coupling)
+    velocity = np.zeros((model.lanes, model.lanes))
+    for i in range(model.lanes):
+        drift: list[tuple[float, list[int]]] = [(model.right[i] - model.left[i], [])]
+        drift += [(m * g[i, j], [j]) for j in range(model.lanes)]
+        for (rate, catalyst), (sign, own) in product(drift, [(1, [i]), (-1, [i, i])]):
+            powers = Counter(own + catalyst)
+            mean = math.prod(
+                (filled[j] - k) / (cells - k) for j, power in powers.items() for k in range(power)
+            )
+            for j, power in powers.items():
+                holes = m * (cells - filled[j]) / (cells - power)
+                velocity[i, j] += sign * rate * mean * power * holes
+    return velocity
+
+
+def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
+    """Whether the run passes, and a sentence that says how."""
+    count = Counter(rule.status for rule in rules)
+    tested = [rule for rule in rules if rule.status == TESTED]
+    passed, parts = not count[VIOLATED], []
+    if tested:
+        worst = min(tested, key=_chance)
+        plausible = _chance(worst) * len(tested) > FALSE_ALARM
+        passed = passed and plausible
+        parts.append(
+            f"the worst of {len(tested)} is {abs(worst.deviation):.1f} standard errors off "
+            f"({worst.rule} of S[{worst.a}][{worst.b}] at lag {worst.lag:.12g}), which chance "
+            + ("explains" if plausible else "does not explain")
+        )
+    for status, words in [
+        (VIOLATED, "should be exact and are not"),
+        (EXACT, "hold exactly"),
+        (NO_ERROR, "have no error to test with"),
+        (FILLS_RING, "do not apply, as the light cone fills the ring"),
+    ]:
+        if count[status]:
+            parts.append(f"{count[status]} {words}")
+    return passed, f"Sum rules{'' if passed else ' FAIL'}: {'; '.join(parts)}."
+
+
+def _chance(rule: SumRule) -> float:
+    """Of so large a deviation, by Student's t: the error rests on few groups."""
+    return float(2 * stdtr(rule.groups - 1, -abs(rule.deviation)))
+
+
+def _compare(
+    name: str, s: StructureFunction, factor: np.ndarray, expected: Array, applies: bool
+) -> list[SumRule]:
+    value = s.width * (s.value @ factor)
+    error = jackknife_error(value, s.width * (s.replicas @ factor), s.weights)
+    rounding, groups = _ROUNDING * max(1, int(abs(1 * factor).max())), np.count_nonzero(s.weights)
+    rules = []
+    for a, b in np.ndindex(value.shape):
+        if not applies:
+            rules.append(SumRule(s.lag, name, a, b, FILLS_RING, expected[a, b].item()))
+            continue
+        found, noise, exact = (array[a, b].item() for array in (value, error, expected))
+        deviation = math.nan
+        if noise > rounding:
+            status, deviation = TESTED, (found - exact) / noise
+        elif abs(found - exact) <= rounding:
+            status, noise = EXACT, 0.0
+        else:
+            status = NO_ERROR if math.isnan(noise) else VIOLATED
+        rules.append(
+            SumRule(s.lag, name, a, b, status, exact, found, noise, deviation, int(groups))
+        )
+    return rules

@@ -1,0 +1,1 @@
+"""The report: its page, its tables and its folder."""

@@ -1,0 +1,1 @@
+"""Scaling functions, and what bins would record of them."""

@@ -1,0 +1,100 @@
+"""From a model's transform to what the bins would record of it on the ring."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.universality import KPZ
+from tlmpi_analysis.scaling.kpz import prahofer_spohn_transform
+from tlmpi_analysis.scaling.levy import ComplexArray, levy_transform
+
+# p -> int S(x) exp(-i p x) dx in the mode's rest frame, or a stack of them with p as last axis.
+Transform = Callable[[Array], np.ndarray]
+
+# Images this many ranges away add under 1e-7 of a Lévy peak, so a longer ring need not be summed.
+_FARTHEST_IMAGE = 64
+_PROBES = np.geomspace(1e-9, 200, 120)
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A scaling function of size `extent` = (scale t)^(1/z). Calling it gives its transform.
+
+    Any kind but KPZ is a stable law, and z = 2 is the Gaussian of variance 2 extent^2. An
+    asymmetry beyond +-1 is no density, but lets a fit scatter to both sides of +-1.
+    """
+
+    kind: str
+    z: float
+    extent: float
+    asymmetry: float = 0.0
+
+    def __call__(self, p: Array) -> np.ndarray:
+        k = p * self.extent
+        if self.kind == KPZ:
+            return prahofer_spohn_transform(k)
+        phase = self.asymmetry * math.tan(math.pi * self.z / 2) * np.sign(k) * abs(k) ** self.z
+        return levy_transform(k, 1.0, self.z) * np.exp(-1j * phase)
+
+
+def window_transform(p: Array, width: int) -> Array:
+    """sum_k max(0, width - |k|) / width^2 exp(-i p k). It is 1 for width 1."""
+    folded = p / (2 * np.pi) - np.rint(p / (2 * np.pi))
+    return (np.sinc(width * folded) / np.sinc(folded)) ** 2
+
+
+def binned_curve(transform: Transform, x: IntArray, origin: float, width: int, L: int) -> Array:
+    """The function with this transform, moved to `origin`, as bins of `width` see it at sites x.
+
+    It is sampled at whole sites, summed over its images round the ring, and smoothed by the
+    bins' window. x ascends, and reaches some widths of the peak from `origin`.
+    """
+    period = min(L, _FARTHEST_IMAGE * (math.ceil(abs(x - origin).max()) + width))
+    felt = np.atleast_2d(abs(transform(_PROBES))).max(axis=0) > _NEGLIGIBLE
+    highest = 1.25 * _PROBES[felt].max(initial=0.0)
+    p = 2 * np.pi / period * np.arange(math.ceil(highest * period / (2 * np.pi)) + 1)
+    terms = transform(p) * window_transform(p, width) * np.where(p > 0, 2, 1) / period
+    pieces = [
+        _fourier_sum(terms * np.exp(1j * p * (x[first] - origin)), step, period, stop - first).real
+        for first, stop, step in _even_stretches(x)
+    ]
+    return np.concatenate(pieces, axis=-1)
+
+
+def sum_over_sites(
+    terms: Array, x: IntArray, origin: float, period: int, count: int
+) -> ComplexArray:
+    """sum_j terms[..., j] exp(-i p (x[j] - origin)) at p = 2 pi n / period, for n < count."""
+    p = 2 * np.pi / period * np.arange(count)
+    pieces = [
+        _fourier_sum(terms[..., first:stop], -step, period, count)
+        * np.exp(-1j * p * (x[first] - origin))
+        for first, stop, step in _even_stretches(x)
+    ]
+    return np.sum(pieces, axis=0)
+
+
+def _even_stretches(x: IntArray) -> list[tuple[int, int, int]]:
+    """(first, stop, step). Bins that do not divide L leave one short step where the ring closes."""
+    steps = np.diff(x)
+    step = int(steps.max(initial=1))
+    edges = [0, *(np.flatnonzero(steps != step) + 1).tolist(), len(x)]
+    return [(first, stop, step) for first, stop in pairwise(edges)]
+
+
+def _fourier_sum(terms: np.ndarray, step: int, period: int, count: int) -> ComplexArray:
+    """sum_n terms[..., n] exp(2 pi i step n j / period) for j < count, by Bluestein's chirp."""
+    size = terms.shape[-1]
+    k = np.arange(max(size, count))
+    chirp = np.exp(1j * np.pi / period * (k * k % (2 * period) * step % (2 * period)))
+    length = fft.next_fast_len(size + count - 1)
+    kernel = np.zeros(length, complex)
+    kernel[:count], kernel[length - size + 1 :] = chirp[:count], chirp[1:size][::-1]
+    spectrum = fft.fft(terms * chirp[:size], length) * fft.fft(kernel.conj())
+    return fft.ifft(spectrum)[..., :count] * chirp[:count]

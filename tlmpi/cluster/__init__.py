@@ -1,0 +1,1 @@
+"""MPI, SLURM, signals and the machine's limits."""

@@ -1,0 +1,1 @@
+"""Configs: their keys, reading and writing them as TOML, and the presets."""

@@ -1,0 +1,1 @@
+"""Finding a model with the classes or couplings wanted."""

@@ -1,0 +1,122 @@
+"""A [run] table that suits a model, and the config that holds both."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tlmpi.config.schema import Config, RunSettings
+from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.model import ARRAY_FIELDS, Model
+from tlmpi.physics.moves import event_rate
+from tlmpi.plan.experiment import Plan, make_plan
+from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, TICKS_PER_CONFIGURATION
+
+EVENTS = 2e10  # in the whole run: some minutes of one core
+DOUBLINGS = (5, 4)  # from the shortest lag to the longest: the first that the events pay for
+APART = 3  # neighbouring peaks are this many times the sum of their widths apart
+MARGIN = 30  # widths of free ring behind the peaks, for the Lévy tails
+DURATIONS = (3, 8)  # the least and the most that a run lasts, in units of its longest lag
+ORIGINS_IN_A_LAG = 16  # the longest
+
+
+def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
+    """The plan with the shortest lags that part the peaks and allow a full batch, and warnings.
+
+    If EVENTS pay for none such, it is the one that comes nearest. L is a multiple of 1000.
+    """
+    found, rate = theory(model), event_rate(model)
+
+    def affordable(longest: float, budget: float = EVENTS) -> bool:
+        return rate * _shortest_ring(found, longest) * DURATIONS[0] * longest <= budget
+
+    def plan_from(shortest: float, P: int = FULL_BATCH, budget: float = EVENTS) -> Plan:
+        paid = (n for n in DOUBLINGS if affordable(shortest * 2**n, budget))
+        doublings = next(paid, DOUBLINGS[-1])
+        lags = tuple(shortest * 2**n for n in range(doublings + 1))
+        least = max(_shortest_ring(found, lags[-1]), budget / (rate * DURATIONS[1] * lags[-1]))
+        L = int(next(size for size in _round_numbers(least) if size % 1000 == 0))
+        M = round(ORIGINS_IN_A_LAG * max(1, budget / (rate * L * lags[-1]) - 1)) + 1
+        run = RunSettings(L, P, M, lags[-1] / ORIGINS_IN_A_LAG, lags, seed, None, None)
+        return make_plan(Config(model, run, "the design", ""))
+
+    def merit(plan: Plan) -> tuple[int, float]:
+        return plan.source.batch, min(APART, _distance(found, plan.experiment.lags[-1]))
+
+    tick = model.lanes * model.m / rate
+    ladder = _round_numbers(TICKS_PER_CONFIGURATION * FULL_BATCH * tick)
+    first = next(ladder)
+    later = itertools.takewhile(lambda lag: affordable(lag * 2 ** DOUBLINGS[-1]), ladder)
+    plan = max(map(plan_from, (first, *later)), key=merit)
+
+    warnings = []
+    if merit(plan)[1] < APART:
+        warnings.append(
+            f"the peaks still overlap at the longest lag, {plan.experiment.lags[-1]:g}; parting "
+            "them takes more than some minutes, so raise the lags, and L in proportion"
+        )
+    if plan.source.batches > 1:
+        while plan.source.batches > 1 and plan.source.P > FEWEST_GROUPS:
+            plan = plan_from(plan.experiment.lags[0], max(plan.source.batch, FEWEST_GROUPS))
+        plan = plan_from(plan.experiment.lags[0], plan.source.P, EVENTS / plan.source.batches)
+        warnings.append(
+            f"at these lags true error bars allow batches of only {plan.source.batch}, so P is "
+            f"{plan.source.P}; raise it for more statistics, at a cost in proportion"
+        )
+    if (work := events(plan) / EVENTS) > 1.5:
+        warnings.append(
+            f"even this short run is {work:.2g} times the usual work of some minutes; "
+            "`python -m tlmpi plan` estimates its time"
+        )
+    return plan, warnings
+
+
+def events(plan: Plan) -> float:
+    experiment = plan.experiment
+    return event_rate(experiment.model) * experiment.L * experiment.duration * plan.source.batches
+
+
+def run_table(plan: Plan) -> dict[str, Any]:
+    experiment, source = plan.experiment, plan.source
+    return {
+        "L": experiment.L,
+        "P": source.P,
+        "M": experiment.M,
+        "tau": experiment.tau,
+        "lags": experiment.lags,
+        "seed": source.seed,
+    }
+
+
+def lane_table(model: Model) -> dict[str, Any]:
+    """The [model] table in the spelling for N lanes, without the rates that are all zero."""
+    return {key: getattr(model, key) for key in ARRAY_FIELDS if np.any(getattr(model, key))}
+
+
+def _widths(found: Theory, t: float) -> np.ndarray:
+    """About each peak's half width, with all its terms."""
+    sizes = found.spreading
+    return np.linalg.norm(((sizes.driving + sizes.rivals) * t) ** (1 / sizes.powers), axis=1)
+
+
+def _distance(found: Theory, t: float) -> float:
+    """Between the closest neighbours, in units of the sum of their widths."""
+    widths = _widths(found, t)
+    return min(np.diff(found.velocities) * t / (widths[1:] + widths[:-1]), default=math.inf)
+
+
+def _shortest_ring(found: Theory, t: float) -> float:
+    """The outer peaks are at least as far apart round the back as any neighbours are."""
+    gap = min(np.diff(found.velocities) * t, default=0.0)
+    behind = max(gap, MARGIN * _widths(found, t).max())
+    return max(np.ptp(found.velocities) * t + behind, SITES_PER_CONFIGURATION * FULL_BATCH)
+
+
+def _round_numbers(least: float) -> Iterator[float]:
+    """1, 1.2, 1.5, 2, ... times the powers of ten, from `least` up."""
+    for power in itertools.count(math.floor(math.log10(least))):
+        numbers = (float(f"{digits}e{power}") for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8))
+        yield from (number for number in numbers if number >= least)

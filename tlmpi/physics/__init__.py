@@ -1,0 +1,1 @@
+"""The model and its theory. Nothing here knows of runs, files or MPI."""

@@ -1,0 +1,214 @@
+"""The N-lane exclusion process: its parameters, and the rules that they must keep."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tlmpi.errors import TlmpiError
+
+Vector = tuple[float, ...]
+Matrix = tuple[Vector, ...]
+
+# Rounding may leave a rate that is meant to be 0, or a symmetry, off by this share of the rates.
+ROUNDING = 1e-12
+
+RATE_FIELDS = ("right", "left", "right_coupling", "left_coupling")
+ARRAY_FIELDS = ("densities", *RATE_FIELDS)  # all of a model's fields but m
+
+
+@dataclass(frozen=True, init=False)
+class Model:
+    """N lanes on a ring, with up to m particles a site.
+
+    A particle on lane i hops from site k to k+1 at rate
+
+        {right[i] + 1/2 sum_{j != i} C[i][j] (n^j_k + n^j_{k+1})
+                  + 1/2 C[i][i] (n^i_{k-1} + n^i_{k+2})} n^i_k (1 - n^i_{k+1} / m)
+
+    with C = right_coupling. Left hops are the mirror image. Rates left out are zero.
+    """
+
+    densities: Vector
+    right: Vector
+    left: Vector
+    right_coupling: Matrix
+    left_coupling: Matrix
+    m: int
+
+    def __init__(
+        self,
+        densities: Sequence[float] | np.ndarray,
+        right: Sequence[float] | np.ndarray | None = None,
+        left: Sequence[float] | np.ndarray | None = None,
+        right_coupling: Sequence[Sequence[float]] | np.ndarray | None = None,
+        left_coupling: Sequence[Sequence[float]] | np.ndarray | None = None,
+        m: int = 1,
+    ) -> None:
+        lanes = len(densities)
+        if lanes == 0:
+            raise TlmpiError("densities is empty; give one density for each lane")
+        fields = {
+            "densities": _numbers("densities", densities, (lanes,)),
+            "right": _numbers("right", right, (lanes,)),
+            "left": _numbers("left", left, (lanes,)),
+            "right_coupling": _numbers("right_coupling", right_coupling, (lanes, lanes)),
+            "left_coupling": _numbers("left_coupling", left_coupling, (lanes, lanes)),
+            "m": _capacity(m),
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+        self._check_densities()
+        self._check_rates()
+        self._check_stationary()
+
+    @property
+    def lanes(self) -> int:
+        return len(self.densities)
+
+    def particles(self, L: int) -> tuple[int, ...]:
+        """Each lane's particle number on a ring of L sites: density * L, rounded."""
+        numbers = tuple(math.floor(density * L + 0.5) for density in self.densities)
+        for lane, number in enumerate(numbers):
+            if not 0 < number < self.m * L:
+                raise TlmpiError(
+                    f"density {self.densities[lane]:g} leaves lane {lane} "
+                    f"{'full' if number else 'empty'} on a ring of L = {L}, and a lane needs a "
+                    "particle and a hole; raise L or change the density"
+                )
+        return numbers
+
+    def on_ring(self, L: int) -> "Model":
+        """This model at the densities that L sites can hold exactly."""
+        return replace(self, densities=tuple(number / L for number in self.particles(L)))
+
+    def rounding_notes(self, L: int) -> list[str]:
+        """A sentence for each density that a ring of L sites cannot hold exactly."""
+        pairs = enumerate(zip(self.densities, self.particles(L), strict=True))
+        return [
+            f"lane {lane}'s density {asked:.12g} is no multiple of 1/L, and is rounded to "
+            f"{number}/{L} = {number / L:.12g}"
+            for lane, (asked, number) in pairs
+            if abs(number - asked * L) > 1e-12 * number
+        ]
+
+    def _check_densities(self) -> None:
+        for lane, density in enumerate(self.densities):
+            if not 0 < density < self.m:
+                raise TlmpiError(
+                    f"lane {lane} has density {density:g}, but a lane may be neither empty nor "
+                    f"full; choose a density above 0 and below m = {self.m}"
+                )
+
+    def _check_rates(self) -> None:
+        for direction in ("right", "left"):
+            couplings = getattr(self, f"{direction}_coupling")
+            for lane, base in enumerate(getattr(self, direction)):
+                _check_rate(lane, direction, f"{direction}[{lane}]", base, couplings[lane], self.m)
+        if not any(np.any(rates) for rates in self._rates()):
+            raise TlmpiError("every rate is 0, so nothing would move; set at least one rate")
+
+    def _check_stationary(self) -> None:
+        g = np.subtract(self.right_coupling, self.left_coupling)
+        mismatch = abs(g - g.T)
+        if mismatch.max() > ROUNDING * max(np.max(np.abs(rates)) for rates in self._rates()):
+            i, j = np.unravel_index(mismatch.argmax(), g.shape)
+            raise TlmpiError(
+                f"g = right_coupling - left_coupling has g[{i}][{j}] = {g[i, j]:.12g} but "
+                f"g[{j}][{i}] = {g[j, i]:.12g}, and the product measure is stationary only if g "
+                f"is symmetric; for instance set right_coupling[{j}][{i}] to "
+                f"{g[i, j] + self.left_coupling[j][i]:.12g}"
+            )
+
+    def _rates(self) -> tuple[Vector | Matrix, ...]:
+        return tuple(getattr(self, name) for name in RATE_FIELDS)
+
+
+def three_lane_model(
+    densities: Sequence[float],
+    *,
+    a0: float = 0.0,
+    a1: float = 0.0,
+    a2: float = 0.0,
+    b1: float = 0.0,
+    b2: float = 0.0,
+    d1: float = 0.0,
+    d2: float = 0.0,
+    m: int = 1,
+) -> Model:
+    """The model of Schmidt, Schütz and van Beijeren in all its rates; lanes in order (-, 0, +)."""
+    if len(densities) != 3:
+        raise TlmpiError(
+            f"densities = {list(densities)} has {len(densities)} entries, but the rates a0 to d2 "
+            "describe three lanes; give three densities, in the order (-, 0, +)"
+        )
+    m = _capacity(m)
+    _check_rate(0, "right", "a1", a1, (b1, d1), m)
+    _check_rate(0, "left", "a2", a2, (b2, d2), m)
+    _check_rate(1, "either way", "a0", a0, (b1, b2), m)
+    return Model(
+        densities,
+        right=(a1, a0, a2),
+        left=(a2, a0, a1),
+        right_coupling=((d1, b1, 0), (b1, 0, b2), (0, b2, d2)),
+        left_coupling=((d2, b2, 0), (b2, 0, b1), (0, b1, d1)),
+        m=m,
+    )
+
+
+def paper_model(
+    *, a: float, b: float, rho: float, rho0: float, d: float = 0.0, m: int = 1
+) -> Model:
+    """The three-lane model with the paper's choice of rates, carried over to any m.
+
+    a0 = -m min(0, b), a1 = a0 - m min(0, d), a2 = a + a1, b1 = d1 = 0, b2 = b, d2 = d.
+    """
+    if a < 0:
+        raise TlmpiError(
+            f"a = {a:g} gives a negative hop rate, since the paper's choice of rates needs "
+            "a >= 0; raise a, or give the rates a0, a1, a2, b1, b2, d1, d2 with a2 - a1 = a"
+        )
+    a0 = m * max(0.0, -b)
+    a1 = a0 + m * max(0.0, -d)
+    return three_lane_model((rho, rho0, rho), a0=a0, a1=a1, a2=a + a1, b2=b, d2=d, m=m)
+
+
+def slowest_rate(base: float, couplings: Sequence[float], m: int) -> float:
+    """The braces of the hop rate at their smallest: base + m * (sum of the negative couplings)."""
+    return base + m * sum(min(0.0, coupling) for coupling in couplings)
+
+
+def _check_rate(
+    lane: int, direction: str, name: str, base: float, couplings: Sequence[float], m: int
+) -> None:
+    slowest = slowest_rate(base, couplings, m)
+    if slowest < -ROUNDING * abs(base):
+        raise TlmpiError(
+            f"lane {lane} would hop {direction} at rate {slowest:.6g} with {name} = {base:g}, but "
+            "no rate may be negative (base rate + m * negative couplings >= 0); "
+            f"raise {name} to {base - slowest:.12g} or more"
+        )
+
+
+def _capacity(m: int) -> int:
+    if not (m >= 1 and float(m).is_integer()):
+        raise TlmpiError(f"m = {m} is the most particles on a site; give a whole number from 1 up")
+    return int(m)
+
+
+def _numbers(name: str, values: Any, shape: tuple[int, ...]) -> tuple[Any, ...]:
+    try:
+        array = np.zeros(shape) if values is None else np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.shape != shape:
+        wanted = " rows of ".join(str(size) for size in shape)
+        raise TlmpiError(
+            f"{name} = {values} does not fit the {shape[0]} lane(s) that densities gives; "
+            f"write {wanted} number(s)"
+        )
+    if not np.isfinite(array).all():
+        raise TlmpiError(f"{name} = {values} is not finite; give ordinary numbers")
+    return tuple(tuple(row) if array.ndim == 2 else row for row in array.tolist())

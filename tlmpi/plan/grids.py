@@ -1,0 +1,82 @@
+"""Where and when each lag is measured: its bins, its window and its time origins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlmpi.physics.model import Model
+from tlmpi.physics.peak_sizes import PeakSizes
+
+FEWEST_BINS = 64  # on the ring, under "auto"
+FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
+WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One lag's estimate lies at displacements (first + j) * width, for j < bins.
+
+    It comes from the origins at times i * stride * tau, for i < origins.
+    """
+
+    lag: float
+    width: int
+    first: int
+    bins: int
+    stride: int
+    origins: int
+
+    @property
+    def x(self) -> np.ndarray:
+        return (self.first + np.arange(self.bins)) * self.width
+
+    @property
+    def bins_key(self) -> tuple[int, int, int]:
+        """Equal for lags that are measured at the same displacements."""
+        return self.width, self.first, self.bins
+
+    def uses(self, origin: int) -> bool:
+        return origin % self.stride == 0 and origin // self.stride < self.origins
+
+
+def choose_grids(
+    model: Model, L: int, M: int, tau: float, lags: Sequence[float], resolution: int | None
+) -> tuple[Grid, ...]:
+    """Grids for ascending lags; resolution None is "auto". Bins depend on (model, L, lag) alone."""
+    sizes = PeakSizes(model, L)
+    widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
+    longest = _spaced_origins(M, tau, lags[-1], M)[1]
+    grids = []
+    for lag, width in zip(lags, widths, strict=True):
+        # The noise of a peak goes as sqrt(width / origins). A short lag gets half that of the
+        # longest, and no less: more origins would cost time and memory, and tell nothing new.
+        wanted = max(FEWEST_ORIGINS, math.ceil(4 * longest * width / widths[-1]))
+        stride, origins = (1, M) if resolution else _spaced_origins(M, tau, lag, wanted)
+        first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
+        grids.append(Grid(lag, width, first, bins, stride, origins))
+    return tuple(grids)
+
+
+def _bin_width(peak: float, L: int) -> int:
+    """1/4 to 1/8 of the peak. A divisor of L is best: its bins tile the ring."""
+    widest = max(1, min(int(peak / 4), L // FEWEST_BINS))
+    return next((w for w in range(widest, (widest - 1) // 2, -1) if L % w == 0), widest)
+
+
+def _window(cone: tuple[float, float], width: int, L: int, fewest: int) -> tuple[int, int]:
+    first, last = math.floor(cone[0] / width), math.ceil(cone[1] / width)
+    bins = max(last - first + 1, fewest)
+    ring = -(-L // width)
+    if bins >= ring:
+        return -(ring // 2), ring
+    return first - (bins - (last - first + 1)) // 2, bins
+
+
+def _spaced_origins(M: int, tau: float, lag: float, wanted: int) -> tuple[int, int]:
+    """(stride, origins): at least `wanted` of the M origins, but none much closer than lag / 8."""
+    if lag == 0:  # the initial configurations, which share no clocks, tell all there is
+        return 1, 1
+    stride = max(1, int(min(M, lag / 8 / tau)), (M - 1) // max(1, wanted - 1))
+    return stride, (M - 1) // stride + 1

@@ -1,0 +1,173 @@
+"""How configurations share their clocks, and which of them may count as independent.
+
+Each configuration follows the exact process whatever is chosen here. The choice decides the
+speed, and whether the groups behind the error bars are independent. See docs/errors.md.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlmpi.arrays import Array
+from tlmpi.limits import WIDEST_BATCH
+from tlmpi.physics.hydrodynamics import Hydrodynamics, current_derivatives
+from tlmpi.physics.model import Model, slowest_rate
+from tlmpi.physics.moves import (
+    Catalyst,
+    Move,
+    moves_of,
+    paired_moves_of,
+)
+from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.plan.grids import Grid
+from tlmpi.plan.kernel_sizes import kernel_sizes
+from tlmpi.plan.source import GROUPS, STREAMS_VERSION, Source
+
+FEWEST_GROUPS = 16  # that the automatic choice settles for
+
+# A tick is the mean time between events on one channel of a bond. These limits were set with
+# benchmarks/error_bars.py: they decide when the parts of one batch may serve as groups.
+TICKS_PER_CONFIGURATION = 1.5  # in the shortest lag, at least
+SITES_PER_CONFIGURATION = 4  # on the ring, at least
+CONFIGURATIONS_PER_SHIFT = 4  # in any lag, at most, where clocks alone decide the hops
+FEWEST_SHIFTS = 16  # in any lag
+DRIFT_EXCESS = 0.4  # the most that shared clocks may add to the variance of a peak's position
+CLUMPING = 2.7  # that excess grows as 1 + CLUMPING sqrt(ticks between shifts), likewise
+LEAST_LIKENESS = 0.6  # that of the paper's Example 1
+SHORTEST_SHIFT, LONGEST_SHIFT = 2.0, 128.0  # ticks between shifts
+
+PAIRED_TICKS = 16.0  # between shifts, at least, or paired hops do not pay
+
+
+@dataclass(frozen=True, eq=False)
+class _Clocks:
+    """The events of single or of paired hops, which all of a batch share."""
+
+    tick: float
+    shaking: Array  # the count of each move fluctuates, and moves a peak by sqrt(shaking t / L)
+
+    @classmethod
+    def of(cls, model: Model, fluid: Hydrodynamics, moves: list[Move], bonds: int) -> "_Clocks":
+        """An event serves `bonds` bonds."""
+        rates = np.array([move.rate for move in moves]) / bonds
+        tick = model.lanes * model.m / sum(rates.tolist())
+        return cls(tick, velocities_by_move(model, fluid, moves).T ** 2 @ (1 / rates))
+
+
+def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) -> Array:
+    """[move, mode]: what each move gives to the velocity of each mode."""
+    rho, m = np.array(model.densities), model.m
+    drift, g = np.zeros((len(moves), model.lanes)), np.zeros((len(moves), model.lanes, model.lanes))
+    for k, move in enumerate(moves):
+        for gate, rate in ((move.right, move.rate / m), (move.left, -move.rate / m)):
+            if isinstance(gate, Catalyst):
+                drift[k, move.lane] += rate * gate.must_be_empty
+                g[k, move.lane, gate.lane] += (-rate if gate.must_be_empty else rate) / m
+            else:
+                drift[k, move.lane] += rate * gate
+    J = current_derivatives(np.broadcast_to(rho, drift.shape), drift + g @ rho, g, m)[0]
+    return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
+
+
+def choose_source(
+    model: Model, L: int, P: int, grids: Sequence[Grid], seed: int, batch: int | None
+) -> Source:
+    """Plan for true error bars at every lag. Batch None is "auto".
+
+    Either the run has so many batches that whole ones are the groups, or its batch is so narrow,
+    and its shifts so frequent, that the parts of one batch are independent.
+    """
+    sizes, likeness, kernel = PeakSizes(model, L), _likeness(model), kernel_sizes(model, L)
+    single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
+    paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
+
+    def excess(lag: float, wander: Array) -> float:
+        """What each fellow configuration adds to the variance of a peak's position.
+
+        All of a batch move it by sqrt(wander t / L). One's own noise is sqrt(2.4 width^3 / L).
+        """
+        return max(float(max(wander * lag / (1 + sizes.widths(lag)) ** 3)) / 2.4, 1e-9)
+
+    def drift(lag: float, clocks: _Clocks) -> float:
+        """The excess, unclumped, of peaks that ride on the same count of events."""
+        return excess(lag, sizes.fluid.velocities**2 * clocks.tick)
+
+    def widest(lags: Sequence[float], clocks: _Clocks) -> int:
+        """The largest batch whose parts are independent at these lags."""
+        clumping = 1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT)
+        worst_drift = max(drift(lag, clocks) for lag in lags) * clumping
+        return int(
+            min(
+                lags[0] / clocks.tick / TICKS_PER_CONFIGURATION,
+                L / SITES_PER_CONFIGURATION,
+                DRIFT_EXCESS / worst_drift,
+                # Opposite moves shake even a peak that stands still, however frequent the shifts.
+                DRIFT_EXCESS / max(excess(lag, clocks.shaking) for lag in lags),
+            )
+        )
+
+    # Lag 0 from the first origin alone involves no clock.
+    lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
+    divisible = widest(lags, single)
+    if batch is None:
+        batch = min(WIDEST_BATCH, max(1, divisible, P // FEWEST_GROUPS))
+        if P < GROUPS:  # a power of two can be cut down to single configurations
+            batch = 1 << batch.bit_length() - 1
+    elif P <= divisible < batch:
+        batch = divisible  # one batch either way, and this stays safe if P is raised later
+    parts = 1
+    if batch <= divisible:
+        while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
+            parts *= 2
+
+    def between_shifts(lag: float, clocks: _Clocks) -> float:
+        if batch == 1:
+            return math.inf
+        tick = clocks.tick
+        ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
+        if parts > 1 and lag > 0:
+            clumping = DRIFT_EXCESS / (batch * drift(lag, clocks)) - 1
+            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / likeness)
+            ticks = min(ticks, (clumping / CLUMPING / likeness) ** 2)
+        # Two digits, so that the last bit of an eigenvalue cannot change the streams.
+        return float(f"{max(ticks, SHORTEST_SHIFT) * tick:.2g}")
+
+    # Pairs make a tick longer, so they serve only lags for which the same rules then still hold.
+    paired_from = paired_epoch = math.inf
+    for lag in reversed(lags if kernel.paired_epoch < math.inf else ()):
+        if (parts > 1 and batch > widest([lag], paired)) or (
+            min(lag, between_shifts(lag, paired)) < PAIRED_TICKS * paired.tick
+        ):
+            break
+        paired_from, paired_epoch = lag, kernel.paired_epoch
+    shifts = tuple(
+        between_shifts(grid.lag, single if grid.lag < paired_from else paired) for grid in grids
+    )
+    return Source(
+        seed,
+        P,
+        batch,
+        parts,
+        kernel.tile,
+        kernel.epoch,
+        shifts,
+        STREAMS_VERSION,
+        paired_from,
+        paired_epoch,
+    )
+
+
+def _likeness(model: Model) -> float:
+    """How alike two configurations move under the same clocks, at most 1.
+
+    A hop that needs a catalyst happens in one and not in the other, and so keeps them apart.
+    """
+    shares = []
+    for lane in range(model.lanes):
+        ways = (model.right, model.right_coupling), (model.left, model.left_coupling)
+        plain = sum(slowest_rate(base[lane], rows[lane], model.m) for base, rows in ways)
+        mean = sum(base[lane] + np.dot(rows[lane], model.densities) for base, rows in ways)
+        shares.append(float(plain / mean) if mean > 0 else 0.0)
+    return max(LEAST_LIKENESS, max(shares) ** 2)

@@ -1,0 +1,39 @@
+"""A seed's configurations, and all else that shapes their random streams."""
+
+import math
+from dataclasses import dataclass
+
+GROUPS = 32  # the most that a run has
+STREAMS_VERSION = 2  # rises whenever a seed comes to give other bits
+
+
+@dataclass(frozen=True)
+class Source:
+    """One seed's configurations 0 .. P - 1, and all else that shapes their random streams.
+
+    Configuration c is in batch c // batch. A batch is cut into `parts` groups, a power of two.
+    Epochs last `epoch` at most. While lag i is under way, shifts are shifts[i] apart at most.
+    While no lag below `paired_from` is, hops are paired, and epochs last `paired_epoch` at most.
+    """
+
+    seed: int
+    P: int
+    batch: int
+    parts: int
+    tile: int
+    epoch: float
+    shifts: tuple[float, ...]
+    streams_version: int = STREAMS_VERSION
+    paired_from: float = math.inf
+    paired_epoch: float = math.inf
+
+    @property
+    def batches(self) -> int:
+        return -(-self.P // self.batch)
+
+    @property
+    def groups(self) -> int:
+        return min(GROUPS, (self.P - 1) * self.parts // self.batch + 1)
+
+    def group(self, configuration: int) -> int:
+        return configuration * self.parts // self.batch % GROUPS

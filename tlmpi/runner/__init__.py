@@ -1,0 +1,1 @@
+"""Taking a plan to its result."""

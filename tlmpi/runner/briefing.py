@@ -1,0 +1,73 @@
+"""What a run is about to do, in words. `run` and `plan` both print it."""
+
+from tlmpi.cost.footprint import Footprint
+from tlmpi.plan.experiment import Plan
+from tlmpi.units import show_bytes
+
+
+def briefing(
+    plan: Plan, needs: Footprint, ranks: int, busy: int, threads: int, path: str
+) -> list[str]:
+    experiment, source = plan.experiment, plan.source
+    lags, widths = experiment.lags, [grid.width for grid in experiment.grids]
+    hops = "single"
+    if source.paired_from <= lags[-1]:
+        hops = f"paired, which is faster, while no lag below {source.paired_from:.12g} is under way"
+    return [
+        f"  model   {experiment.model.lanes} lane(s), m = {experiment.model.m}, on L = "
+        f"{experiment.L} sites",
+        f"  run     P = {source.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
+        f"{source.seed}, up to t = {experiment.duration:.12g}",
+        f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}, "
+        f"in bins of {' to '.join(map(str, sorted({min(widths), max(widths)})))} site(s)",
+        f"  batches {source.batches} of up to {min(source.batch, source.P)} configurations; "
+        f"{source.groups} group(s) for the errors",
+        f"  hops    {hops}",
+        f"  ranks   {busy} of {ranks} busy, with {threads} thread(s) each; kernel path {path}",
+        f"  memory  about {show_bytes(needs.memory)} a rank",
+        f"  disk    {show_bytes(needs.result)} for the result, and up to "
+        f"{show_bytes(checkpoint_space(plan, needs, busy))} of checkpoints",
+    ]
+
+
+def checkpoint_space(plan: Plan, needs: Footprint, busy: int) -> int:
+    """A new checkpoint is written beside the old one."""
+    finished = needs.result * min(
+        plan.source.batches * plan.source.parts / plan.source.groups, 2 * busy
+    )
+    return int(2 * busy * needs.checkpoint + finished)
+
+
+def split_advice(plan: Plan, batches: int, ranks: int, threads: int, cores: int) -> list[str]:
+    """Tell a user whose cores would stand idle what to set. `cores` is the job's total."""
+    busy, source = min(batches, ranks), plan.source
+    most_threads = max(1, plan.experiment.L // source.tile // 2)
+    advice = []
+    if 0 < busy < ranks:
+        better = min(max(1, cores // busy), most_threads)
+        advice.append(
+            f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole "
+            f"batch. For more statistics in the same time set P = {ranks * source.batch} (or "
+            '"fill")'
+            + (
+                f"; to finish sooner use {busy} rank(s) with --threads {better}"
+                if better > threads
+                else ""
+            )
+        )
+    elif threads > most_threads and batches > ranks:
+        advice.append(
+            f"note: this ring keeps only about {most_threads} thread(s) busy; "
+            f"mpirun -n {min(batches, cores)} would use the cores better"
+        )
+    elif cores >= 2 * ranks * threads and most_threads > threads:
+        advice.append(
+            f"note: only {ranks * threads} of {cores} cores will work; "
+            f"--threads {min(cores // ranks, most_threads)} would use more"
+        )
+    if busy * threads > cores and threads > 1:
+        advice.append(
+            f"warning: {busy} rank(s) with {threads} threads each share {cores} core(s); lower "
+            "--threads"
+        )
+    return advice

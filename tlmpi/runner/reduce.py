@@ -1,0 +1,83 @@
+"""From every rank's sums to the result file."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from tlmpi.cluster.mpi import World
+from tlmpi.errors import TlmpiError
+from tlmpi.observables.tally import Result
+from tlmpi.storage import hdf5
+from tlmpi.storage.atomic import draft_of, publish, writing
+
+
+def writes_together(world: World) -> bool:
+    return world.size > 1 and hdf5.parallel_hdf5()
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """Changes when the file at `path` does."""
+    status = path.stat() if path.exists() else None
+    return status and (status.st_size, status.st_mtime_ns)
+
+
+def reduce_sums(world: World, result: Result) -> range:
+    """Add up the ranks' tallies in place. Return the lags whose totals this rank now has."""
+    tally, writers = result.tally, world.size if writes_together(world) else 1
+    world.barrier()
+    for lag, sums in enumerate(tally.sums):
+        world.reduce(sums, lag % writers)
+    counts = np.append(tally.samples, round(1e6 * tally.core_seconds))
+    world.reduce(counts, 0)
+    counts = world.from_root(lambda: counts)
+    tally.samples, tally.core_seconds = (
+        counts[:-1].reshape(tally.samples.shape),
+        int(counts[-1]) / 1e6,
+    )
+    return range(world.rank if world.rank < writers else len(tally.sums), len(tally.sums), writers)
+
+
+def write_sums(
+    world: World,
+    result: Result,
+    mine: range,
+    output: Path,
+    folder: Path,
+    replaces: tuple[int, int] | None,
+) -> None:
+    """Write a draft in `folder`, read it back, and only then give it the name `output`."""
+    if any(share != 1 for share in result.completeness()):
+        raise RuntimeError(f"the samples do not add up to the plan: {result.completeness()}")
+    draft = world.from_root(lambda: draft_of(Path("result"), folder))
+    if writes_together(world):
+        tally = result.tally
+        checksums = np.zeros(len(tally.sums), np.int64)
+        checksums[mine] = [hdf5.checksum(tally.sums[lag], tally.samples[lag]) for lag in mine]
+        world.reduce(checksums, 0)
+        everyone = world.from_root(checksums.tolist)
+        world.from_root(lambda: _reserve(draft, output, tally.sums))
+        with writing(output):
+            hdf5.write_result_together(draft, result, mine, everyone, world.communicator)
+        world.barrier()
+
+    def finish() -> None:
+        with writing(output, draft):
+            if not writes_together(world):
+                hdf5.write_result(draft, result)
+            hdf5.read_result(draft)
+            if identity(output) != replaces:
+                raise TlmpiError(
+                    f"{output} appeared or changed during the run, and will not be replaced; move "
+                    "it away and give the same command again, which only writes the file"
+                )
+            publish(draft, output)
+
+    world.from_root(finish)
+
+
+def _reserve(draft: Path, output: Path, sums: list[np.ndarray]) -> None:
+    """Try the space first: ranks that fail inside parallel HDF5 can only be aborted."""
+    with writing(output, draft), open(draft, "wb") as file:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), 0, sum(array.nbytes for array in sums) + 2**16)
