@@ -2,6 +2,7 @@
 
 import csv
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -32,7 +33,14 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 def test_config_examples_read():
     configs = [block for page in PAGES for block in blocks(page, "toml")]
-    assert configs and all(parse_config(block).model.lanes for block in configs)
+    assert configs
+    for text in configs:
+        if "[model]" in text:
+            assert parse_config(text).model.lanes
+        else:  # an excerpt
+            table = tomllib.loads(text)
+            changes = [line for line in text.splitlines() if re.match(r"\w+ *=", line)]
+            assert table and tlmpi.load_config("demo", changes).run
 
 
 def test_links_lead_to_files():
@@ -42,7 +50,7 @@ def test_links_lead_to_files():
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "analysis.md"))
+    manual = "".join(page.read_text() for page in PAGES)
     public = {*tlmpi.__all__, *tlmpi_analysis.__all__} - {"__version__"}
     assert not [name for name in public if not re.search(rf"\b{name}\b", manual)]
 

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from importlib import resources
 from pathlib import Path
@@ -20,7 +20,7 @@ PAPER_KEYS = ("a", "b", "d", "rho", "rho0")
 RATE_KEYS = ("a0", "a1", "a2", "b1", "b2", "d1", "d2")
 KEYS = {
     "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m"),
-    "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch"),
+    "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables"),
 }
 DEFAULT_FILE, DEFAULT_PRESET = "tlmpi.toml", "demo"
 OVERRIDE_MARK = "# run with --set "
@@ -41,6 +41,7 @@ class RunSettings:
     seed: int | None
     resolution: int | None
     batch: int | None
+    observables: tuple[str, ...] = ()  # as written: "currents", "pairs.py:Pairs"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Config:
     name: str
     text: str  # as read, with a line for each override
     model_keys: dict[str, Any] = field(default_factory=dict)  # [model] as it was spelled
+    folder: Path | None = None  # of the config's file: where the files that it names are sought
 
     def require_run(self) -> RunSettings:
         if self.run is None:
@@ -74,7 +76,8 @@ def load_config(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -
         text = toml_reader.decode(_read(name))
     except TlmpiError as error:
         raise TlmpiError(f"{name}: {error}") from None
-    return parse_config(text, name, overrides)
+    folder = None if _is_preset(name) else Path(name).absolute().parent
+    return replace(parse_config(text, name, overrides), folder=folder)
 
 
 def parse_config(text: str, name: str = "config", overrides: Iterable[str] = ()) -> Config:
@@ -101,9 +104,13 @@ def stored_config(text: str) -> Config:
     return parse_config(text, overrides=[line.removeprefix(OVERRIDE_MARK) for line in lines])
 
 
+def _is_preset(name: str) -> bool:
+    return name.lower() in preset_names() and (os.path.isdir(name) or not os.path.exists(name))
+
+
 def _read(name: str) -> bytes:
     path, presets = Path(name), preset_names()
-    if (path.is_dir() or not path.exists()) and name.lower() in presets:
+    if _is_preset(name):
         return (PRESETS / f"{name.lower()}.toml").read_bytes()
     try:
         with open(path, "rb") as file:
@@ -224,7 +231,22 @@ def _run(table: dict[str, Any]) -> RunSettings:
         seed=_whole("seed", table["seed"], 0) if "seed" in table else None,
         resolution=_whole_or("auto", "resolution", table.get("resolution", "auto"), L // 2),
         batch=_whole_or("auto", "batch", table.get("batch", "auto"), WIDEST_BATCH),
+        observables=_observables(table.get("observables", [])),
     )
+
+
+def _observables(value: Any) -> tuple[str, ...]:
+    """Checked in form only: reading a config never imports or runs what it names."""
+    if isinstance(value, str):  # a shell has eaten the quotes of --set observables=["a","b"]
+        bare = value.strip().removeprefix("[").removesuffix("]")
+        value = [name.strip(" '\"") for name in bare.split(",") if name.strip()]
+    for name in _listed(value):
+        if not (isinstance(name, str) and re.fullmatch(r"(\S.*:)?[^\W\d][\w.]*(?<!\.py)", name)):
+            raise TlmpiError(
+                f"observables holds {name!r}; give a file and a class in it, as in "
+                '"pairs.py:Pairs", or a built-in name, such as "currents"'
+            )
+    return tuple(dict.fromkeys(value))
 
 
 def _require(heading: str, table: dict[str, Any], keys: tuple[str, ...]) -> None:
