@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tlmpi_analysis.report.formats import Measured, readable
+from tlmpi_analysis import Estimate
+from tlmpi_analysis.report.formats import readable
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -21,7 +22,7 @@ def simulate(preset: str, output: Path, settings: Iterable[str] = ()) -> None:
 
 
 def with_error(value: float, error: float) -> str:
-    return readable(Measured(value, error))
+    return readable(Estimate(value, error))
 
 
 def replace_table(page: Path, head: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

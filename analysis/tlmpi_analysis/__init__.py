@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier
 from tlmpi_analysis.fits.l1 import fit_l1
 from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from tlmpi_analysis.report.page import write_report
 
 __all__ = [
+    "Estimate",
     "FourierSettings",
     "Run",
     "StructureFunction",

@@ -17,8 +17,8 @@ from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import LEVY
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile, joint_weights
-from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.levy import ComplexArray
 
 WEIGHTS = ("samples", "equal")

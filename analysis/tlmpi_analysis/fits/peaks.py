@@ -15,8 +15,8 @@ from numpy.polynomial.hermite import hermvander
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, Mode
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile, joint_weights
-from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
 REACH = 6.0  # spreads either side of the peak

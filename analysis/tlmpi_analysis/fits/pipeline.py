@@ -21,7 +21,8 @@ from tlmpi_analysis.fits.sum_rules import SumRule, light_cone, sum_rules_of, ver
 from tlmpi_analysis.run import Run, StructureFunction
 
 A_H = 4 * math.gamma(1 / 3) * math.sin(math.pi / 3) * C_PS
-A_H_VAN_BEIJEREN = 1.6712
+# The paper quotes 1.6712 for van Beijeren's couplings W = 2 G, which is this over 2^(4/3).
+A_H_VAN_BEIJEREN = A_H * 8 * 0.510523264188212 / (9 * C_PS)
 _WIDE = 0.02
 
 

@@ -1,7 +1,6 @@
 """One mode's peak at one lag: what every fit starts from."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,12 +58,12 @@ class Profile:
         """The sites that the bins cover. Momenta 2 pi n / period are independent."""
         return min(self.L, len(self.x) * self.width)
 
-    def spectrum(self, highest: float) -> tuple[Array, ComplexArray, ComplexArray]:
-        """(p, S(p), its replicas) about v t, for 0 <= p <= highest, with the window divided out.
+    def spectrum(self, p_max: float = math.inf) -> tuple[Array, ComplexArray, ComplexArray]:
+        """(p, S(p), its replicas) about v t, for 0 <= p <= p_max, with the window divided out.
 
         p stops at 3/4 of the bins' Nyquist momentum, beyond which aliasing would show.
         """
-        highest = min(highest, 0.75 * np.pi / self.width)
+        highest = min(p_max, 0.75 * np.pi / self.width)
         count = math.floor(highest * self.period / (2 * np.pi)) + 1
         p: Array = 2 * np.pi / self.period * np.arange(count, dtype=float)
         terms = np.vstack([self.value, self.replicas]) * _cells(self.x, self.period)
@@ -104,11 +103,6 @@ def profiles_of(run: Run, s: StructureFunction) -> tuple[Profile, ...]:
         )
         for one in found
     )
-
-
-def joint_weights(weights: Sequence[IntArray]) -> Array:
-    """Each group's size in a fit over several lags. In a finished run all lags agree on it."""
-    return np.mean([samples / samples.sum() for samples in weights], axis=0)
 
 
 def ring_mass(run: Run) -> float:

@@ -5,15 +5,10 @@ import html
 import io
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from tlmpi_analysis.estimate import Estimate
 
-class Measured(NamedTuple):
-    value: float
-    error: float
-
-
-Cell = str | float | Measured | None
+Cell = str | float | Estimate | None
 
 
 @dataclass(frozen=True)
@@ -44,9 +39,9 @@ class Table:
         columns: dict[str, list[str]] = {}
         for key in self.rows[0]:
             cells = [row[key] for row in self.rows]
-            columns[key] = [_exact(c.value if isinstance(c, Measured) else c) for c in cells]
-            if any(isinstance(cell, Measured) for cell in cells):
-                errors = [cell.error if isinstance(cell, Measured) else None for cell in cells]
+            columns[key] = [_exact(c.value if isinstance(c, Estimate) else c) for c in cells]
+            if any(isinstance(cell, Estimate) for cell in cells):
+                errors = [cell.error if isinstance(cell, Estimate) else None for cell in cells]
                 columns[f"{key} error"] = list(map(_exact, errors))
         stream = io.StringIO()
         csv.writer(stream).writerows([list(columns), *zip(*columns.values(), strict=True)])
@@ -63,8 +58,8 @@ def readable(cell: Cell) -> str:
     """A measurement reads 1.234(12), with the error in units of the last digits."""
     if isinstance(cell, str):
         return printable(cell)
-    if isinstance(cell, Measured):
-        return _with_error(*cell)
+    if isinstance(cell, Estimate):
+        return str(cell) if math.isfinite(cell.value) else ""
     if cell is None or math.isnan(cell):
         return ""
     return str(int(cell)) if abs(cell) < 1e16 and cell == int(cell) else f"{cell:.5g}"
@@ -73,20 +68,6 @@ def readable(cell: Cell) -> str:
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _with_error(value: float, error: float) -> str:
-    if not math.isfinite(value):
-        return ""
-    if not 0 < error < math.inf:
-        return f"{value:.5g}" if error == 0 else f"{value:.4g}(nan)"
-    digits, exponent = f"{error:.1e}".replace(".", "").split("e")
-    places = 1 - int(exponent)
-    if places <= 0:
-        return f"{round(value, places):.0f}({int(digits) * 10**-places})"
-    if places == 1:
-        digits = f"{digits[0]}.{digits[1]}"
-    return f"{round(value, places) + 0.0:.{places}f}({digits})"
 
 
 def _exact(cell: str | float | None) -> str:

@@ -4,12 +4,13 @@ import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import REACH, L1Fit
 from tlmpi_analysis.fits.peaks import Peak, predicted_peak
 from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
 from tlmpi_analysis.fits.remarks import remarks
-from tlmpi_analysis.report.formats import Cell, Measured, Table
+from tlmpi_analysis.report.formats import Cell, Table
 
 _SCALES = {KPZ: "lambda", LEVY: "E", DIFFUSIVE: "D"}
 
@@ -66,13 +67,13 @@ def overview(analysis: Analysis) -> Table:
                 "class": prediction.kind,
                 "lag": fit.lag,
                 "v theory": round(prediction.velocity, 12),
-                "v of peak": Measured(peak.velocity, peak.velocity_error),
+                "v of peak": Estimate(peak.velocity, peak.velocity_error),
                 "z theory": exponent_name(prediction.z),
-                "z": Measured(z.z, z.z_error) if z else None,
+                "z": Estimate(z.z, z.z_error) if z else None,
                 "scale": _SCALES.get(prediction.kind),
                 "theory": prediction.scale,
-                "L1 fit": Measured(fit.scale, fit.scale_error),
-                "ratio": Measured(fit.ratio, fit.error),
+                "L1 fit": Estimate(fit.scale, fit.scale_error),
+                "ratio": Estimate(fit.ratio, fit.error),
                 "remarks": remarks(fit, peak, *([z] if z else [])),
             }
         )
@@ -97,7 +98,7 @@ def sum_rules(analysis: Analysis) -> Table:
             "a": rule.a,
             "b": rule.b,
             "expected": round(rule.expected, 10),
-            "found": Measured(rule.value, rule.error),
+            "found": Estimate(rule.value, rule.error),
             "standard errors off": rule.deviation,
             "status": rule.status,
         }
@@ -117,8 +118,8 @@ def _which(mode: ModeAnalysis, fit: L1Fit | Peak) -> dict[str, Cell]:
 def _scale(mode: ModeAnalysis, fit: L1Fit | FourierFit) -> dict[str, Cell]:
     return {
         "scale": _SCALES.get(mode.prediction.kind),
-        "fit": Measured(fit.scale, fit.scale_error),
-        "ratio": Measured(fit.ratio, fit.error),
+        "fit": Estimate(fit.scale, fit.scale_error),
+        "ratio": Estimate(fit.ratio, fit.error),
     }
 
 
@@ -126,7 +127,7 @@ def _amplitude(mode: ModeAnalysis, fit: L1Fit | FourierFit) -> dict[str, Cell]:
     a = mode.amplitude
     return {
         "a": a.name if a else None,
-        "a fit": Measured(a.theory * fit.ratio, a.theory * fit.error) if a else None,
+        "a fit": Estimate(a.theory * fit.ratio, a.theory * fit.error) if a else None,
         "a theory": a.theory if a else None,
         "van Beijeren": a.van_beijeren if a else None,
     }
@@ -157,7 +158,7 @@ def _asymmetry(modes: tuple[ModeAnalysis, ...]) -> Table:
     rows: list[dict[str, Cell]] = [
         _which(mode, fit)
         | _scale(mode, fit)
-        | {"asymmetry": Measured(fit.asymmetry, fit.asymmetry_error)}
+        | {"asymmetry": Estimate(fit.asymmetry, fit.asymmetry_error)}
         | {"theory": mode.prediction.asymmetry, "distance": fit.distance, **_extent(fit)}
         for mode in modes
         for fit in mode.l1_free_asymmetry
@@ -170,14 +171,14 @@ def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
     rows: list[dict[str, Cell]] = []
     for mode in modes:
         for fit in mode.fourier_by_first_lag:
-            asymmetry = Measured(fit.asymmetry, fit.asymmetry_error)
+            asymmetry = Estimate(fit.asymmetry, fit.asymmetry_error)
             rows.append(
                 {
                     "mode": mode.number,
                     "first lag": fit.first_lag,
                     "last lag": fit.last_lag,
                     **_scale(mode, fit),
-                    "D": Measured(fit.diffusion, fit.diffusion_error),
+                    "D": Estimate(fit.diffusion, fit.diffusion_error),
                     **_amplitude(mode, fit),
                     "asymmetry": asymmetry if mode.prediction.asymmetry is None else None,
                     "misfit": fit.misfit,
@@ -219,7 +220,7 @@ def _peaks(modes: tuple[ModeAnalysis, ...]) -> Table:
             row = _which(mode, peak)
             predicted = predicted_peak(mode.prediction, peak.lag)
             for name, expected in predicted._asdict().items():
-                row[name] = Measured(getattr(peak, name), getattr(peak, f"{name}_error"))
+                row[name] = Estimate(getattr(peak, name), getattr(peak, f"{name}_error"))
                 row[f"{name} theory"] = round(expected, 12)
             rows.append(row | _extent(peak))
     caption = (
@@ -236,8 +237,8 @@ def _exponents(modes: tuple[ModeAnalysis, ...]) -> Table:
             "mode": mode.number,
             "first lag": z.first_lag,
             "last lag": z.last_lag,
-            "z from width": Measured(z.z, z.z_error),
-            "z from height": Measured(z.z_height, z.z_height_error),
+            "z from width": Estimate(z.z, z.z_error),
+            "z from height": Estimate(z.z_height, z.z_height_error),
             "theory": mode.prediction.z,
             "remarks": remarks(z),
         }

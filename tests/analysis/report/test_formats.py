@@ -3,7 +3,8 @@ import math
 
 import pytest
 
-from tlmpi_analysis.report.formats import Measured, Table, readable
+from tlmpi_analysis import Estimate
+from tlmpi_analysis.report.formats import Table, readable
 
 
 @pytest.mark.parametrize(
@@ -19,12 +20,12 @@ from tlmpi_analysis.report.formats import Measured, Table, readable
     ],
 )
 def test_measurement_shows_two_digits_of_its_error(value, error, text):
-    assert readable(Measured(value, error)) == text
+    assert readable(Estimate(value, error)) == text
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1", "\r=1"])
 def test_csv_keeps_formulas_as_text_and_numbers_in_full(text):
-    table = Table("t", "", "", [{"name": text, "x": Measured(-1 / 3, math.nan)}])
+    table = Table("t", "", "", [{"name": text, "x": Estimate(-1 / 3, math.nan)}])
     (row,) = csv.DictReader(table.csv().splitlines())
     assert row["name"].startswith("'")
     assert (float(row["x"]), row["x error"]) == (-1 / 3, "")

@@ -1,0 +1,93 @@
+"""The one type for a measured value with its error."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tlmpi.errors import TlmpiError
+from tlmpi_analysis.jackknife import jackknife_error
+
+_MOST_SHOWN = 36  # numbers; a larger array prints its shape
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A number or an array, real or complex, with its standard error.
+
+    The error is real and has the value's shape. That of a complex value is the rms distance in the
+    complex plane; `real` and `imag` give each part with its own. replicas[g] is the value without
+    group g, and weights[g] that group's size. Both are None if only the error is known.
+    """
+
+    value: Any
+    error: Any
+    replicas: Any = None
+    weights: Any = None
+
+    @staticmethod
+    def from_replicas(value: ArrayLike, replicas: ArrayLike, weights: ArrayLike) -> "Estimate":
+        """With the jackknife's error. A single number stays a Python number."""
+        error = jackknife_error(value, replicas, weights)
+        value, replicas, weights = map(np.asarray, (value, replicas, weights))
+        if value.ndim == 0:
+            return Estimate(value.item(), error.item(), replicas, weights)
+        return Estimate(value, error, replicas, weights)
+
+    def apply(self, function: Callable[[Any], ArrayLike]) -> "Estimate":
+        """function(value), with the error that follows for any smooth function."""
+        if self.replicas is None:
+            raise TlmpiError(
+                f"{self} has no replicas, which the error of a function of it needs; start from "
+                "an estimate that has them, such as run.second_moment(lag)"
+            )
+        replicas = [function(replica) for replica in self.replicas]
+        return Estimate.from_replicas(function(self.value), np.array(replicas), self.weights)
+
+    @property
+    def real(self) -> "Estimate":
+        return self.apply(np.real)
+
+    @property
+    def imag(self) -> "Estimate":
+        return self.apply(np.imag)
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        """Some elements of an array, with their errors and replicas."""
+        value, error = np.asarray(self.value)[index], np.asarray(self.error)[index]
+        replicas = None if self.replicas is None else np.array([r[index] for r in self.replicas])
+        return Estimate(value, error, replicas, self.weights)
+
+    def __str__(self) -> str:
+        """1.234(12) is 1.234 with an error of 0.012."""
+        value, error = np.broadcast_arrays(self.value, self.error)
+        if value.size > _MOST_SHOWN:
+            return f"{'complex' if np.iscomplexobj(value) else 'real'} array {list(value.shape)}"
+        texts = [_text(*pair) for pair in zip(value.flat, error.flat, strict=True)]
+        return str(np.reshape(texts, value.shape).tolist()).replace("'", "")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self})"
+
+
+def _text(value: Any, error: float) -> str:
+    if not np.iscomplexobj(value):
+        return _with_error(float(value), float(error))
+    return f"{value:.5g} +- {error:.2g}"
+
+
+def _with_error(value: float, error: float) -> str:
+    if not math.isfinite(value):
+        return str(value)
+    if not 0 < error < math.inf:
+        return f"{value:.5g}" if error == 0 else f"{value:.4g}(nan)"
+    digits, exponent = f"{error:.1e}".replace(".", "").split("e")
+    places = 1 - int(exponent)
+    if places <= 0:
+        return f"{round(value, places):.0f}({int(digits) * 10**-places})"
+    if places == 1:
+        digits = f"{digits[0]}.{digits[1]}"
+    return f"{round(value, places) + 0.0:.{places}f}({digits})"
