@@ -1,27 +1,57 @@
-"""Writing a file so that a crash at any moment leaves the old one or the new one."""
+"""Writing a file so that a crash at any moment leaves the old one or the new one.
+
+Any path may be a link. The link stays, and its target is written.
+"""
 
 import contextlib
 import errno
 import os
 import secrets
+import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.storage.paths import named, target_of
 
 DRAFT_SUFFIX = ".draft"
+# Labels, ACLs and the SELinux context. Other attributes are the file system's own records.
+_USERS_ATTRIBUTES = ("user.", "system.posix_acl_access", "system.nfs4_acl", "security.selinux")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield the name of a draft, which becomes `path` if the block ends without an error."""
+    draft = draft_of(path)
+    with writing(path, draft):
+        yield draft
+        publish(draft, path)
 
 
 def draft_of(path: Path, folder: Path | None = None) -> Path:
-    return (folder or path.parent) / f"{path.name}.{secrets.token_hex(4)}{DRAFT_SUFFIX}"
+    ending = f".{secrets.token_hex(4)}{DRAFT_SUFFIX}"
+    return named(folder or target_of(path).parent, path.name, ending)
 
 
 def publish(draft: Path, path: Path) -> None:
-    """Get the draft onto the disk, and only then give it its name."""
-    _sync(draft)
-    os.replace(draft, path)
-    with contextlib.suppress(OSError):  # some file systems cannot sync a folder
-        _sync(path.parent)
+    """Get the draft onto the disk, and only then give it its name.
+
+    It takes over the owner, group, mode, ACL and extended attributes of a file that it replaces.
+    """
+    target = target_of(path)
+    try:
+        _rename(draft, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        nearby = draft_of(target)  # the draft is on another file system, or in another quota
+        try:
+            shutil.copyfile(draft, nearby)
+            _rename(nearby, target)
+        finally:
+            nearby.unlink(missing_ok=True)
+        draft.unlink()
 
 
 @contextlib.contextmanager
@@ -34,7 +64,7 @@ def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
         reason = os.strerror(error.errno) if error.errno else str(error)
         advice = "Free some disk space" if full else "Make the folder writable, or choose another"
         raise TlmpiError(
-            f"cannot write {path}: {reason}. Earlier results and checkpoints are intact. "
+            f"cannot write {_shown(path)}: {reason}. Earlier results and checkpoints are intact. "
             f"{advice}, and give the same command again"
         ) from None
     finally:
@@ -44,17 +74,98 @@ def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
 
 
 def check_destination(path: Path) -> None:
-    if path.is_dir():
+    """Refuse a path that is no plain file and cannot become one."""
+    try:
+        mode = os.stat(path).st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        folder = target_of(path).parent
+        if not os.path.isdir(folder):
+            raise TlmpiError(
+                f"cannot write {_shown(path)}: there is no folder {_shown(folder)}; create it first"
+            ) from None
+        return
+    except OSError as error:
+        raise TlmpiError(f"cannot write {path}: {error.strerror}; choose another name") from None
+    if stat.S_ISDIR(mode):
+        raise TlmpiError(f"{path} is a folder; give the name of a file, such as {path / 'run.h5'}")
+    if not stat.S_ISREG(mode):
+        raise TlmpiError(f"{_shown(path)} is a device, pipe or socket; give the name of a file")
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now what would fail after the work, and a file that is protected against writing."""
+    check_destination(path)
+    target = target_of(path)
+    if not os.access(target.parent, os.W_OK | os.X_OK):
         raise TlmpiError(
-            f"{path} is a folder; give -o the name of a file, such as {path / 'run.h5'}"
+            f"cannot write {_shown(path)}: the folder {target.parent} is read-only; make it "
+            "writable, or choose another"
         )
-    if not path.parent.is_dir():
-        raise TlmpiError(f"cannot write {path}: there is no folder {path.parent}; create it first")
+    if not target.exists():
+        return
+    if not os.access(target, os.W_OK):
+        raise TlmpiError(
+            f"{_shown(path)} is read-only, and will not be replaced; make it writable with "
+            "chmod u+w, or work on a copy"
+        )
+    folder = target.parent.stat()
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (
+        0,
+        folder.st_uid,
+        target.stat().st_uid,
+    ):
+        raise TlmpiError(
+            f"{_shown(path)} is another user's, and in {target.parent} only its owner may replace "
+            "it; work on a copy"
+        )
 
 
-def _sync(path: Path) -> None:
+def _shown(path: Path) -> str:
+    return f"{path} (a link to {target_of(path)})" if os.path.islink(path) else str(path)
+
+
+def _rename(draft: Path, target: Path) -> None:
+    with _synced(draft), contextlib.suppress(FileNotFoundError):
+        _take_over_settings(draft, target)
+    os.replace(draft, target)
+    with contextlib.suppress(OSError), _synced(target.parent):  # not all can sync a folder
+        pass
+
+
+def _take_over_settings(draft: Path, old: Path) -> None:
+    """As far as this user and this file system may: no setting is worth the loss of the data."""
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    with contextlib.suppress(OSError):
+        os.chown(draft, -1, status.st_gid)
+    if draft.stat().st_gid != status.st_gid:  # our own group gets no more than all others
+        mode &= ~0o070 | (mode & 0o007) << 3
+    wanted = _attributes(old)
+    for name in _attributes(draft):
+        if name not in wanted:  # such as the folder's default ACL
+            with contextlib.suppress(OSError):
+                os.removexattr(draft, name)
+    for name in sorted(wanted, reverse=True):  # the ACL may end our right to set the others
+        with contextlib.suppress(OSError):
+            os.setxattr(draft, name, os.getxattr(old, name))
+    with contextlib.suppress(OSError):
+        os.chmod(draft, mode)
+    with contextlib.suppress(OSError):
+        os.chown(draft, status.st_uid, -1)
+
+
+def _attributes(path: Path) -> list[str]:
+    try:
+        return [name for name in os.listxattr(path) if name.startswith(_USERS_ATTRIBUTES)]
+    except (OSError, AttributeError):  # Python has them on Linux only
+        return []
+
+
+@contextlib.contextmanager
+def _synced(path: Path) -> Iterator[None]:
     descriptor = os.open(path, os.O_RDONLY)
     try:
+        yield
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
