@@ -1,7 +1,6 @@
 """The report: one self-contained HTML page, with each figure and table also as a file."""
 
 import base64
-import hashlib
 import io
 import math
 import os
@@ -16,7 +15,6 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from tlmpi.observables.tally import Result
 from tlmpi.physics.universality import LEVY
 from tlmpi_analysis import figures
 from tlmpi_analysis.figures.style import mode_label
@@ -24,6 +22,7 @@ from tlmpi_analysis.fits.pipeline import Analysis, analyse
 from tlmpi_analysis.fits.sum_rules import TESTED, verdict
 from tlmpi_analysis.report import manifest, tables
 from tlmpi_analysis.report.formats import Table, printable
+from tlmpi_analysis.report.identity import identity
 from tlmpi_analysis.run import Run
 
 PAGE = "index.html"
@@ -52,26 +51,17 @@ def write_report(
     """
     analysis = analyse(source) if isinstance(source, Run) else source
     directory, sections, result = Path(directory), _sections(analysis), analysis.run.result
-    identity = _identity(result)
+    run = identity(result)
     items = [item for _, _, contents in sections for item in contents]
-    manifest.claim(
-        directory, [PAGE, *(n for item in items for n in _names(item))], identity, overwrite
-    )
+    manifest.claim(directory, [PAGE, *(n for item in items for n in _names(item))], run, overwrite)
 
     made: dict[str, bytes] = {}
     for item in items:
         contents = [item.csv().encode()] if isinstance(item, Table) else _render(item, analysis)
         made.update(zip(_names(item), contents, strict=True))
     made[PAGE] = _page(analysis, sections, made).encode()
-    manifest.store(directory, made, identity, overwrite)
+    manifest.store(directory, made, run, overwrite)
     return directory / PAGE
-
-
-def _identity(result: Result) -> str:
-    """Stored in the folder, so it must not change for a run when a later format adds fields."""
-    described = repr((result.experiment, result.sources))
-    described = described.replace(", paired_from=inf, paired_epoch=inf", "")
-    return hashlib.sha256(described.encode()).hexdigest()
 
 
 def _sections(analysis: Analysis) -> list[_Section]:

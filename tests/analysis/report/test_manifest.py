@@ -1,12 +1,9 @@
 import json
-from pathlib import Path
 
 import pytest
 
 from tlmpi import TlmpiError
-from tlmpi_analysis import load
 from tlmpi_analysis.report.manifest import MANIFEST, store
-from tlmpi_analysis.report.page import _identity
 
 
 def contents(folder):
@@ -46,8 +43,3 @@ def test_nothing_outside_the_folder_is_touched(tmp_path):
     store(folder, {"b": b"2"}, "run", True)
     assert outside.read_bytes() == b"1"
     assert contents(folder) == {"b": b"2"}
-
-
-def test_a_run_keeps_the_identity_that_version_0_1_stored_in_its_report():
-    run = load(Path(__file__).parents[2] / "data" / "format-1" / "finished.h5")
-    assert _identity(run.result).startswith("c9247e8bb84db04ce56bb61d36a92700")

@@ -1,0 +1,70 @@
+"""Checks of the public functions' arguments, so that a wrong type gets a message."""
+
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tlmpi.errors import TlmpiError
+
+T = TypeVar("T")
+
+_SOURCES = {
+    "Run": "load(path)",
+    "Analysis": "analyse(run)",
+    "Theory": "run.theory()",
+    "Profile": "profiles(run, lag)[mode]",
+    "Peak": "measure_peak(profile)",
+    "FourierSettings": "FourierSettings(first_lag=1000)",
+    "Axes": "matplotlib.pyplot.gca()",
+}
+
+
+def refusal(name: str, value: object, wanted: str) -> TlmpiError:
+    plain = value is None or isinstance(value, str | numbers.Number | list | tuple | os.PathLike)
+    given = f"= {reprlib.repr(value)} will not do" if plain else f"is a {type(value).__name__}"
+    return TlmpiError(f"{name} {given}; give {wanted}")
+
+
+def instance(name: str, value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        source = _SOURCES.get(kind.__name__)
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        wanted = f"{article} {kind.__name__}" + f", such as {source}" * bool(source)
+        raise refusal(name, value, wanted)
+    return value
+
+
+def number(name: str, value: Any) -> float:
+    """Any real number but NaN, from Python or NumPy."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
+        raise refusal(name, value, "a number")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """A word such as "no" would otherwise count as true."""
+    if not isinstance(value, numbers.Integral | np.bool_ | None):
+        raise refusal(name, value, "True or False")
+    return bool(value)
+
+
+def items(name: str, value: Any, wanted: str) -> list[Any]:
+    """The elements of a list, an array or any other collection."""
+    scalar = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
+    if scalar or not isinstance(value, Iterable):
+        raise refusal(name, value, wanted)
+    return list(value)
+
+
+def path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise refusal(name, value, "a path")
+    return Path(value)
