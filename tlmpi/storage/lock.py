@@ -1,7 +1,8 @@
 """One job at a time for each output, with no help from the file system's own locks.
 
 The lock is a file that its owner rewrites every few seconds, with its progress. A job takes over
-from a dead one by creating the next number, which only one can do.
+from a dead one by creating the next number, which only one can do. It names its folder, so
+that a copy of the folder is not locked.
 """
 
 import contextlib
@@ -19,8 +20,9 @@ from tlmpi.errors import TlmpiError
 
 HEARTBEAT = 2.0  # seconds
 WATCH = 20.0  # for a sign of life from another host
-SURELY_DEAD = 600.0  # after this silence, even if the hosts' clocks differ
-_SIZE = 1024  # rewriting in place needs no free space
+LONG_SILENT = 600.0  # after this, a short watch will do, in case the hosts' clocks differ
+_KEYS = {"host", "machine", "pid", "started", "slurm_job"}
+_ROOM = 512  # bytes kept for the progress: rewriting in place needs no free space
 
 
 class Lock:
@@ -34,7 +36,10 @@ class Lock:
             "pid": os.getpid(),
             "started": _started(os.getpid()),
             "slurm_job": os.environ.get("SLURM_JOB_ID"),
+            "folder": os.path.realpath(folder),
+            "inode": folder.stat().st_ino,
         }
+        self._size = len(json.dumps(self._identity)) + _ROOM
         self._number = max(_numbers(folder), default=0) + 1
         self._path = folder / f"lock-{self._number}"
         try:
@@ -73,10 +78,9 @@ class Lock:
                 self.lost = isinstance(error, FileNotFoundError)
 
     def _beat(self) -> None:
+        record = self._identity | self.progress | {"time": time.time()}
         with open(self._path, "r+") as file:
-            file.write(
-                json.dumps(self._identity | self.progress | {"time": time.time()}).ljust(_SIZE)
-            )
+            file.write(json.dumps(record).ljust(self._size))
 
 
 def owner(folder: Path) -> dict[str, Any] | None:
@@ -93,9 +97,31 @@ def describe(record: dict[str, Any] | None) -> str:
 
 
 def _alive(path: Path, watch: float) -> bool:
+    """What cannot be proved at once is left to the heartbeat."""
     record = _read(path)
+    if record and _is_copy(record, path.parent):
+        return False
     if record and record["machine"] == _machine():
-        return _started(record["pid"]) == record["started"]
+        if _has_ended(record["pid"]):
+            return False
+        # A suspended job has no heartbeat. A start time that differs proves nothing, as some
+        # systems move it with the clock.
+        same_folder = record.get("inode") in (None, _inode(path.parent))
+        if same_folder and _started(record["pid"]) == record["started"]:
+            return True
+    return _beats(path, record, watch)
+
+
+def _is_copy(record: dict[str, Any], folder: Path) -> bool:
+    """Whether the folder that the job locked is still in its place, and is not this one."""
+    try:
+        original = os.stat(record["folder"])
+        return original.st_ino == record["inode"] != folder.stat().st_ino
+    except (OSError, KeyError):
+        return False
+
+
+def _beats(path: Path, record: dict[str, Any] | None, watch: float) -> bool:
     try:
         silence = time.time() - path.stat().st_mtime
     except FileNotFoundError:
@@ -103,12 +129,21 @@ def _alive(path: Path, watch: float) -> bool:
     if not watch:
         return silence < WATCH
     # A file with no record is being created this instant, or its creator died in that instant.
-    deadline = time.monotonic() + (watch if record else 2 * HEARTBEAT)
-    while silence < SURELY_DEAD and time.monotonic() < deadline:
+    if not record or silence > LONG_SILENT:
+        watch = min(watch, 2 * HEARTBEAT)
+    deadline = time.monotonic() + watch
+    while time.monotonic() < deadline:
         time.sleep(HEARTBEAT / 8)
         if (latest := _read(path)) != record:
             return latest is not None or path.exists()
     return False
+
+
+def _inode(folder: Path) -> int | None:
+    try:
+        return folder.stat().st_ino
+    except OSError:
+        return None
 
 
 def _read(path: Path) -> dict[str, Any] | None:
@@ -116,7 +151,7 @@ def _read(path: Path) -> dict[str, Any] | None:
         record = json.loads(path.read_text())
     except (OSError, ValueError):
         return None
-    return record if isinstance(record, dict) and "machine" in record else None
+    return record if isinstance(record, dict) and record.keys() >= _KEYS else None
 
 
 def _numbers(folder: Path) -> list[int]:
@@ -132,12 +167,19 @@ def _machine() -> str:
         return socket.gethostname()
 
 
+def _has_ended(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except (ProcessLookupError, psutil.ZombieProcess):
+        return True
+    except (PermissionError, psutil.Error):  # many clusters hide other users' processes
+        return False
+
+
 def _started(pid: int) -> int | None:
     """When a process started, in hundredths of a second after boot: ids alone get reused."""
     try:
-        process = psutil.Process(pid)
-        if process.status() == psutil.STATUS_ZOMBIE:
-            return None
-        return round(100 * (process.create_time() - psutil.boot_time()))
+        return round(100 * (psutil.Process(pid).create_time() - psutil.boot_time()))
     except psutil.Error:
         return None
