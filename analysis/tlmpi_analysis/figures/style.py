@@ -1,29 +1,48 @@
-"""What all figures share: a colour for each lag, a marker for each mode, and their legends."""
+"""What all figures share: colours for the lags and the modes, points with errors, axes and keys.
 
-from collections.abc import Sequence
-from typing import Any
+A figure draws its data, sets its x axis, and ends with `finish`.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import to_hex
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, to_hex
+from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
 
+from tlmpi.arrays import Array
+from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
-from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
+from tlmpi_analysis.figures.legend import place_legend, small_size
+from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis, ModeAnalysis
+from tlmpi_analysis.fits.remarks import remarks
 
 GREY = "0.55"
+LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}  # for theory and for fits
 SYMBOLS = {KPZ: r"\lambda", LEVY: "E", DIFFUSIVE: "D"}
+MOST_NAMED_LAGS = 5  # in a legend; more get a colour bar
+# Mostly Okabe and Ito's, for the colour-blind. Sound modes get a dark one and a light one.
+_COLOURS = ("#0072b2", "#b2182b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")
 _MARKERS = "os^Dv<>PXph*"
 _DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+_MOST_POINTS = 60  # of one lag
 
 
-def lag_colour(analysis: Analysis, lag: float) -> str:
-    """By the lag's rank in the run. Viridis keeps its order in grey and for the colour-blind."""
-    planned = analysis.run.result.experiment.lags
-    return to_hex(colormaps["viridis"](0.88 * planned.index(lag) / max(1, len(planned) - 1)))
+class Point(NamedTuple):
+    x: float
+    value: float
+    error: float = math.nan
+    doubtful: bool = False
+
+
+def colour(number: int) -> str:
+    """Of a mode, or of any other series."""
+    return _COLOURS[number % len(_COLOURS)]
 
 
 def marker(number: int) -> str:
@@ -34,9 +53,23 @@ def dashes(number: int) -> Any:
     return _DASHES[number % len(_DASHES)]
 
 
+def lag_colour(analysis: Analysis, lag: float) -> str:
+    """By the lag's rank in the run. Viridis keeps its order in grey and for the colour-blind."""
+    planned = analysis.run.result.experiment.lags
+    return to_hex(colormaps["viridis"](0.88 * planned.index(lag) / max(1, len(planned) - 1)))
+
+
+def lag_text(lag: float) -> str:
+    return np.format_float_positional(lag, 6, fractional=False, trim="-")
+
+
 def lag_label(analysis: Analysis, lag: float) -> str:
     partial = next(one.completeness for one in analysis.lags if one.lag == lag) < 1
-    return f"t = {lag:.12g}" + " (partial)" * partial
+    return f"t = {lag_text(lag)}" + " (partial)" * partial
+
+
+def mode_name(analysis: Analysis, number: int) -> str:
+    return f"mode {number}"
 
 
 def mode_label(mode: ModeAnalysis) -> str:
@@ -44,56 +77,162 @@ def mode_label(mode: ModeAnalysis) -> str:
     return f"mode {mode.number}, " + (f"{z} Lévy" if kind == LEVY else kind)
 
 
+def inverse_exponent(z: float) -> str:
+    """1/z as a fraction, if it is one."""
+    top, _, bottom = exponent_name(z).partition("/")
+    return f"{bottom or 1}/{top}" if top.isdigit() else "1/z"
+
+
+def chosen_mode(analysis: Analysis, number: int, kind: str | None = None) -> ModeAnalysis:
+    """The mode that a figure was asked for, which must be of the class `kind` if one is given."""
+    if analysis.no_fits:
+        raise TlmpiError(f"this figure needs theory, but {analysis.no_fits}")
+    known = [mode.number for mode in analysis.modes if kind in (None, mode.prediction.kind)]
+    if number not in known:
+        raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
+    return analysis.modes[int(number)]
+
+
+def chosen_lag(analysis: Analysis, lag: float) -> LagAnalysis:
+    """The lag that a figure was asked for, exactly or as it is printed."""
+    exact = analysis.run.grid(lag).lag
+    for one in analysis.lags:
+        if one.lag == exact:
+            return one
+    raise TlmpiError(f"lag {lag} is not among those analysed; add it to analyse(lags=...)")
+
+
+def points_of(
+    results: Iterable[Any], name: str, error: str | None = "", lag: str = "lag"
+) -> list[Point]:
+    """The field `name` of each fit, with the field `error`: by default name_error."""
+    return [
+        Point(
+            getattr(result, lag),
+            getattr(result, name),
+            math.nan if error is None else getattr(result, error or f"{name}_error"),
+            bool(remarks(result)),
+        )
+        for result in results
+    ]
+
+
 def series(
-    ax: Axes,
-    analysis: Analysis,
-    number: int,
-    label: str,
-    points: Sequence[tuple[float, float, float, bool]],
+    ax: Axes, number: int, label: str, points: Iterable[tuple[float, float, float, bool]]
 ) -> None:
-    """Points (lag, value, error, doubtful) in their lags' colours; doubtful ones are hollow."""
+    """Points (x, value, error, doubtful) in one colour and shape; doubtful ones are hollow.
+
+    Each series is drawn smaller than the one before, so that equal values hide none of them.
+    """
     points = [point for point in points if np.isfinite(point[1])]
     if not points:
         return
-    lags, values, errors, doubtful = zip(*points, strict=True)
-    colours = [lag_colour(analysis, lag) for lag in lags]
-    faces = ["white" if doubt else colour for colour, doubt in zip(colours, doubtful, strict=True)]
-    ax.plot(lags, values, ":", color=GREY, linewidth=0.7)
-    ax.vlines(lags, np.subtract(values, errors), np.add(values, errors), colours, linewidth=1)
-    ax.scatter(lags, values, 24, faces, marker=marker(number), edgecolors=colours, zorder=3)
-    ax.add_line(Line2D([], [], color="0.3", marker=marker(number), linestyle="", label=label))
+    x, values, errors, doubtful = zip(*points, strict=True)
+    ink, shape = colour(number), marker(number)
+    size = (5.0, 3.8, 3.4)[min(number, 2)] * (0.75 if len(points) > 15 else 1.0)
+    faces = ["white" if doubt else ink for doubt in doubtful]
+    ax.plot(x, values, color=ink, linewidth=0.5, alpha=0.6)
+    ax.vlines(x, np.subtract(values, errors), np.add(values, errors), ink, linewidth=0.8)
+    ax.scatter(x, values, size**2, faces, marker=shape, edgecolors=ink, linewidths=0.7, zorder=3)
+    ax.plot([], [], shape, color=ink, markersize=size, label=label)
+
+
+def levels(ax: Axes, values: Mapping[int, float | None], label: str = "theory") -> None:
+    """Each mode's value as a dashed level: in its colour, or black if modes share the value."""
+    sharing: dict[float, list[int]] = {}
+    for number, value in values.items():
+        if value is not None and math.isfinite(value):
+            sharing.setdefault(round(value, 6), []).append(number)
+    for value, numbers in sharing.items():
+        ink = colour(numbers[0]) if len(numbers) == 1 else "black"
+        ax.axhline(value, linestyle="--", color=ink, linewidth=0.8)
+    if sharing:
+        ax.plot([], [], "--", label=label, **LINE)
+
+
+def lag_points(
+    ax: Axes, analysis: Analysis, lag: float, x: Array, value: Array, error: Array
+) -> None:
+    """One lag's points, thinned to every n-th if they are too many to tell apart."""
+    step = -(-len(x) // _MOST_POINTS) or 1
+    x, value, error = x[::step], value[::step], error[::step]
+    ink, label = lag_colour(analysis, lag), lag_label(analysis, lag)
+    ax.vlines(x, value - error, value + error, ink, linewidth=0.5)
+    ax.plot(x, value, "o", color=ink, markersize=2.2, markeredgewidth=0, label=label)
+
+
+def band(
+    ax: Axes, x: np.ndarray, value: Array, error: Array, ink: str, label: str | None = None
+) -> None:
+    ax.fill_between(x, value - error, value + error, color=ink, alpha=0.3, linewidth=0)
+    ax.plot(x, value, color=ink, linewidth=0.8, label=label)
 
 
 def time_axis(ax: Axes, label: str = "lag $t$") -> None:
     ax.set_xscale("log")
     ax.set_xlabel(label)
-    _plain_ticks(ax.xaxis)
 
 
-def finish(ax: Axes, ylabel: str) -> None:
-    """Label the y axis, and put the legend beside the axes, where it hides no data."""
+def finish(ax: Axes, ylabel: str, analysis: Analysis | None = None) -> None:
+    """Label the y axis, and add the ticks and a legend of all that has a label.
+
+    With the analysis, many lags that were drawn under their `lag_label` get a colour bar instead.
+    """
     ax.set_ylabel(ylabel)
     ax.tick_params(which="both", direction="in", top=True, right=True)
-    if ax.get_yscale() == "linear":
-        ax.ticklabel_format(axis="y", scilimits=(-3, 4), useOffset=False, useMathText=True)
-    else:
-        _plain_ticks(ax.yaxis)
-    if labels := ax.get_legend_handles_labels()[1]:
-        ax.legend(
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            borderaxespad=0,
-            frameon=False,
-            fontsize=min(8.0, 135 / len(labels)),
-        )
-    else:
+    if not ax.has_data():
         ax.text(0.5, 0.5, "no values to show", transform=ax.transAxes, ha="center", color=GREY)
+    if analysis:
+        _colour_bar(ax, analysis)
+    if ax.get_legend_handles_labels()[1]:
+        place_legend(ax)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            _log_ticks(axis)
+        elif isinstance(axis.get_major_locator(), MaxNLocator):
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            name: Any = "x" if axis is ax.xaxis else "y"
+            ax.ticklabel_format(axis=name, scilimits=(-3, 4), useOffset=False, useMathText=True)
 
 
-def _plain_ticks(axis: Axis) -> None:
-    """Label a logarithmic axis with ordinary numbers, several to a decade if it has few."""
-    low, high = axis.get_view_interval()
-    steps = (1, 2, 5) if high < 50 * low else (1, 3) if high < 1000 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter("{x:g}")
+def _colour_bar(ax: Axes, analysis: Analysis) -> None:
+    by_label = {lag_label(analysis, one.lag): one for one in analysis.lags if one.lag > 0}
+    named = [line for line in ax.lines if line.get_label() in by_label]
+    shown = [by_label[str(line.get_label())] for line in named]
+    lags = sorted({one.lag for one in shown})
+    if len(lags) <= MOST_NAMED_LAGS:
+        return
+    for line in named:
+        line.set_label(f"_{line.get_label()}")
+    # Each lag's colour fills the stretch of the bar that is nearest to it.
+    logs = np.log(lags)
+    ends = logs[0] - (logs[1] - logs[0]) / 2, logs[-1] + (logs[-1] - logs[-2]) / 2
+    nearest = abs(np.linspace(*ends, 512)[:, None] - logs).argmin(axis=1)
+    inks = [lag_colour(analysis, lag) for lag in lags]
+    key = ScalarMappable(LogNorm(*np.exp(ends)), ListedColormap([inks[k] for k in nearest]))
+    bar = ax.figure.colorbar(key, ax=ax, fraction=0.04, pad=0.02, aspect=30)
+    partial = any(one.completeness < 1 for one in shown)
+    bar.set_label("lag $t$" + " (partial data)" * partial, fontsize=small_size(ax), labelpad=1)
+    bar.ax.tick_params(which="both", labelsize=small_size(ax), width=0.5, pad=1.5)
+    bar.ax.spines[:].set_linewidth(0.5)
+    _log_ticks(bar.ax.yaxis)
+
+
+def _log_ticks(axis: Axis) -> None:
+    """Powers of ten on a long logarithmic axis, and a few ordinary numbers on a short one."""
+    low, high = sorted(axis.get_view_interval())
     axis.set_minor_formatter(NullFormatter())
+    if math.floor(math.log10(high)) - math.ceil(math.log10(low)) >= 1 and high > 50 * low:
+        axis.set_major_locator(LogLocator(numticks=8))
+        axis.set_major_formatter(LogFormatterMathtext())
+        return
+    short = MaxNLocator(4, steps=[1, 2, 5, 10])
+    axis.set_major_locator(short if high < 4 * low else LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(lambda value, _: _tick_text(value))
+
+
+def _tick_text(value: float) -> str:
+    if 1e-3 <= value < 1e5 or value <= 0:
+        return f"{value:g}"
+    digits, power = f"{value:.3e}".split("e")
+    return rf"${float(digits):g}{{\times}}10^{{{int(power)}}}$".replace(r"$1{\times}", "$")

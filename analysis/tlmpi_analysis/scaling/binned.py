@@ -11,7 +11,7 @@ from scipy import fft
 from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.universality import KPZ
 from tlmpi_analysis.scaling.kpz import prahofer_spohn_transform
-from tlmpi_analysis.scaling.levy import ComplexArray, levy_transform
+from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 
 # p -> int S(x) exp(-i p x) dx in the mode's rest frame, or a stack of them with p as last axis.
 Transform = Callable[[Array], np.ndarray]
@@ -39,8 +39,7 @@ class Shape:
         k = p * self.extent
         if self.kind == KPZ:
             return prahofer_spohn_transform(k)
-        phase = self.asymmetry * math.tan(math.pi * self.z / 2) * np.sign(k) * abs(k) ** self.z
-        return levy_transform(k, 1.0, self.z) * np.exp(-1j * phase)
+        return np.exp(-levy_exponent(k, self.z, self.asymmetry))
 
 
 def window_transform(p: Array, width: int) -> Array:

@@ -32,6 +32,15 @@ _TERMS = 24
 _MAX_MOMENTUM = 38
 
 
+def levy_exponent(p: ArrayLike, z: float, asymmetry: float = 0.0) -> ComplexArray:
+    """|p|^z (1 + i asymmetry tan(pi z/2) sgn p), which is -ln S(p) at scale 1.
+
+    It is linear in the asymmetry, and takes any: a fit must be free to scatter beyond +-1.
+    """
+    p = np.asarray(p, dtype=float)
+    return np.abs(p) ** z * (1 + 1j * asymmetry * _tangent(z) * np.sign(p))
+
+
 def levy_transform(
     p: ArrayLike,
     scale: ArrayLike,
@@ -46,12 +55,10 @@ def levy_transform(
     may be negative, as a fit at small p can ask, though no density has such a transform.
     """
     _check_parameters(scale, z, asymmetry, diffusion)
-    p = np.asarray(p, dtype=float)
     # The clip keeps p^2 finite, so that a zero coefficient times it is zero.
-    size = np.minimum(np.abs(p), 1e150)
-    stable = np.asarray(scale, dtype=float) * size**z
-    phase = asymmetry * _tangent(z) * np.sign(p) * stable
-    return np.exp(-stable - np.asarray(diffusion, dtype=float) * size**2 - 1j * phase)
+    p = np.clip(np.asarray(p, dtype=float), -1e150, 1e150)
+    stable = np.asarray(scale, dtype=float) * levy_exponent(p, z, asymmetry)
+    return np.exp(-stable - np.asarray(diffusion, dtype=float) * p**2)
 
 
 def levy_density(

@@ -1,0 +1,84 @@
+"""A Lévy mode in momentum space, and the Fourier fit of its scale and its diffusive correction."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tlmpi.arrays import Array
+from tlmpi.physics.universality import LEVY, exponent_name
+from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.style import LINE
+from tlmpi_analysis.fits.pipeline import Analysis
+from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.scaling.levy import levy_transform
+
+
+def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
+    """|S(p, t)| of a Lévy mode against p t^(1/z), with theory and the Fourier fit.
+
+    The fit's diffusive term does not collapse, so it is drawn at its first lag and at its last.
+    """
+    found = style.chosen_mode(analysis, mode, LEVY)
+    z, reach = found.prediction.z, 0.0
+    for profile in _profiles(analysis, found.number):
+        p, value, error = _modulus(profile)
+        k = p * profile.lag ** (1 / z)
+        style.lag_points(ax, analysis, profile.lag, k, value, error)
+        reach = max(reach, k[-1])
+    k, fit = np.linspace(0, reach, 200), found.fourier
+    if found.prediction.scale:
+        theory = abs(levy_transform(k, found.prediction.scale, z))
+        ax.plot(k, theory, label="theory", zorder=4, **LINE)
+    if fit and fit.scale > 0:
+        for used, dashes in {fit.ranges[0]: ":", fit.ranges[-1]: "--"}.items():
+            t = used.lag
+            p = np.linspace(0, min(used.p_max, reach / t ** (1 / z)), 200)
+            S = abs(levy_transform(p, fit.scale * t, z, diffusion=fit.diffusion * t))
+            label = f"fit at t = {style.lag_text(t)}"
+            ax.plot(p * t ** (1 / z), S, dashes, label=label, zorder=4, **LINE)
+    ax.set_xlabel(f"$p\\, t^{{{style.inverse_exponent(z)}}}$")
+    style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
+
+
+def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
+    """|S(p, t)| against the Fourier fit's exponent, on which the lags should collapse."""
+    found = style.chosen_mode(analysis, mode, LEVY)
+    z, fit = found.prediction.z, found.fourier_by_first_lag[0]
+    ranges = {used.lag: used for used in fit.ranges if math.isfinite(fit.scale)}
+    for profile in (one for one in _profiles(analysis, found.number) if one.lag in ranges):
+        p, value, error = _modulus(profile)
+        exponent = profile.lag * (fit.scale * p**z + fit.diffusion * p**2)
+        kept = (p >= ranges[profile.lag].p_min) & (p <= ranges[profile.lag].p_max) & (exponent < 4)
+        style.lag_points(ax, analysis, profile.lag, exponent[kept], value[kept], error[kept])
+    if ranges:
+        ax.plot([0, 4], np.exp([0, -4]), label="fit", zorder=4, **LINE)
+        ax.set_yscale("log")
+        ax.set_ylim(0.008, 1.3)
+    name = exponent_name(z)
+    ax.set_xlabel(f"$E t\\, |p|^{{{name if name[0].isdigit() else 'z'}}} + D t\\, p^2$")
+    style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
+
+
+def first_lag(ax: Axes, analysis: Analysis, mode: int) -> None:
+    """How the Fourier fit's E and D move as its first lag does."""
+    found = style.chosen_mode(analysis, mode, LEVY)
+    fits = found.fourier_by_first_lag
+    for number, (name, label) in enumerate([("scale", "$E$"), ("diffusion", "$D$")]):
+        style.series(ax, number, label, style.points_of(fits, name, lag="first_lag"))
+    style.levels(ax, {0: found.prediction.scale}, "$E$, theory")
+    style.time_axis(ax, "first lag of the fit")
+    style.finish(ax, f"$E$ and $D$, {style.mode_label(found)}")
+
+
+def _profiles(analysis: Analysis, mode: int) -> list[Profile]:
+    return [one.profiles[mode] for one in analysis.lags if one.lag > 0]
+
+
+def _modulus(profile: Profile) -> tuple[Array, Array, Array]:
+    """(p, |S(p)|, its error), as far in p as the peak reaches."""
+    p, value, replicas = profile.spectrum(3.5 / profile.spread)
+    # Projecting on the value's own phase keeps the error true where |S| is as small as the noise.
+    along = (replicas * np.exp(-1j * np.angle(value))).real
+    return p, np.abs(value), jackknife_error(np.abs(value), along, profile.weights)

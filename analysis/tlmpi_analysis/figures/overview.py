@@ -1,0 +1,123 @@
+"""The structure function as it was measured: its peaks, and what lies off the diagonal."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.legend import small_size
+from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis
+from tlmpi_analysis.fits.profile import Profile
+
+_SHOWN_SPREADS = 4.0
+_FINEST = 1 / 400  # a spread below this share of the axis looks like a line
+_PANEL = 0.47  # half the width of a mode's panel, whose centres are 1 apart
+
+
+def modes(ax: Axes, analysis: Analysis) -> None:
+    """S[a][a] of every mode at every lag: the peaks moving apart.
+
+    If the peaks are too narrow for the distances between them, or the lags too many, each mode
+    gets a panel of its own, which moves with it.
+    """
+    shown = _later(analysis)
+    peaks = [profile.within(_SHOWN_SPREADS) for one in shown for profile in one.profiles]
+    span = max(peak.x[-1] for peak in peaks) - min(peak.x[0] for peak in peaks)
+    crowded = len(shown) > style.MOST_NAMED_LAGS or min(p.spread for p in peaks) < _FINEST * span
+    reaches = [_reach(peak) for peak in peaks[-analysis.run.model.lanes :]]
+    for peak in peaks:
+        x, kept = peak.x.astype(float), np.full(len(peak.x), True)
+        if crowded:
+            x = peak.mode + _PANEL * (x - peak.origin) / reaches[peak.mode]
+            kept = abs(x - peak.mode) <= 0.5
+        label = None if peak.mode else style.lag_label(analysis, peak.lag)
+        ink = style.lag_colour(analysis, peak.lag)
+        style.band(ax, x[kept], peak.value[kept], peak.error[kept], ink, label)
+    tops = [peak.value.max() for peak in peaks]
+    if max(tops) > 15 * min(tops) > 0:
+        ax.set_yscale("log")
+        ax.set_ylim(min(tops) / 12, 1.5 * max(tops))
+    last = shown[-1].profiles
+    if crowded:
+        _panels(ax, reaches)
+    ax.set_xlabel("$x - v_a t$ (sites)" if crowded else "displacement $x$ (sites)")
+    style.finish(ax, "$S_{aa}(x, t)$", analysis)
+    if len(last) > 1:
+        _name_modes(ax, analysis, [peak.mode if crowded else peak.origin for peak in last])
+
+
+def off_diagonal_size(ax: Axes, analysis: Analysis) -> None:
+    """The norm of the off-diagonal terms over that of the diagonal, and the share of noise."""
+    shown = [one for one in analysis.lags if one.lag > 0]
+    points = [(one.lag, one.off_diagonal, math.nan, one.profiles[0].met) for one in shown]
+    style.series(ax, 0, "measured", points)
+    noise = [one.off_diagonal_noise for one in shown]
+    ax.plot([one.lag for one in shown], noise, "--_", label="noise alone", **style.LINE)
+    ax.set_ylim(bottom=0)
+    style.time_axis(ax)
+    style.finish(ax, r"$\|S_{a \neq b}\|_2 \,/\, \|S_{aa}\|_2$")
+
+
+def off_diagonal_terms(ax: Axes, analysis: Analysis, lag: float | None = None) -> None:
+    """The three largest S[a][b] with a < b at one lag: by default the first with peaks apart."""
+    if lag is None:
+        later = _later(analysis)
+        apart = [one for one in later if not any(peak.overlap for peak in one.profiles)]
+        one = (apart or later)[0]
+    else:
+        one = style.chosen_lag(analysis, lag)
+    pairs = [(a, b) for a, b in np.ndindex(one.value.shape[:2]) if a < b]
+    pairs.sort(key=lambda pair: -np.linalg.norm(one.value[pair]))
+    for rank, (a, b) in enumerate(pairs[:3]):
+        label = f"$a$ = {a}, $b$ = {b}"
+        style.band(ax, one.x, one.value[a, b], one.error[a, b], style.colour(rank), label)
+    ax.set_xlabel("displacement $x$ (sites)")
+    style.finish(ax, f"$S_{{ab}}(x, t)$ at {style.lag_label(analysis, one.lag)}")
+
+
+def _later(analysis: Analysis) -> list[LagAnalysis]:
+    return [one for one in analysis.lags if one.lag > 0] or list(analysis.lags)
+
+
+def _reach(peak: Profile) -> float:
+    return max(1.0, float(abs(peak.x - peak.origin).max()))
+
+
+def _panels(ax: Axes, reaches: list[float]) -> None:
+    """Divide the x axis among the modes, and tick each part in its own sites."""
+    places, labels = [], []
+    for mode, reach in enumerate(reaches):
+        round_values = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, reach))
+        step = round_values[round_values <= 0.66 * reach].max()
+        for side in (-1, 0, 1):
+            places.append(mode + _PANEL * side * step / reach)
+            named = side > 0 or len(reaches) <= (3 if side == 0 else 2)
+            labels.append(f"{side * step:g}".replace("-", "\N{MINUS SIGN}") * named)
+        if mode:
+            ax.axvline(mode - 0.5, color="black", linewidth=0.6)
+    ax.set_xticks(places, labels)
+    ax.set_xlim(-0.5, len(reaches) - 0.5)
+
+
+def _name_modes(ax: Axes, analysis: Analysis, places: list[float]) -> None:
+    """Above the axes. Modes that lie too close for a name each share one."""
+    low, high = ax.get_xlim()
+    groups: list[list[int]] = []
+    for mode, place in enumerate(places):
+        if groups and place - places[groups[-1][-1]] < 0.22 * (high - low) * (len(places) < 5):
+            groups[-1].append(mode)
+        else:
+            groups.append([mode])
+    names = [
+        style.mode_name(analysis, group[0])
+        if len(group) == 1 and len(places) < 5
+        else ", ".join(map(str, group))
+        for group in groups
+    ]
+    above = ax.secondary_xaxis("top")
+    above.set_xticks([np.mean([places[mode] for mode in group]) for group in groups], names)
+    above.tick_params(direction="in", labelsize=small_size(ax), pad=2)
+    above.spines[:].set_visible(False)
+    ax.tick_params(top=False)

@@ -1,0 +1,53 @@
+"""A figure at the size in which a journal prints it, and its files."""
+
+import io
+import os
+from collections.abc import Callable
+from typing import IO, Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLUMN = 8.6 / 2.54  # inches
+_ASPECT = 0.76
+_POINTS = 8.0  # of the lettering
+# Journals refuse matplotlib's default, Type 3. Type 42 is TrueType.
+_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+
+
+def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
+    """A figure of panels that are each 8.6 cm wide, and their Axes, row by row."""
+    figure = Figure(figsize=(COLUMN * columns, COLUMN * _ASPECT * rows), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for ax in panels:
+        ax.tick_params(which="both", labelsize=_POINTS, width=0.6)
+        ax.spines[:].set_linewidth(0.6)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(_POINTS)
+            axis.get_offset_text().set_fontsize(_POINTS)
+    return figure, panels
+
+
+def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: Any) -> None:
+    """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
+    with matplotlib.rc_context(_FONTS):
+        figure.savefig(target, **{"dpi": 300} | options)
+
+
+def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:
+    """The PNG and the PDF of draw(ax, *arguments), one column wide, with a note in the corner."""
+    with matplotlib.rc_context({"text.usetex": False}):
+        figure, (ax,) = column()
+        draw(ax, *arguments)
+        if note:
+            figure.text(0.99, 0.01, note, ha="right", va="bottom", fontsize=_POINTS - 2)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        # Laying the figure out takes as long as drawing it, so it is done once for both files.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        save(figure, png, format="png", pil_kwargs={"compress_level": 3})
+        save(figure, pdf, format="pdf", metadata={"CreationDate": None})
+    return png.getvalue(), pdf.getvalue()

@@ -1,0 +1,115 @@
+"""What the fits found, against the lag: a colour for each mode."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.style import LINE, Point, points_of
+from tlmpi_analysis.fits.peaks import predicted_peak
+from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
+
+
+def ratios(ax: Axes, analysis: Analysis) -> None:
+    """Each L1 fit's scale over theory's, against the lag."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "ratio", "error"))
+    ax.axhline(1, label="theory", **LINE)
+    style.finish(ax, "fitted scale / theory's")
+
+
+def scales(ax: Axes, analysis: Analysis) -> None:
+    """The fitted D or E of the modes whose scale theory does not give."""
+    _against_lag(
+        ax, analysis, lambda mode: [] if mode.prediction.scale else points_of(mode.l1, "scale")
+    )
+    style.finish(ax, "fitted $D$ (diffusive) or $E$ (Lévy)")
+
+
+def amplitudes(ax: Axes, analysis: Analysis) -> None:
+    """The fitted a_s and a_h against the lag, beside their theoretical values."""
+
+    def points(mode: ModeAnalysis) -> list[Point]:
+        a = mode.amplitude.theory if mode.amplitude else math.nan
+        return [
+            point._replace(value=a * point.value, error=a * point.error)
+            for point in points_of(mode.l1, "ratio", "error")
+        ]
+
+    _against_lag(ax, analysis, points)
+    known = {mode.amplitude.name: mode.amplitude for mode in analysis.modes if mode.amplitude}
+    for name, a in known.items():
+        dashes, source = ("--", "exact") if name == "a_s" else ("-", "mode coupling")
+        ax.axhline(a.theory, linestyle=dashes, label=f"${name}$, {source}", **LINE)
+        if math.isfinite(a.van_beijeren):
+            ax.axhline(a.van_beijeren, linestyle=":", label=f"${name}$, van Beijeren", **LINE)
+    style.finish(ax, ", ".join(rf"${name}^\mathrm{{fit}}$" for name in known))
+
+
+def distances(ax: Axes, analysis: Analysis) -> None:
+    """The L1 distance that each fit leaves, and what noise alone would leave."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "distance", None))
+    noise = {
+        mode.number: ([fit.lag for fit in mode.l1], [fit.noise_distance for fit in mode.l1])
+        for mode in analysis.modes
+    }
+    _curves(ax, noise, "noise alone")
+    ax.set_ylim(bottom=0)
+    style.finish(ax, "L1 distance")
+
+
+def asymmetries(ax: Axes, analysis: Analysis) -> None:
+    """The fitted asymmetry of each Lévy mode; +1 is a heavy right tail."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.l1_free_asymmetry, "asymmetry"))
+    _levels(ax, analysis, lambda mode: mode.prediction.asymmetry)
+    style.finish(ax, "Lévy asymmetry")
+
+
+def heights(ax: Axes, analysis: Analysis) -> None:
+    """Each peak's height against the lag on log-log axes, with theory's power law."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
+    laws = {}
+    for mode in analysis.modes:
+        if measured := [peak.lag for peak in mode.peaks if math.isfinite(peak.height)]:
+            lags = [measured[0] / 1.2, measured[-1] * 1.2]
+            laws[mode.number] = lags, [predicted_peak(mode.prediction, t).height for t in lags]
+    _curves(ax, laws, "theory")
+    ax.set_yscale("log")
+    style.finish(ax, "maximum of $S_{aa}(x, t)$")
+
+
+def exponents(ax: Axes, analysis: Analysis) -> None:
+    """z from the widths at each lag and the one before."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.exponents, "z", lag="last_lag"))
+    _levels(ax, analysis, lambda mode: mode.prediction.z)
+    ax.set_xlabel("later lag $t$")
+    style.finish(ax, "effective $z$")
+
+
+def skewness(ax: Axes, analysis: Analysis) -> None:
+    """Each peak's skewness against the lag."""
+    _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "skewness"))
+    _levels(ax, analysis, lambda mode: predicted_peak(mode.prediction, 1.0).skewness)
+    style.finish(ax, "skewness")
+
+
+def _against_lag(
+    ax: Axes, analysis: Analysis, points: Callable[[ModeAnalysis], list[Point]]
+) -> None:
+    for mode in analysis.modes:
+        style.series(ax, mode.number, style.mode_label(mode), points(mode))
+    style.time_axis(ax)
+
+
+def _curves(ax: Axes, curves: dict[int, tuple[list[float], list[float]]], label: str) -> None:
+    """A dashed line in each mode's colour, under one label."""
+    known = {number: curve for number, curve in curves.items() if np.isfinite(curve[1]).any()}
+    for number, (lags, values) in known.items():
+        ax.plot(lags, values, "--", color=style.colour(number), linewidth=0.8)
+    if known:
+        ax.plot([], [], "--", label=label, **LINE)
+
+
+def _levels(ax: Axes, analysis: Analysis, level: Callable[[ModeAnalysis], float | None]) -> None:
+    style.levels(ax, {mode.number: level(mode) for mode in analysis.modes})
