@@ -16,8 +16,8 @@ def sum_rules(ax: Axes, analysis: Analysis) -> None:
         rules = [rule for rule in analysis.sum_rules if (rule.rule, rule.status) == (name, TESTED)]
         if rules:
             x = [places[rule.lag] + 0.3 * number - 0.15 for rule in rules]
-            marks = {"color": style.colour(number), "markersize": 2.5, "markeredgewidth": 0}
-            ax.plot(x, [rule.deviation for rule in rules], "o^"[number], label=name, **marks)
+            y, ink = [rule.deviation for rule in rules], style.colour(number)
+            ax.plot(x, y, "o^"[number], color=ink, markersize=2.5, markeredgewidth=0, label=name)
     ax.axhspan(-2, 2, color="0.92", zorder=0)
     named = list(places)[:: -(-len(places) // _MOST_TICKS)]
     ax.set_xticks([places[lag] for lag in named], [style.lag_text(lag) for lag in named])

@@ -24,7 +24,7 @@ def small_size(ax: Axes) -> float:
 def place_legend(ax: Axes) -> None:
     """Take the corner and the number of columns that need the least room, and make that room."""
     ink, entries = _ink(ax), len(ax.get_legend_handles_labels()[1])
-    choices = []
+    choices: list[tuple[float, str, str, int]] = []
     for columns in range(1, min(entries, 3) + 1):
         box = _legend(ax, "upper left", columns).get_window_extent()
         width = _SLACK * box.width / ax.bbox.width + _MARGIN
@@ -69,7 +69,8 @@ def _legend(ax: Axes, where: Any, columns: int) -> Legend:
 def _ink(ax: Axes) -> Array:
     """[point, (x, y)] along all that is drawn, as shares of the axes."""
     ax.get_xlim(), ax.get_ylim()  # autoscaling waits until the limits are asked for
-    strokes, dots = [], [np.empty((0, 2))]
+    strokes: list[Array] = []
+    dots = [np.empty((0, 2))]
     for line in ax.lines:
         points = line.get_transform().transform(line.get_xydata())
         (dots if line.get_linestyle() == "None" else strokes).append(points)

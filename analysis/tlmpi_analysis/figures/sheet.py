@@ -32,7 +32,7 @@ def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
 def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: Any) -> None:
     """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
     with matplotlib.rc_context(_FONTS):
-        figure.savefig(target, **{"dpi": 300} | options)
+        figure.savefig(target, dpi=options.pop("dpi", 300), **options)
 
 
 def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:

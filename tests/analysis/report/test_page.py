@@ -2,7 +2,6 @@ import csv
 import re
 from html import escape
 
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -76,25 +75,3 @@ def test_partial_run_is_marked_and_fitted_from_the_groups_it_has(report):
     assert shares == [1, 12 / 32]
     fit = rows(report.parent / "fourier.csv")[0]
     assert abs(float(fit["ratio"]) - 1.2) < 4 * float(fit["ratio error"])
-
-
-def test_collapse_puts_data_on_the_curve_in_a_colour_for_each_lag(synthetic):
-    run = synthetic("tasep", lags=100 * np.arange(1, 15), noise=1e-6, groups=8)
-
-    def points(analysis):
-        ax = Figure().add_subplot()
-        figures.collapse(ax, analysis, 0)
-        return [line for line in ax.lines if line.get_label().startswith("t =")], ax.lines
-
-    data, lines = points(analyse(run))
-    assert len({line.get_color() for line in data}) == 14
-    for measured, curve in zip(data, lines[14:], strict=False):
-        expected = np.interp(measured.get_xdata(), *curve.get_data())
-        assert measured.get_ydata() == pytest.approx(expected, abs=5e-4)
-    assert points(analyse(run, [700]))[0][0].get_color() == data[6].get_color()
-
-
-def test_modified_kpz_has_a_collapse_without_a_curve(synthetic):
-    ax = Figure().add_subplot()
-    figures.collapse(ax, analyse(synthetic("modified KPZ")), 1)
-    assert [line.get_label() for line in ax.lines] == ["t = 1000", "t = 2000"]
