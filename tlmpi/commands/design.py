@@ -6,10 +6,11 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from tlmpi import toml_writer
 from tlmpi.commands.theory_text import LINE, mode_table, remarks
 from tlmpi.design import chain, search
 from tlmpi.design.classes import ModeClass, parse_classes
-from tlmpi.design.run import design_run, events, lane_table, run_table
+from tlmpi.design.run import design_run, events, run_table
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_CELLS
 from tlmpi.physics.mode_coupling import Theory, theory
@@ -87,7 +88,7 @@ def _classes(arguments: argparse.Namespace) -> Design:
             )
     classes = parse_classes(arguments.z)
     model = search.design_classes(classes, arguments.seed, arguments.starts)
-    return f"--z {''.join(arguments.z.split())}", model, lane_table(model)
+    return f"--z {''.join(arguments.z.split())}", model, model.table()
 
 
 def _chain(arguments: argparse.Namespace) -> Design:
@@ -123,14 +124,4 @@ def config_text(
         *remarks("warning", warnings),
     ]
     lines = [f"# {comment}".rstrip() for comment in comments]
-    for name, table in tables.items():
-        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
-    return "\n".join(lines) + "\n"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, int):
-        return f"{value:_}" if value >= 10**4 else str(value)
-    if isinstance(value, float):
-        return f"{value:.15g}"
-    return f"[{', '.join(map(_toml, value))}]"
+    return "\n".join([*lines, "", toml_writer.document(tables)])

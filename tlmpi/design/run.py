@@ -10,7 +10,7 @@ import numpy as np
 from tlmpi.config.schema import Config, RunSettings
 from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.mode_coupling import Theory, theory
-from tlmpi.physics.model import ARRAY_FIELDS, Model
+from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
 from tlmpi.plan.experiment import Plan, make_plan
 from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, TICKS_PER_CONFIGURATION
@@ -89,11 +89,6 @@ def run_table(plan: Plan) -> dict[str, Any]:
         "lags": experiment.lags,
         "seed": source.seed,
     }
-
-
-def lane_table(model: Model) -> dict[str, Any]:
-    """The [model] table in the spelling for N lanes, without the rates that are all zero."""
-    return {key: getattr(model, key) for key in ARRAY_FIELDS if np.any(getattr(model, key))}
 
 
 def _widths(found: Theory, t: float) -> np.ndarray:

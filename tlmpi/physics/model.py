@@ -1,13 +1,15 @@
 """The N-lane exclusion process: its parameters, and the rules that they must keep."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tlmpi.errors import TlmpiError
+from tlmpi import display, toml_writer
+from tlmpi.errors import TlmpiError, require_number, wrong_type
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -47,7 +49,7 @@ class Model:
         left_coupling: Sequence[Sequence[float]] | np.ndarray | None = None,
         m: int = 1,
     ) -> None:
-        lanes = len(densities)
+        lanes = _count_lanes(densities)
         if lanes == 0:
             raise TlmpiError("densities is empty; give one density for each lane")
         fields = {
@@ -66,10 +68,13 @@ class Model:
 
     @property
     def lanes(self) -> int:
+        """N, the number of lanes."""
         return len(self.densities)
 
     def particles(self, L: int) -> tuple[int, ...]:
         """Each lane's particle number on a ring of L sites: density * L, rounded."""
+        if not (require_number("L", L, "a number of sites") >= 1 and float(L).is_integer()):
+            raise TlmpiError(f"L = {L} is the number of sites; give a whole number from 1 up")
         numbers = tuple(math.floor(density * L + 0.5) for density in self.densities)
         for lane, number in enumerate(numbers):
             if not 0 < number < self.m * L:
@@ -93,6 +98,35 @@ class Model:
             for lane, (asked, number) in pairs
             if abs(number - asked * L) > 1e-12 * number
         ]
+
+    def table(self) -> dict[str, Any]:
+        """The keys of [model] in the spelling for N lanes, without those at their default."""
+        keys = {key: getattr(self, key) for key in ARRAY_FIELDS if np.any(getattr(self, key))}
+        return keys if self.m == 1 else keys | {"m": self.m}
+
+    def to_toml(self) -> str:
+        """The text of a config file that loads to exactly this model."""
+        return toml_writer.document({"model": self.table()})
+
+    def __str__(self) -> str:
+        return "\n".join([self._title(), *display.text_table(self._rows())])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return display.html_table(self._title(), self._rows())
+
+    def _title(self) -> str:
+        return f"Model of {self.lanes} lane{'s' * (self.lanes > 1)}, m = {self.m}"
+
+    def _rows(self) -> display.Rows:
+        def cell(entry: float | Vector) -> str:
+            return ", ".join(f"{value:.7g}" for value in np.atleast_1d(entry))
+
+        columns = {key: values for key, values in self.table().items() if key != "m"}
+        lanes = enumerate(zip(*columns.values(), strict=True))
+        return [("lane", *columns), *((str(lane), *map(cell, row)) for lane, row in lanes)]
 
     def _check_densities(self) -> None:
         for lane, density in enumerate(self.densities):
@@ -139,7 +173,9 @@ def three_lane_model(
     m: int = 1,
 ) -> Model:
     """The model of Schmidt, Schütz and van Beijeren in all its rates; lanes in order (-, 0, +)."""
-    if len(densities) != 3:
+    rates = {"a0": a0, "a1": a1, "a2": a2, "b1": b1, "b2": b2, "d1": d1, "d2": d2}
+    a0, a1, a2, b1, b2, d1, d2 = (_finite(*pair) for pair in rates.items())
+    if _count_lanes(densities) != 3:
         raise TlmpiError(
             f"densities = {list(densities)} has {len(densities)} entries, but the rates a0 to d2 "
             "describe three lanes; give three densities, in the order (-, 0, +)"
@@ -165,6 +201,9 @@ def paper_model(
 
     a0 = -m min(0, b), a1 = a0 - m min(0, d), a2 = a + a1, b1 = d1 = 0, b2 = b, d2 = d.
     """
+    given = {"a": a, "b": b, "d": d, "rho": rho, "rho0": rho0}
+    a, b, d, rho, rho0 = (_finite(*pair) for pair in given.items())
+    m = _capacity(m)
     if a < 0:
         raise TlmpiError(
             f"a = {a:g} gives a negative hop rate, since the paper's choice of rates needs "
@@ -173,6 +212,12 @@ def paper_model(
     a0 = m * max(0.0, -b)
     a1 = a0 + m * max(0.0, -d)
     return three_lane_model((rho, rho0, rho), a0=a0, a1=a1, a2=a + a1, b2=b, d2=d, m=m)
+
+
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise wrong_type("model", model, "a Model, such as tlmpi.load_config('demo').model")
+    return model
 
 
 def slowest_rate(base: float, couplings: Sequence[float], m: int) -> float:
@@ -192,8 +237,22 @@ def _check_rate(
         )
 
 
+def _count_lanes(densities: Any) -> int:
+    if not isinstance(densities, str | Mapping):
+        with contextlib.suppress(TypeError):
+            return len(densities)
+    raise wrong_type("densities", densities, "a list with one density for each lane, as in [0.5]")
+
+
+def _finite(name: str, value: Any) -> float:
+    number: float = require_number(name, value)
+    if not math.isfinite(number):
+        raise TlmpiError(f"{name} = {value} is not finite; give an ordinary number")
+    return number
+
+
 def _capacity(m: int) -> int:
-    if not (m >= 1 and float(m).is_integer()):
+    if not (require_number("m", m, "a whole number from 1 up") >= 1 and float(m).is_integer()):
         raise TlmpiError(f"m = {m} is the most particles on a site; give a whole number from 1 up")
     return int(m)
 

@@ -1,0 +1,45 @@
+"""Where configs are found: files and presets."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from tlmpi.config import toml_reader
+from tlmpi.errors import TlmpiError
+
+DEFAULT_FILE, DEFAULT_PRESET = "tlmpi.toml", "demo"
+PRESETS = resources.files("tlmpi.config") / "presets"
+
+
+def preset_names() -> list[str]:
+    names = (entry.name for entry in PRESETS.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def default_config() -> str:
+    return DEFAULT_FILE if os.path.isfile(DEFAULT_FILE) else DEFAULT_PRESET
+
+
+def is_preset(name: str) -> bool:
+    return name.lower() in preset_names() and (os.path.isdir(name) or not os.path.exists(name))
+
+
+def _read(name: str) -> bytes:
+    path, presets = Path(name), preset_names()
+    if is_preset(name):
+        return (PRESETS / f"{name.lower()}.toml").read_bytes()
+    try:
+        with open(path, "rb") as file:
+            return file.read(toml_reader.LARGEST_FILE + 1)
+    except FileNotFoundError:
+        raise TlmpiError(f"no such file or preset; the presets are {', '.join(presets)}") from None
+    except OSError as error:
+        raise TlmpiError(
+            f"cannot be read ({error.strerror}); give a TOML file or a preset"
+        ) from None
+    except ValueError:
+        raise TlmpiError("this is no file's name; give a TOML file or a preset") from None
+
+
+def read_text(name: str) -> str:
+    return toml_reader.decode(_read(name))

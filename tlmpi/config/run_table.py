@@ -1,0 +1,65 @@
+"""The [run] table."""
+
+import re
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tlmpi.config.lags import read_lags
+from tlmpi.config.values import listed, number, require, whole, whole_or
+from tlmpi.errors import TlmpiError
+from tlmpi.limits import WIDEST_BATCH
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    """The [run] table. None is "fill" for P, "auto" for resolution and batch, and no seed."""
+
+    L: int
+    P: int | None
+    M: int
+    tau: float
+    lags: tuple[float, ...]
+    seed: int | None
+    resolution: int | None
+    batch: int | None
+    observables: tuple[str, ...] = ()  # as written: "currents", "pairs.py:Pairs"
+
+    def table(self) -> dict[str, Any]:
+        """The keys that give these settings, without those that have their default."""
+        keys = asdict(self) | {"P": self.P or "fill"}
+        return {key: value for key, value in keys.items() if value not in (None, ())}
+
+
+def read_run(table: dict[str, Any]) -> RunSettings:
+    require("run", table, ("L", "P", "M", "lags"))
+    L, M = whole("L", table["L"], 4), whole("M", table["M"], 1)
+    if M > 1:
+        require("run", table, ("tau",))
+    tau = number("tau", table.get("tau", 1.0))
+    if tau < 0 or (tau == 0 and M > 1):
+        raise TlmpiError(f"tau = {tau:g} is the time between origins; give a number above 0")
+    return RunSettings(
+        L=L,
+        P=whole_or("fill", "P", table["P"]),
+        M=M,
+        tau=tau or 1.0,
+        lags=read_lags(table["lags"]),
+        seed=whole("seed", table["seed"], 0) if "seed" in table else None,
+        resolution=whole_or("auto", "resolution", table.get("resolution", "auto"), L // 2),
+        batch=whole_or("auto", "batch", table.get("batch", "auto"), WIDEST_BATCH),
+        observables=_observables(table.get("observables", [])),
+    )
+
+
+def _observables(value: Any) -> tuple[str, ...]:
+    """Checked in form only: reading a config never imports or runs what it names."""
+    if isinstance(value, str):  # a shell has eaten the quotes of --set observables=["a","b"]
+        bare = value.strip().removeprefix("[").removesuffix("]")
+        value = [name.strip(" '\"") for name in bare.split(",") if name.strip()]
+    for name in listed(value):
+        if not (isinstance(name, str) and re.fullmatch(r"(\S.*:)?[^\W\d][\w.]*(?<!\.py)", name)):
+            raise TlmpiError(
+                f"observables holds {name!r}; give a file and a class in it, as in "
+                '"pairs.py:Pairs", or a built-in name, such as "currents"'
+            )
+    return tuple(dict.fromkeys(value))
