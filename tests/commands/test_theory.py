@@ -36,6 +36,7 @@ def test_json_holds_the_whole_theory(capsys):
         "class": "Levy",
         "z": pytest.approx(5 / 3),
         "scale": pytest.approx(0.05209, abs=5e-6),
+        "sum_rule_scale": pytest.approx(0.05209 * 1.164142, abs=6e-6),
         "asymmetry": 0,
         "drivers": [0, 2],
     }
@@ -61,7 +62,7 @@ def test_rounded_densities_are_used_and_named(capsys):
     assert main(["theory", "example1", "--set", "L=10", "--json"]) == 0
     document = strict_json(capsys.readouterr().out)
     assert np.diag(document["K"]) == pytest.approx([0.21] * 3)
-    assert [note[:6] for note in document["notes"] if "rounded to 0.3" in note] == [
+    assert [note[:6] for note in document["notes"] if "3/10 = 0.3" in note] == [
         "lane 0",
         "lane 2",
     ]
@@ -74,11 +75,12 @@ def test_the_user_sets_what_counts_as_zero(capsys):
     assert document["zero"] == 0.1
 
 
-def test_equal_velocities_get_a_reason(config, capsys):
-    assert main(["theory", config("densities = [0.3, 0.3]\nright = [1, 1]"), "--json"]) == 1
-    out, err = capsys.readouterr()
-    assert out == ""
-    assert "equal velocities (0.4), so mode-coupling theory does not apply" in err
+def test_equal_velocities_make_a_block(config, capsys):
+    assert main(["theory", config("densities = [0.3, 0.3]\nright = [1, 1]"), "--json"]) == 0
+    document = strict_json(capsys.readouterr().out)
+    assert document["blocks"] == [[0, 1]] and "equal velocities" in document["notes"][0]
+    for mode in document["modes"]:
+        assert (mode["class"], mode["z"], mode["scale"]) == ("degenerate", None, None)
 
 
 def test_it_runs_without_mpi_and_keeps_stdout_for_the_json(tmp_path):

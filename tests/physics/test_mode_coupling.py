@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from tlmpi import Model, TlmpiError, load_config, theory
+from tlmpi.physics.caveats import effective_cubic
 from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi.physics.mode_coupling import effective_cubic
 from tlmpi.physics.universality import DIFFUSIVE, GOLDEN, KPZ
 
 

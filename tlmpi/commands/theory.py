@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
     model, L = config.model, config.run.L if config.run else None
-    found = theory(model, L, arguments.zero)
+    found = theory(model, L, arguments.zero, degenerate=True)
     densities = (model if L is None else model.on_ring(L)).densities
     notes = [] if L is None else model.rounding_notes(L)
     if arguments.json:

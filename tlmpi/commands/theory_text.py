@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from tlmpi import display
 from tlmpi.arrays import Array
-from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.universality import KPZ, Mode, exponent_name
+from tlmpi.physics.mode_coupling import Theory, mode_rows
+from tlmpi.physics.universality import Mode
 
 LINE = 98  # leaves room for the "# " of a comment
 
@@ -21,6 +22,7 @@ def as_json(found: Theory, notes: Sequence[str] = ()) -> str:
             "class": mode.kind,
             "z": mode.z,
             "scale": mode.scale,
+            "sum_rule_scale": mode.sum_rule_scale,
             "asymmetry": mode.asymmetry,
             "drivers": mode.drivers,
         }
@@ -33,6 +35,8 @@ def as_json(found: Theory, notes: Sequence[str] = ()) -> str:
         "notes": [*notes, *found.notes],
         "warnings": found.warnings,
     }
+    if found.blocks:
+        document["blocks"] = found.blocks
     return json.dumps(document, indent=2, allow_nan=False)
 
 
@@ -57,24 +61,7 @@ def as_text(found: Theory, densities: Sequence[float], notes: Sequence[str] = ()
 
 
 def mode_table(modes: Sequence[Mode]) -> list[str]:
-    """One line a mode under a heading. A dash stands where theory predicts nothing."""
-    velocities = _without_noise(np.array([mode.velocity for mode in modes]))
-    rows = [("mode", "velocity", "class", "z", "scale", "asymmetry", "driven by")]
-    for a, mode in enumerate(modes):
-        symbol = "lambda" if mode.kind == KPZ else "E"
-        rows.append(
-            (
-                str(a),
-                f"{velocities[a]: .6g}",
-                mode.kind,
-                exponent_name(mode.z),
-                "-" if mode.scale is None else f"{symbol} = {mode.scale:.6g}",
-                "-" if mode.asymmetry is None else f"{mode.asymmetry: .4g}",
-                ", ".join(map(str, mode.drivers)) or "-",
-            )
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return display.text_table(mode_rows(modes))
 
 
 def remarks(label: str, texts: Iterable[str]) -> list[str]:

@@ -12,6 +12,7 @@ from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
+from tlmpi.physics.peak_sizes import full_widths
 from tlmpi.plan.experiment import Plan, make_plan
 from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, TICKS_PER_CONFIGURATION
 
@@ -91,22 +92,16 @@ def run_table(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _widths(found: Theory, t: float) -> np.ndarray:
-    """About each peak's half width, with all its terms."""
-    sizes = found.spreading
-    return np.linalg.norm(((sizes.driving + sizes.rivals) * t) ** (1 / sizes.powers), axis=1)
-
-
 def _distance(found: Theory, t: float) -> float:
     """Between the closest neighbours, in units of the sum of their widths."""
-    widths = _widths(found, t)
+    widths = full_widths(found.spreading, t)
     return min(np.diff(found.velocities) * t / (widths[1:] + widths[:-1]), default=math.inf)
 
 
 def _shortest_ring(found: Theory, t: float) -> float:
     """The outer peaks are at least as far apart round the back as any neighbours are."""
     gap = min(np.diff(found.velocities) * t, default=0.0)
-    behind = max(gap, MARGIN * _widths(found, t).max())
+    behind = max(gap, MARGIN * full_widths(found.spreading, t).max())
     return max(np.ptp(found.velocities) * t + behind, SITES_PER_CONFIGURATION * FULL_BATCH)
 
 

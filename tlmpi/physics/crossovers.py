@@ -16,6 +16,11 @@ _ROUNDS = 24  # for a golden loop, whose error shrinks to 0.62 in each; a chain 
 _TINY = 1e-200  # in place of 0, which has no logarithm and no negative power
 
 
+def term_width(coefficient: Array, power: Array, t: float | Array) -> Array:
+    """1/p at which exp(-coefficient t |p|^power) has fallen to 1/e. Every width comes from this."""
+    return (coefficient * t) ** (1 / power)
+
+
 @dataclass(frozen=True, eq=False)
 class Spreading:
     """Column b < N is the term from G[a][b][b], column N diffusion. Leading axes list models."""
@@ -30,8 +35,8 @@ class Spreading:
         return self.driving.sum(axis=-1) + _TINY
 
     def widths(self, t: float | Array) -> Array:
-        """1/p at which the leading term has taken S(p, t) down to 1/e."""
-        return (self.scales * t) ** (1 / self.z)
+        """Of the leading term alone."""
+        return term_width(self.scales, self.z, t)
 
     def corrections(self, t: float | Array) -> Array:
         """The rivals' sum over the leading term, at p = 1 / width. `t` may differ between modes."""

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmpi.arrays import Array
+from tlmpi.physics.blocks import find_blocks, lane_basis
 from tlmpi.physics.model import Model
+from tlmpi.physics.moves import event_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ def hydrodynamics(model: Model) -> Hydrodynamics:
     )
     kappa = rho * (1 - rho / m)
     J, hessians = current_derivatives(rho, drift, g, m)
-    velocities, R = eigenmodes(J, kappa)
+    velocities, R = eigenmodes(J, kappa, channel_rate(model))
     inverse = np.linalg.inv(R)
     return Hydrodynamics(
         currents=drift * kappa,
@@ -48,6 +50,11 @@ def hydrodynamics(model: Model) -> Hydrodynamics:
     )
 
 
+def channel_rate(model: Model) -> float:
+    """Events on one channel of a bond in unit time: the yardstick for velocities and couplings."""
+    return event_rate(model) / model.lanes / model.m
+
+
 def current_derivatives(rho: Array, drift: Array, g: Array, m: int) -> tuple[Array, Array]:
     """J and Hessians of j = drift * kappa, with d drift / d rho = g. Leading axes list models."""
     unit = np.eye(rho.shape[-1])
@@ -57,18 +64,22 @@ def current_derivatives(rho: Array, drift: Array, g: Array, m: int) -> tuple[Arr
     return J, half + np.swapaxes(half, -1, -2)
 
 
-def eigenmodes(J: Array, kappa: Array) -> tuple[Array, Array]:
+def eigenmodes(J: Array, kappa: Array, rate: float = 0.0) -> tuple[Array, Array]:
     """Velocities and R. J K is symmetric, so K^-1/2 J K^1/2 has an orthogonal eigenbasis.
 
     The sign of row a makes R[a, a+1] positive (R[a, a-1] in the last row), which gives the
-    paper's R. Where that entry is zero, the row's largest entry is positive.
+    paper's R. Where that entry is zero, the row's largest entry is positive, or the first of
+    several. Modes of one velocity get `lane_basis`, since LAPACK may return any basis for them.
     """
     root = np.sqrt(kappa)
     velocities, vectors = np.linalg.eigh(J * root / root[:, None])
+    for block in map(list, find_blocks(velocities, rate=rate)):
+        vectors[:, block] = lane_basis(vectors[:, block].T).T
+        velocities[block] = velocities[block].mean()
     R = vectors.T / root
     for mode, row in enumerate(R):
         pivot = row[mode + 1 if mode + 1 < len(R) else mode - 1]
-        largest = row[abs(row).argmax()]
+        largest = row[(abs(row) > (1 - 1e-9) * abs(row).max()).argmax()]
         row *= np.sign(pivot if abs(pivot) > 1e-9 * abs(largest) else largest)
     return velocities, R
 

@@ -1,164 +1,117 @@
-"""A model's whole theory: its modes, and the caveats that go with them."""
+"""A model's whole theory: its hydrodynamics, its modes and their caveats."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from tlmpi import display
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, refuse_blocks
+from tlmpi.physics.caveats import dropped_couplings, gaps_in_theory, late_answers
 from tlmpi.physics.crossovers import Spreading, spreading
-from tlmpi.physics.hydrodynamics import Hydrodynamics, hydrodynamics
-from tlmpi.physics.model import Model
-from tlmpi.physics.moves import event_rate
-from tlmpi.physics.universality import (
-    DIFFUSIVE,
-    LEVY,
-    MODIFIED_KPZ,
-    Mode,
-    classify,
-    exponent_name,
-    require_distinct,
-)
+from tlmpi.physics.hydrodynamics import Hydrodynamics, channel_rate, hydrodynamics
+from tlmpi.physics.model import Model, require_model
+from tlmpi.physics.universality import DIFFUSIVE, KPZ, Mode, exponent_name, modes_of, require_zero
 
 ZERO_SHARE = 1e-6  # of a channel's event rate: the default for what counts as a zero coupling
 ROUNDING_SHARE = 1e-12  # below this share, a coupling is rounding error and not worth a word
 LONGEST_RUN = 1e8  # events on a bond of one channel; the paper's longest lag has 2e5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Theory(Hydrodynamics):
-    """The hydrodynamics of a model, with each mode's class."""
+    """What `theory` returns: `modes`, `blocks`, `notes`, `warnings` and `zero`, and as arrays
+    `currents`, `K`, `J`, `hessians`, `R`, `velocities` and `G`.
+    """
 
     modes: tuple[Mode, ...]
     zero: float  # couplings up to this size counted as zero
     notes: tuple[str, ...]  # where theory has no answer
     warnings: tuple[str, ...]  # where its answer is out of any run's reach
     spreading: Spreading  # rough sizes at finite times, for planning
+    blocks: Blocks = ()  # of modes with one velocity
+
+    def __repr__(self) -> str:
+        return "\n".join(["Theory", *display.text_table(mode_rows(self.modes)), *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        return display.html_table("Theory", mode_rows(self.modes), self._remarks())
+
+    def _remarks(self) -> list[str]:
+        notes = [f"note: {note}" for note in self.notes]
+        return notes + [f"warning: {warning}" for warning in self.warnings]
 
 
-def theory(model: Model, L: int | None = None, zero: float | None = None) -> Theory:
+def theory(
+    model: Model, L: int | None = None, zero: float | None = None, *, degenerate: bool = False
+) -> Theory:
     """Mode-coupling theory for `model`; with L, at the densities realised on that ring.
 
     A coupling G[a][b][b] counts as zero if its size is `zero` or less, at the densities asked
     for or at those realised: rounding to a multiple of 1/L does not undo a tuned zero, though
-    it earns a note. Velocities that are equal at either raise TlmpiError.
+    it earns a note. Velocities that are equal at either raise TlmpiError, unless `degenerate`
+    asks for those modes as a block of class "degenerate", with no z and no scale.
     """
-    clock = event_rate(model) / model.lanes / model.m
+    clock = channel_rate(require_model(model))
     if not 1e-50 < clock < 1e50:
         raise TlmpiError(
             f"the rates are of size {clock:.2g}, and the theory's powers of them would leave the "
             "range of floating point; choose a unit of time that puts them between 1e-50 and 1e50"
         )
-    if zero is None:
-        zero = ZERO_SHARE * clock
-    if not 0 <= zero < math.inf:
-        raise TlmpiError(f"zero = {zero} is the size of a coupling; give a number from 0 up")
     noise = ROUNDING_SHARE * clock
-    zero = max(zero, noise)
+    zero = max(ZERO_SHARE * clock if zero is None else require_zero(zero), noise)
     asked = hydrodynamics(model)
     fluid = asked if L is None else hydrodynamics(model.on_ring(L))
-    for velocities in (asked.velocities, fluid.velocities):
-        require_distinct(velocities, clock)
-    G = np.where(np.minimum(abs(asked.G), abs(fluid.G)) > zero, fluid.G, 0.0)
-    modes = classify(fluid.velocities, G)
-    kinds, z = [mode.kind for mode in modes], [mode.z for mode in modes]
-    sizes = spreading(fluid.velocities, G, fluid.bare_diffusion, kinds, z)
-
-    notes = [note for a in range(len(modes)) if (note := _gap_in_theory(a, modes, fluid, zero))]
-    notes += _dropped_couplings(fluid.G, G, noise, zero)
-    horizon = math.log10(LONGEST_RUN / clock)
-    warnings = (*_late_partings(modes, sizes, horizon), *_late_crossovers(modes, G, sizes, horizon))
+    blocks = find_blocks(asked.velocities, fluid.velocities, rate=clock)
+    if not degenerate:
+        refuse_blocks(blocks, fluid.velocities)
+    realised = coupling_sizes(fluid.G, blocks)
+    G = np.where(np.minimum(coupling_sizes(asked.G, blocks), realised) > zero, fluid.G, 0.0)
+    modes = modes_of(fluid.velocities, G, zero, blocks)
+    sizes = _spreading(fluid, G, modes)
+    notes = (
+        *gaps_in_theory(modes, fluid, zero),
+        *dropped_couplings(modes, fluid.G, G, noise, zero),
+    )
     return Theory(
         **vars(fluid),
         modes=modes,
         zero=zero,
-        notes=tuple(notes),
-        warnings=warnings,
+        notes=notes,
+        warnings=late_answers(modes, G, sizes, math.log10(LONGEST_RUN / clock)),
         spreading=sizes,
+        blocks=blocks,
     )
 
 
-def effective_cubic(fluid: Hydrodynamics, a: int) -> float:
-    """The coefficient of phi_a^3 in the current of mode a, once the other modes have adjusted.
-
-    Mode b follows phi_a^2 with amplitude G[b][a][a] / (v_a - v_b), and acts back by G[a][a][b].
-    """
-    v, G = fluid.velocities, fluid.G
-    others = (b for b in range(len(v)) if b != a)
-    return float(fluid.cubic[a] + sum(2 * G[a, a, b] * G[b, a, a] / (v[a] - v[b]) for b in others))
-
-
-def _gap_in_theory(a: int, modes: tuple[Mode, ...], fluid: Hydrodynamics, zero: float) -> str:
-    mode = modes[a]
-    if mode.kind == MODIFIED_KPZ:
-        return f"mode {a} is modified KPZ: no scaling function or scale is known"
-    if mode.kind == LEVY and mode.scale is None:
-        lacking = (b for b in mode.drivers if modes[b].scale is None)
-        named = " and ".join(f"mode {b} ({modes[b].kind})" for b in lacking)
-        return f"mode {a} has no predicted scale: it needs that of {named}, which theory lacks"
-    if mode.kind != DIFFUSIVE:
-        return ""
-    note = f"mode {a} is diffusive: theory gives no D, only a fit does"
-    if abs(cubic := effective_cubic(fluid, a)) > zero:
-        note += (
-            f"; its cubic term ({cubic:.3g}) makes D grow with a power of the logarithm of t, "
-            "for which no function or scale is given here"
+def mode_rows(modes: Sequence[Mode]) -> display.Rows:
+    """One row a mode under a heading. A dash stands where theory predicts nothing."""
+    noise = 1e-12 * max(abs(mode.velocity) for mode in modes)
+    rows = [("mode", "velocity", "class", "z", "scale", "asymmetry", "driven by", "sum-rule scale")]
+    for a, mode in enumerate(modes):
+        symbol = "lambda" if mode.kind == KPZ else "E"
+        rows.append(
+            (
+                str(a),
+                f"{mode.velocity if abs(mode.velocity) > noise else 0.0: .6g}",
+                mode.kind,
+                exponent_name(mode.z),
+                "-" if mode.scale is None else f"{symbol} = {mode.scale:.6g}",
+                "-" if mode.asymmetry is None else f"{mode.asymmetry: .4g}",
+                ", ".join(map(str, mode.drivers)) or "-",
+                "-" if mode.sum_rule_scale is None else f"E = {mode.sum_rule_scale:.6g}",
+            )
         )
-    return note
+    return rows if any(mode.sum_rule_scale for mode in modes) else [row[:-1] for row in rows]
 
 
-def _dropped_couplings(realised: Array, kept: Array, noise: float, zero: float) -> Iterator[str]:
-    for a, b in np.ndindex(len(kept), len(kept)):
-        value = realised[a, b, b]
-        if kept[a, b, b] or abs(value) <= noise:
-            continue
-        if abs(value) <= zero:
-            yield f"G[{a}][{b}][{b}] = {value:.2g} is so small that it counts as zero"
-        else:
-            yield (
-                f"G[{a}][{b}][{b}] = {value:.2g} counts as zero, since it vanishes at the "
-                "densities asked for and comes only from rounding them; to be rid of it, choose "
-                "L so that each density is a multiple of 1/L"
-            )
-
-
-def _late_partings(modes: tuple[Mode, ...], sizes: Spreading, horizon: float) -> Iterator[str]:
-    for a in range(len(modes) - 1):
-        gap, pair = modes[a + 1].velocity - modes[a].velocity, slice(a, a + 2)
-        # Each term gives a width (c t)^(1 / power), which gap * t overtakes.
-        terms, powers = (sizes.driving + sizes.rivals)[pair], sizes.powers[pair]
-        terms, powers = terms[terms > 0], powers[terms > 0]
-        decades = max((np.log10(terms) - powers * math.log10(gap)) / (powers - 1), default=horizon)
-        if decades > horizon:
-            yield (
-                f"modes {a} and {a + 1} differ in velocity by only {gap:.2g}, so their peaks part "
-                f"near t = 1e{decades:.0f}, beyond any run, and the theory holds only after that; "
-                "change a density or a rate to part them"
-            )
-
-
-def _late_crossovers(
-    modes: tuple[Mode, ...], G: Array, sizes: Spreading, horizon: float
-) -> Iterator[str]:
-    crossovers = sizes.crossover_decades()
-    late = [a for a in range(len(modes)) if crossovers[a].max() > horizon]
-    for a in late:
-        mode, decades = modes[a], crossovers[a]
-        b = int(decades.argmax())
-        rival = f"G[{a}][{b}][{b}] = {G[a, b, b]:.2g}" if b < len(modes) else "diffusion"
-        named = " and ".join(f"G[{a}][{c}][{c}] = {G[a, c, c]:.2g}" for c in mode.drivers)
-        enough = 1.1 * max(abs(G[a, c, c]) for c in mode.drivers)
-        yield (
-            f"mode {a}: its coupling {named} is so small beside {rival} that the crossover to "
-            f"z = {exponent_name(mode.z)} comes near t = 1e{decades.max():.0f}, beyond any run; "
-            f"--zero {enough:.2g} shows the classes without it"
-        )
-    for b in late:  # the list grows, so that this follows a chain to its end
-        for a in (a for a, mode in enumerate(modes) if b in mode.drivers and a not in late):
-            late.append(a)
-            yield (
-                f"mode {a}: it is driven by mode {b}, so its exponent and scale too hold only "
-                "beyond any run"
-            )
+def _spreading(fluid: Hydrodynamics, G: Array, modes: tuple[Mode, ...]) -> Spreading:
+    """A mode with no exponent stands in as diffusive and uncoupled."""
+    known = np.array([mode.z is not None for mode in modes])
+    kinds = [DIFFUSIVE if mode.z is None else mode.kind for mode in modes]
+    G = G * known[:, None, None] * (known | known[:, None])
+    z = [mode.z or 2.0 for mode in modes]
+    return spreading(fluid.velocities, G, fluid.bare_diffusion, kinds, z)

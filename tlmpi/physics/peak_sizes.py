@@ -1,4 +1,9 @@
-"""How wide the peaks are and how far they reach: sizes to plan with, never predictions."""
+"""How wide the peaks are and how far they reach: sizes to plan with, never predictions.
+
+Each term of a mode's decay (see crossovers) gives a width, and widths add in squares. Bins and
+batches count the leading term and bare diffusion, so they err on the narrow, safe side, and results
+merge only while these stay as they are. A designed ring counts every term, to err on the wide side.
+"""
 
 import contextlib
 import math
@@ -7,6 +12,7 @@ import numpy as np
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.crossovers import Spreading, term_width
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model
@@ -20,6 +26,11 @@ def meeting_time(model: Model, L: int) -> float:
     """L / (v_max - v_min): when the outermost modes meet round the ring."""
     spread = float(np.ptp(hydrodynamics(model.on_ring(L)).velocities))
     return L / spread if spread > 0 else math.inf
+
+
+def full_widths(terms: Spreading, t: float) -> Array:
+    """About each peak's half width, with all its terms."""
+    return np.linalg.norm(term_width(terms.driving + terms.rivals, terms.powers, t), axis=-1)
 
 
 class PeakSizes:
@@ -37,25 +48,28 @@ class PeakSizes:
                     self._scales[a] = mode.scale or predicted.spreading.scales[a]
 
     def _anomalous(self, t: float) -> Array:
-        return (self._scales * t) ** (1 / self._z)
+        return term_width(self._scales, self._z, t)
+
+    def _diffusive(self, t: float) -> Array:
+        return np.sqrt(2 * self.fluid.bare_diffusion * t)
 
     def widths(self, t: float) -> Array:
         """About half the full width at half maximum of each peak."""
-        return np.hypot(self._anomalous(t), np.sqrt(2 * self.fluid.bare_diffusion * t))
+        return np.hypot(self._anomalous(t), self._diffusive(t))
 
     def narrowest(self, t: float) -> float:
         """Two standard deviations of the narrowest peak; a Lévy scale stands in for one."""
         deviations = self._anomalous(t) * (
             [PS_DEVIATION if m.kind == KPZ else 1 for m in self.modes] or 1
         )
-        return 2 * float(np.hypot(deviations, np.sqrt(2 * self.fluid.bare_diffusion * t)).min())
+        return 2 * float(np.hypot(deviations, self._diffusive(t)).min())
 
     def cone(self, t: float) -> tuple[float, float]:
         """The displacements between which S can differ from zero."""
         # No coupling spreads a peak faster than it would as a self-coupling.
         fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
         anomalous = self._anomalous(t)
-        diffusive = math.sqrt(2 * self.fluid.bare_diffusion.max() * t)
+        diffusive = self._diffusive(t).max()
         reach = PEAK_REACH * (1 + math.hypot(max(fastest, anomalous.max()), diffusive))
         centres = self.fluid.velocities * t
         low, high = centres[0] - reach, centres[-1] + reach
