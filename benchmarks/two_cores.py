@@ -1,24 +1,21 @@
 """What a second busy core costs, what a second thread gains, and the serial share."""
 
-from functools import partial
 from multiprocessing.synchronize import Event
 
 from timing import PAPER, SPAWN, Rate, compare, full_batch, kernel, show, timed
+from tlmpi._dynamics import Epochs
 from tlmpi.batch import Batch, kernel_path
-from tlmpi.team import Team
+from tlmpi.batch.driver import sweep_bounds
 
 
 def serial_share(batch: Batch, threads: int) -> None:
     """Time what one thread does alone in an epoch that is cut up for this many threads."""
-    waves, sweeps = batch.waves, batch.sweeps(threads, paired=True)
-    pool, serial, whole = Team(threads), 0.0, 0.0
-    for epoch in range(4):
-        serial += timed(partial(waves.begin, epoch, PAPER.source.paired_epoch, 4))
-        for task in (waves.sweep, waves.close):
-            whole += sum(timed(partial(task, *sweep)) for sweep in sweeps)
-            serial += timed(partial(pool.each, max, sweeps, 1e12))  # handing out the work
-        serial += timed(waves.finish)
-    share, longest = serial / (serial + whole), -(-waves.tiles // threads) / waves.tiles
+    tiles = batch.waves.tiles
+    bounds = sweep_bounds(tiles, threads)
+    epochs = Epochs(batch.waves, batch.next_epoch, 4, PAPER.source.paired_epoch, 4, bounds)
+    epochs.timing = True
+    whole = timed(epochs.work)
+    share, longest = epochs.serial_seconds / whole, -(-tiles // threads) / tiles
     print(
         f"{f'cut for {threads} threads':24}serial share {share:.2%}, which allows "
         f"{1 / (share + (1 - share) * longest):.0f} x one thread",

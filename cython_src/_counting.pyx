@@ -16,8 +16,11 @@ cdef enum:
 
 
 def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t length,
-              const int64_t[::1] particles, const uint64_t[::1] key):
-    """Put each lane's particles on a uniformly random set of cells, by Floyd's algorithm."""
+              const int64_t[::1] particles, const uint64_t[::1] key, int64_t skipped):
+    """Put each lane's particles on a uniformly random set of cells, by Floyd's algorithm.
+
+    Row 0 is configuration `skipped` of the batch.
+    """
     cdef int64_t configuration, lane, top, cell
     cdef uint64_t* row
     cdef Stream stream
@@ -26,7 +29,7 @@ def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t len
             for lane in range(rows.shape[1]):
                 row = &rows[configuration, lane, 0]
                 memset(row, 0, 8 * rows.shape[2])
-                stream = open_stream(&key[0], INITIAL, configuration, lane, 0)
+                stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, 0)
                 for top in range(length - particles[lane], length):
                     cell = next_below(&stream, top + 1)
                     cell += (top - cell) * <int64_t> (row[cell >> 6] >> (cell & 63) & 1)
@@ -34,15 +37,15 @@ def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t len
 
 
 def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int64_t stop,
-              bint to_rows, str path):
+              bint to_rows, str instruction_set):
     """Copy words first .. stop - 1 of all rows from the kernel's layout, or back into it."""
-    cdef const Path* loops = path_named(path)
+    cdef const Loops* loops = loops_for(instruction_set)
     cdef int lanes = rows.shape[1], words = rows.shape[0] // 64, lane, bit, word, k, run
     cdef int64_t start = first
     cdef uint64_t blocks[RUN][64 * 8]
     cdef uint64_t* cells
     cdef uint64_t* row
-    if state.shape[0] < 64 * stop * lanes * words or stop > rows.shape[2]:
+    if state.shape[0] < 64 * stop * lanes * words or stop > rows.shape[2] or words > 8:
         raise ValueError("the state and the rows differ in size")
     with nogil:
         while start < stop:
@@ -71,9 +74,9 @@ def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int6
 
 
 def count(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] starts,
-          int64_t width, int64_t bins, str path):
+          int64_t width, int64_t bins, str instruction_set):
     """Set bits in `bins` bins of `width` bits, from bit starts[configuration] on round the ring."""
-    cdef const Path* loops = path_named(path)
+    cdef const Loops* loops = loops_for(instruction_set)
     result = np.empty((rows.shape[0], rows.shape[1], bins), np.int32)
     cdef int32_t[:, :, ::1] counts = result
     cdef int64_t[::1] before = np.empty(rows.shape[2], np.int64)
@@ -87,9 +90,9 @@ def count(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] sta
 
 
 def add_cross_spectra(double complex[:, :, ::1] total, const double complex[:, :, ::1] later,
-                      const double complex[:, :, ::1] earlier, str path):
+                      const double complex[:, :, ::1] earlier, str instruction_set):
     """total[a, b] += sum over configurations c of later[c, a] * conj(earlier[c, b])."""
-    cdef const Path* loops = path_named(path)
+    cdef const Loops* loops = loops_for(instruction_set)
     cdef int64_t c, a, b, block, start, size = total.shape[2]
     with nogil:
         for block in range((size + 255) // 256):  # blocks that stay in cache

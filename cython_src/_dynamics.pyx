@@ -1,6 +1,8 @@
-"""Exact continuous-time dynamics of a batch: epochs, tiles and seams. See docs/method.md.
+"""Exact continuous-time dynamics of a batch: epochs, tiles and seams. See docs/kernel.md.
 
-The state is [site, channel, lane, word], with one bit of a word for each configuration.
+The state is [slab, site, channel, lane, word], with one bit of a word for each configuration.
+A slab holds up to 512 of them. Events are drawn and ordered as the first slab moves, and the
+others follow, a tile at a time.
 """
 
 cimport cython
@@ -16,12 +18,18 @@ from vectors cimport *
 
 import numpy as np
 
+cdef extern from "threads.h" nogil:
+    int64_t add_atomically(int64_t* counter, int64_t step)
+    bint wait_until(int64_t* counter, int64_t goal, int64_t* failed)
+
 include "moves.pxi"
 include "waiting.pxi"
+include "movers.pxi"
 include "waves.pxi"
 
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
+    MOST_SLABS = 4
 
 cdef enum Task:
     DRAWING, MOVING, ORDERING, FETCHING, SHIFTING
@@ -36,9 +44,14 @@ ctypedef struct Tile:
     bint met  # the two zones met, so `left` holds the events of both
 
 
-def available(str name):
-    """Whether this CPU can run the kernel path `name`."""
-    return find_path(name.encode()) != NULL
+ctypedef struct Shift:  # of one slab
+    int64_t common, distance  # all rotate by `common`, and those in the mask by `distance` more
+    uint64_t mask[8]
+
+
+def available(str instruction_set):
+    """Whether this CPU can run it."""
+    return find_loops(instruction_set.encode()) != NULL
 
 
 def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3):
@@ -47,41 +60,44 @@ def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, 
 
 
 @cython.final
-cdef class Ring:
-    """A batch in motion. `state` holds it; `spare` is of the same size and holds nothing lasting.
+cdef class Ring(Mover):
+    """Some slabs of a batch, and their single hops. `spare` holds nothing that lasts.
 
     In every `shift_every`-th epoch (0: never) about half of the configurations rotate.
     Configuration c has been rotated by offsets[c] sites in all.
     """
 
-    cdef readonly object state, spare, offsets
-    cdef readonly int64_t tiles, meetings
+    cdef readonly object offsets
+    cdef readonly int64_t meetings
+    cdef tuple buffers
     cdef public object trace  # a list here receives every event and every time, for the tests
     cdef public bint timing  # on one thread: add up `seconds` for each of TASKS, for the benchmark
     cdef readonly double seconds[5]
-    cdef const Path* path
+    cdef const Loops* loops
     cdef Moves moves
     cdef Tile* edges
     cdef uint64_t* now
     cdef uint64_t* before
     cdef int64_t* offset
     cdef uint64_t key[2]
-    cdef uint64_t mask[8]
-    cdef int64_t L, tile, site_words, epoch, distance
-    cdef int words
-    cdef bint shifting, tracing
+    cdef Shift shifts[MOST_SLABS]
+    cdef int64_t L, tile, site_words, slab_words, epoch
+    cdef int words, slabs, first_slab
+    cdef bint shifting, tracing, swapped
     cdef double duration, last_lap
 
-    def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, key, str path):
-        self.path, self.moves, self.words = path_named(path), moves, moves.words
-        self.L, self.tile = L, tile
+    def __init__(self, state, spare, int64_t L, Moves moves, int64_t tile, key, str instruction_set,
+                 int first_slab, int slabs):
+        self.loops, self.moves, self.words = loops_for(instruction_set), moves, moves.words
+        self.L, self.tile, self.first_slab, self.slabs = L, tile, first_slab, slabs
         self.site_words = moves.lanes * moves.m * moves.words
         if not (SMALLEST_TILE <= min(tile, L) and (tile + 6) * self.site_words <= TILE_WORDS
-                and self.words in (1, 2, 4, 8)
-                and min(state.size, spare.size) >= L * self.site_words):
+                and self.words in (1, 2, 4, 8) and 1 <= slabs <= MOST_SLABS
+                and state.size == spare.size >= slabs * L * self.site_words):
             raise ValueError("the ring, its tiles and its buffers do not fit each other")
         self.tiles = (L - SMALLEST_TILE) // tile + 1
-        self.state, self.spare, self.offsets = state, spare, np.zeros(64 * self.words, np.int64)
+        self.buffers, self.slab_words = (state, spare), state.size // slabs
+        self.offsets = np.zeros(64 * self.words * slabs, np.int64)
         cdef uint64_t[::1] now = state, before = spare
         cdef int64_t[::1] offset = self.offsets
         self.now, self.before, self.offset = &now[0], &before[0], &offset[0]
@@ -96,63 +112,77 @@ cdef class Ring:
             release(&self.edges[tile].right)
         free(self.edges)
 
-    def advance(self, int64_t first_epoch, int64_t epochs, double duration, int64_t shift_every):
-        """Run whole epochs on this thread."""
-        for epoch in range(first_epoch, first_epoch + epochs):
-            self.begin(epoch, duration, shift_every)
-            self.sweep(0, self.tiles)
-            self.finish()
+    @property
+    def state(self):
+        return self.buffers[1 if self.swapped else 0]
 
-    cpdef begin(self, int64_t epoch, double duration, int64_t shift_every):
-        """Start an epoch: choose which configurations rotate, and how far."""
+    @property
+    def spare(self):
+        return self.buffers[0 if self.swapped else 1]
+
+    cdef int begin(self, int64_t epoch, double duration, int64_t shift_every) except -1 nogil:
+        cdef int slab
         self.epoch, self.duration, self.tracing = epoch, duration, self.trace is not None
         self.shifting = shift_every and epoch % shift_every == 0
-        if not self.shifting:
-            return
-        cdef Stream stream = open_stream(self.key, SHIFT, epoch, 0, 0)
+        if self.shifting:
+            for slab in range(self.slabs):
+                self.choose_shift(slab)
+            self.now, self.before, self.swapped = self.before, self.now, not self.swapped
+        return 0
+
+    cdef void choose_shift(self, int slab) noexcept nogil:
+        """Slabs also rotate against each other, which is free, and parts all of their pairs."""
+        cdef Stream stream = open_stream(self.key, SHIFT, self.epoch, self.first_slab + slab, 0)
+        cdef Shift* shift = &self.shifts[slab]
+        cdef int64_t* offset = self.offset + 64 * self.words * slab
         cdef int c
-        self.distance = next_below(&stream, self.L)
+        shift.common = next_below(&stream, self.L) if self.first_slab + slab else 0
+        shift.distance = next_below(&stream, self.L)
         for c in range(self.words):
-            self.mask[c] = next_bits(&stream)
+            shift.mask[c] = next_bits(&stream)
         for c in range(64 * self.words):
-            self.offset[c] += self.distance * <int64_t> (self.mask[c >> 6] >> (c & 63) & 1)
-            self.offset[c] -= self.L * (self.offset[c] >= self.L)
-        self.state, self.spare = self.spare, self.state
-        self.now, self.before = self.before, self.now
+            offset[c] += shift.common + shift.distance * <int64_t> (shift.mask[c >> 6] >> (c & 63) & 1)
+            offset[c] -= self.L * ((offset[c] >= self.L) + (offset[c] >= 2 * self.L))
 
-    cpdef sweep(self, int64_t first, int64_t stop):
-        """Run tiles first .. stop - 1 and the seams between them. Threads may sweep side by side."""
-        cdef int64_t tile, opened = -1
-        with nogil:
-            self.start_laps()
-            for tile in range(first, stop):
-                self.load(tile * self.tile, tile * self.tile + self.bonds(tile))
-                self.edges[tile].met = self.tiles == 1
-                if self.run(tile, True):
-                    # The zones met. Draw the same events again, to defer them in one list.
-                    self.edges[tile].met = True
-                    self.run(tile, False)
-                if not self.edges[tile].met:
-                    if opened >= 0:
-                        self.join(opened, tile - opened)
-                    opened = tile
-                self.lap(ORDERING)
-
-    cpdef finish(self):
-        """End an epoch: join the seams that lie between the sweeps."""
-        cdef int64_t tile, seams, met = 0
-        with nogil:
-            for tile in range(self.tiles):
-                met += self.edges[tile].met
-                if self.edges[tile].right.pending and not self.edges[tile].met:
-                    seams = 1
-                    while self.edges[(tile + seams) % self.tiles].met:
-                        seams += 1
-                    self.join(tile, seams)
-            if met == self.tiles:
-                self.join(0, self.tiles)
+    cdef int sweep(self, int64_t first, int64_t stop, Log* log) except -1 nogil:
+        cdef int64_t tile, site, opened = -1
+        cdef int slab
+        self.start_laps()
+        for tile in range(first, stop):
+            site, log.count = tile * self.tile, 0
+            self.load(0, site, site + self.bonds(tile))
+            self.edges[tile].met = self.tiles == 1
+            if self.run(tile, log):
+                # The zones met. Draw the same events again, to defer them in one list.
+                self.edges[tile].met = True
+                self.run(tile, NULL)
             self.lap(ORDERING)
+            for slab in range(1, self.slabs):
+                self.load(slab, site, site + self.bonds(tile))
+                self.apply(slab, tile, log.events, log.flags, log.count)
+                self.lap(MOVING)
+            if not self.edges[tile].met:
+                if opened >= 0:
+                    self.join(opened, tile - opened)
+                opened = tile
+            self.lap(ORDERING)
+        return 0
+
+    cdef int finish(self, Log* log) except -1 nogil:
+        """Join the seams that lie between the sweeps."""
+        cdef int64_t tile, seams, met = 0
+        for tile in range(self.tiles):
+            met += self.edges[tile].met
+            if self.edges[tile].right.pending and not self.edges[tile].met:
+                seams = 1
+                while self.edges[(tile + seams) % self.tiles].met:
+                    seams += 1
+                self.join(tile, seams)
+        if met == self.tiles:
+            self.join(0, self.tiles)
+        self.lap(ORDERING)
         self.meetings += met
+        return 0
 
     cdef inline void start_laps(self) noexcept nogil:
         if self.timing:
@@ -167,17 +197,23 @@ cdef class Ring:
     cdef inline int64_t bonds(self, int64_t tile) noexcept nogil:
         return self.tile if tile + 1 < self.tiles else self.L - tile * self.tile
 
-    cdef void load(self, int64_t site, int64_t end) noexcept nogil:
+    cdef inline uint64_t* cells(self, int slab, int64_t site) noexcept nogil:
+        return self.now + slab * self.slab_words + site * self.site_words
+
+    cdef void load(self, int slab, int64_t site, int64_t end) noexcept nogil:
         """Bring a tile into cache: in a shift from the other buffer, rotating those chosen."""
-        cdef int64_t source, sites
+        cdef const Shift* shift = &self.shifts[slab]
+        cdef const uint64_t* before = self.before + slab * self.slab_words
+        cdef int64_t others, chosen, sites
         if not self.shifting and self.tiles > 1:
-            warm(self.now + site * self.site_words, (end - site) * self.site_words)
+            warm(self.cells(slab, site), (end - site) * self.site_words)
         while self.shifting and site < end:
-            source = (site - self.distance + self.L) % self.L
-            sites = min(end - site, self.L - source)
-            self.path.blend(self.now + site * self.site_words, self.before + site * self.site_words,
-                            self.before + source * self.site_words, self.mask,
-                            sites * self.site_words // self.words, self.words)
+            others = (site - shift.common + self.L) % self.L
+            chosen = (others - shift.distance + self.L) % self.L
+            sites = min(end - site, self.L - max(others, chosen))
+            self.loops.blend(self.cells(slab, site), before + others * self.site_words,
+                             before + chosen * self.site_words, shift.mask,
+                             sites * self.site_words // self.words, self.words)
             site += sites
         self.lap(SHIFTING if self.shifting else FETCHING)
 
@@ -189,9 +225,10 @@ cdef class Ring:
             for k in range(4):
                 generators.s[k][i] = stream.s[k]
 
-    cdef int run(self, int64_t tile, bint applying) except -1 nogil:
+    cdef int run(self, int64_t tile, Log* log) except -1 nogil:
         """Draw a tile's events. Apply those that no other tile can affect, and defer the rest.
 
+        With no `log`, only defer.
         Return whether an event fell in both zones while they had a list each.
         """
         cdef const Table* table = &self.moves.table
@@ -201,7 +238,7 @@ cdef class Ring:
         cdef bitgen_t clock_bits = bitgen_t(&clock, next_bits, NULL, next_uniform, next_bits)
         cdef Waiting* on_left = &self.edges[tile].left
         cdef Waiting* on_right = &self.edges[tile].right
-        cdef bint one_list = self.edges[tile].met, tracing = self.tracing and applying
+        cdef bint one_list = self.edges[tile].met, tracing = self.tracing and log != NULL
         cdef bint flagged = reach or self.moves.negative, met = False, is_left, is_right, shared
         cdef Generators generators
         cdef Chunk chunk
@@ -226,14 +263,14 @@ cdef class Ring:
             reserve(on_left, left_count + count)
             reserve(on_right, right_count + count)
             lefts, rights = on_left.events, on_right.events
-            self.path.draw(&generators, table, bonds, &chunk)
+            self.loops.draw(&generators, table, bonds, &chunk)
             for i in range(count if flagged else 0):
                 chunk.flags[i] = table.flags[chunk.entry[i] * (chunk.entry[i] < entries)]
             self.lap(DRAWING)
             start = 0
             while start < count:
                 left_limit, right_limit = left + MARGIN, right - MARGIN
-                suspects = self.path.sift(&chunk, start, count, left_limit + reach + 1,
+                suspects = self.loops.sift(&chunk, start, count, left_limit + reach + 1,
                                           0 if tracing else max(0, right_limit - reach - 1),
                                           entries, found)
                 start = count
@@ -274,8 +311,10 @@ cdef class Ring:
                         start = i + 1
                         break
             self.lap(ORDERING)
-            if applying:
-                self.apply(tile, chunk.events, chunk.flags, count)
+            if log:
+                self.apply(0, tile, chunk.events, chunk.flags, count)
+                if self.slabs > 1:
+                    record(log, chunk.events, chunk.flags, count)
             self.lap(MOVING)
             done += count
         on_left.count, on_right.count = left_count, right_count
@@ -283,10 +322,11 @@ cdef class Ring:
             return 1
         return self.set_times(tile, total, &clock_bits)
 
-    cdef inline void apply(self, int64_t tile, const Event* events, const uint8_t* flags,
+    cdef inline void apply(self, int slab, int64_t tile, const Event* events, const uint8_t* flags,
                            int64_t count) noexcept nogil:
-        self.path.apply(self.now + (tile * self.tile - 1) * self.site_words, events,
-                        flags if self.moves.negative else NULL, count, self.words)
+        if count:
+            self.loops.apply(self.cells(slab, tile * self.tile - 1), events,
+                             flags if self.moves.negative else NULL, count, self.words)
 
     cdef int set_times(self, int64_t tile, int64_t total, bitgen_t* clock) except -1 nogil:
         """Give a tile's stops their times. Its other events commute with all other tiles' events.
@@ -347,14 +387,17 @@ cdef class Ring:
         cdef int64_t start = waiting.applied, place = waiting.stops[waiting.passed].place
         cdef bint at_end = waiting.tile == 0 or waiting.tile == self.tiles - 1
         cdef bint real = place < waiting.count
-        self.apply(waiting.tile, waiting.events + start, waiting.flags + start,
-                   place - start + (real and not at_end))
-        if real and at_end:
-            self.apply_round_the_ring(waiting.tile, waiting.events[place], waiting.flags + place)
+        cdef int slab
+        for slab in range(self.slabs):
+            self.apply(slab, waiting.tile, waiting.events + start, waiting.flags + start,
+                       place - start + (real and not at_end))
+            if real and at_end:
+                self.apply_round_the_ring(slab, waiting.tile, waiting.events[place], waiting.flags + place)
         waiting.applied = place + 1
         waiting.passed += 1
 
-    cdef void apply_round_the_ring(self, int64_t tile, Event event, const uint8_t* flags) noexcept nogil:
+    cdef void apply_round_the_ring(self, int slab, int64_t tile, Event event,
+                                   const uint8_t* flags) noexcept nogil:
         """Apply an event whose cells may lie at both ends of the state, on copies of them."""
         cdef uint64_t copies[4 * 8]
         cdef uint64_t* cells[4]
@@ -362,19 +405,13 @@ cdef class Ring:
         cdef int64_t k, word, ring = self.L * self.site_words, size = 8 * self.words
         for k in range(4):
             word = (tile * self.tile - 1) * self.site_words + <int64_t> (event >> 16 * k & 0xFFFF)
-            cells[k] = self.now + word + ring * ((word < 0) - (word >= ring))
+            cells[k] = self.cells(slab, 0) + word + ring * ((word < 0) - (word >= ring))
             memcpy(copies + 8 * k, cells[k], size)
         for k in range(1 + AHEAD):
             on_copies[k] = 8 << 16 | <Event> 16 << 32 | <Event> 24 << 48
-        self.path.apply(copies, on_copies, flags if self.moves.negative else NULL, 1, self.words)
+        self.loops.apply(copies, on_copies, flags if self.moves.negative else NULL, 1, self.words)
         memcpy(cells[0], copies, size)
         memcpy(cells[1], copies + 8, size)
-
-
-cdef double wall_clock() noexcept nogil:
-    cdef timespec now
-    clock_gettime(CLOCK_MONOTONIC, &now)
-    return now.tv_sec + 1e-9 * now.tv_nsec
 
 
 cdef inline Event idle(const Table* table) noexcept nogil:

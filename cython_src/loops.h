@@ -1,4 +1,4 @@
-/* The body of one path. paths.h includes it once for each instruction set. */
+/* The loops of one instruction set. instruction_sets.h includes it once for each. */
 
 /* Run BODY(vector type, vectors in a cell) with constants that fit a cell of `words` words. */
 #define BY_WIDTH(words, BODY) switch (words) { \
@@ -8,7 +8,7 @@
     default: BODY(FOR_8_WORDS, 64 / (int)sizeof(FOR_8_WORDS)); \
 }
 
-/* Call USE(place, vector) on `bytes` bytes of random bits, which are the same on every path. */
+/* Call USE(place, vector) on `bytes` bytes of random bits, which are the same on every instruction set. */
 #define EACH_RANDOM_VECTOR(generators, bytes, USE) { \
     enum { parts = 64 / sizeof(FOR_8_WORDS) }; \
     FOR_8_WORDS s[4][parts], bits; \
@@ -161,7 +161,7 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
 
 #include "wave_loops.h"
 
-static const Path NAMED(path) = {
+static const Loops NAMED(loops) = {
     NAMED(draw), NAMED(sift), NAMED(apply), NAMED(blend),
     NAMED(transpose), NAMED(count), NAMED(cross),
     NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),

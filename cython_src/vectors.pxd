@@ -1,9 +1,9 @@
-# Declarations of streams.h and paths.h.
+# Declarations of the C headers.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 
-cdef extern from "paths.h" nogil:
+cdef extern from "instruction_sets.h" nogil:
     enum:
         CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_BLOCKS, PADDING
         RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
@@ -39,7 +39,7 @@ cdef extern from "paths.h" nogil:
         uint64_t* base
         Event events[QUEUE]
 
-    ctypedef struct Path:
+    ctypedef struct Loops:
         void (*draw)(Generators*, const Table*, uint16_t, Chunk*) noexcept nogil
         int (*sift)(const Chunk*, int, int, uint16_t, uint16_t, uint16_t, uint16_t*) noexcept nogil
         void (*apply)(uint64_t*, const Event*, const uint8_t*, int64_t, int) noexcept nogil
@@ -57,7 +57,7 @@ cdef extern from "paths.h" nogil:
     const uint64_t EACH_OFFSET
     void warm(const uint64_t* words, int64_t count)
     bint is_due(const Window* window, int odd, int place)
-    const Path* find_path(const char* name)
+    const Loops* find_loops(const char* name)
     Stream open_stream(const uint64_t* key, uint64_t c0, uint64_t c1, uint64_t c2, uint64_t c3)
     uint64_t next_bits(void* stream) noexcept
     double next_uniform(void* stream) noexcept
@@ -65,13 +65,14 @@ cdef extern from "paths.h" nogil:
 
 
 # The first word of a stream's counter. The others are (epoch, tile, generator), except for
-# INITIAL: (configuration, lane, 0). Waves number their tiles and seams through all rounds.
+# INITIAL: (configuration, lane, 0), and SHIFT: (epoch, slab, 0).
+# Waves number their tiles and seams through all rounds.
 cdef enum Purpose:
     INITIAL, SHIFT, EVENTS, RARE_MOVES, CLOCK, WAVE_STARTS, WAVES, WAVE_RARE_MOVES
 
 
-cdef inline const Path* path_named(str name) except NULL:
-    cdef const Path* path = find_path(name.encode())
-    if path == NULL:
-        raise ValueError(f"no kernel path {name!r} on this CPU")
-    return path
+cdef inline const Loops* loops_for(str name) except NULL:
+    cdef const Loops* loops = find_loops(name.encode())
+    if loops == NULL:
+        raise ValueError(f"no instruction set {name!r} on this CPU")
+    return loops

@@ -1,4 +1,4 @@
-/* The part of a path that serves paired hops: see waves.pxi. loops.h includes it. */
+/* The loops that serve paired hops: see waves.pxi. loops.h includes it. */
 
 /* Fill `factors` with uniform numbers: the midpoints of 2^30 equal parts of 0 .. 1. */
 TARGET static void NAMED(uniforms)(Generators *generators, float *factors) {

@@ -1,4 +1,4 @@
-# Part of _dynamics.pyx: epochs of paired hops. See docs/method.md.
+# Part of _dynamics.pyx: epochs of paired hops. See docs/kernel.md.
 #
 # A block is two bonds, and has a clock of its own for its next event. Its events commute with those
 # of all blocks but its two neighbours, so it may go ahead whenever its clock comes before theirs.
@@ -7,24 +7,24 @@
 cdef double START = 2.0 ** 126
 cdef enum:
     FEWEST_BLOCKS = 6  # in a tile: any two neighbours then lie inside a tile or inside a seam
+    MOST_EVENTS = 128  # of a block in an epoch, on average: what a clock's exponent can span
 
-MOST_WAVE_EVENTS = 128  # of a block in an epoch, on average: what a clock's exponent can span
+MOST_WAVE_EVENTS = MOST_EVENTS
 
 
 @cython.final
-cdef class Waves:
-    """Moves a ring's batch by paired hops. It runs epochs as the ring itself does.
+cdef class Waves(Mover):
+    """Moves a ring's batch by paired hops.
 
     First each tile goes as far as it can while its two end blocks stand still. Then each seam does,
     which reaches from the middle of one tile to that of the next.
     """
 
-    cdef readonly int64_t tiles, extra_rounds
+    cdef readonly int64_t extra_rounds
     cdef Ring ring
     cdef Moves moves
     cdef float[::1] clocks
     cdef uint8_t[::1] pending  # for each seam: it has events left
-    cdef uint8_t[::1] tried
     cdef uint64_t[::1] copy  # of the cells of the seam that closes the ring
     cdef int64_t blocks
     cdef float end
@@ -35,53 +35,38 @@ cdef class Waves:
         if ring.L % 2 or self.blocks // self.tiles < FEWEST_BLOCKS or not moves.paired:
             raise ValueError("paired hops do not fit this ring, its tiles or these moves")
         self.clocks = np.zeros(self.blocks, np.float32)
-        self.pending, self.tried = np.zeros((2, self.tiles), np.uint8)
+        self.pending = np.zeros(self.tiles, np.uint8)
         self.copy = np.zeros(ring.tile * ring.site_words + 8, np.uint64)
 
-    def advance(self, int64_t first_epoch, int64_t epochs, double duration, int64_t shift_every):
-        """Run whole epochs on this thread."""
-        for epoch in range(first_epoch, first_epoch + epochs):
-            self.begin(epoch, duration, shift_every)
-            self.sweep(0, self.tiles)
-            self.finish()
-
-    cpdef begin(self, int64_t epoch, double duration, int64_t shift_every):
-        if self.moves.rate * duration > MOST_WAVE_EVENTS:
+    cdef int begin(self, int64_t epoch, double duration, int64_t shift_every) except -1 nogil:
+        if self.moves.rate * duration > MOST_EVENTS:
             raise ValueError("this epoch is too long for paired hops")
-        self.ring.begin(epoch, duration, shift_every)
         self.end = START * exp(-self.moves.rate * duration)
-        self.tried[:] = False
+        return self.ring.begin(epoch, duration, shift_every)
 
-    cpdef sweep(self, int64_t first, int64_t stop):
-        """Run tiles first .. stop - 1 and the seams between them. Threads may sweep side by side."""
+    cdef int sweep(self, int64_t first, int64_t stop, Log* log) except -1 nogil:
         cdef int64_t tile
-        with nogil:
-            self.ring.start_laps()
-            for tile in range(first, stop):
-                self.ring.load(2 * self.edge(tile), 2 * self.edge(tile + 1))
-                self.run_tile(tile, 0)
-                if tile > first:
-                    self.run_seam(tile - 1, 0)
+        self.ring.start_laps()
+        for tile in range(first, stop):
+            self.run_tile(tile, 0, log)
+            if tile > first:
+                self.run_seam(tile - 1, 0, log)
+        return 0
 
-    cpdef close(self, int64_t first, int64_t stop):
-        """After all sweeps, run the seam at the end of one. Threads may do so side by side."""
-        with nogil:
-            self.run_seam(stop - 1, 0)
+    cdef int close(self, int64_t tile, Log* log) except -1 nogil:
+        return self.run_seam(tile, 0, log)
 
-    cpdef finish(self):
-        """End an epoch. One round is enough, unless the middle of a tile was held up by its ends."""
+    cdef int finish(self, Log* log) except -1 nogil:
+        """One round is enough, unless the middle of a tile was held up by its ends."""
         cdef int64_t tile, turn = 0
-        with nogil:
+        while self.unfinished():
+            turn += 1
             for tile in range(self.tiles):
-                if not self.tried[tile]:
-                    self.run_seam(tile, 0)
-            while self.unfinished():
-                turn += 1
-                for tile in range(self.tiles):
-                    self.run_tile(tile, turn)
-                for tile in range(self.tiles):
-                    self.run_seam(tile, turn)
+                self.run_tile(tile, turn, log)
+            for tile in range(self.tiles):
+                self.run_seam(tile, turn, log)
         self.extra_rounds += turn
+        return 0
 
     cdef bint unfinished(self) noexcept nogil:
         cdef int64_t tile
@@ -97,22 +82,26 @@ cdef class Waves:
     cdef inline float* clock(self, int64_t block) noexcept nogil:
         return &self.clocks[block - self.blocks * (block >= self.blocks)]
 
-    cdef int run_tile(self, int64_t tile, int64_t turn) except -1 nogil:
+    cdef int run_tile(self, int64_t tile, int64_t turn, Log* log) except -1 nogil:
         cdef int64_t first = self.edge(tile), stop = self.edge(tile + 1), block
         cdef Generators generators
         cdef float factors[QUEUE]
+        cdef int slab
         self.ring.seed(&generators, WAVE_STARTS, tile)
         for block in range(stop - first if turn == 0 else 0):
             if block % QUEUE == 0:
-                self.ring.path.uniforms(&generators, factors)
+                self.ring.loops.uniforms(&generators, factors)
             self.clocks[first + block] = <float> START * factors[block % QUEUE]
         if self.ring.tracing and turn == 0:
             with gil:
                 self.ring.trace.append(("clocks", first, np.array(self.clocks[first:stop])))
-        return self.settle(first, stop, self.ring.now + 2 * first * self.ring.site_words,
-                           2 * turn * self.tiles + tile)
+        for slab in range(self.ring.slabs):
+            if turn == 0:
+                self.ring.load(slab, 2 * first, 2 * stop)
+            self.move(slab, first, stop, self.ring.cells(slab, 2 * first), 2 * turn * self.tiles + tile, log)
+        return 0
 
-    cdef int run_seam(self, int64_t tile, int64_t turn) except -1 nogil:
+    cdef int run_seam(self, int64_t tile, int64_t turn, Log* log) except -1 nogil:
         """Run the seam on the right of a tile. Its blocks count on past the end of the ring."""
         cdef int64_t first = (self.edge(tile) + self.edge(tile + 1)) // 2, block
         cdef int64_t stop = (self.edge(tile + 1) + self.edge(tile + 2)) // 2
@@ -124,23 +113,38 @@ cdef class Waves:
             first, stop = first - self.blocks, stop - self.blocks
         cdef int64_t block_words = 2 * self.ring.site_words, job = (2 * turn + 1) * self.tiles + tile
         cdef int64_t head = (self.blocks - first) * block_words, tail = (stop - self.blocks) * block_words
-        cdef uint64_t* cells = self.ring.now + first * block_words
+        cdef uint64_t* cells
         cdef uint64_t* copy = &self.copy[0] + (-<size_t> &self.copy[0] & 63) // 8
-        if tail <= 0:
-            self.settle(first, stop, cells, job)
-        else:
+        cdef int slab
+        for slab in range(self.ring.slabs):
+            cells = self.ring.cells(slab, 2 * first)
+            if tail <= 0:
+                self.move(slab, first, stop, cells, job, log)
+                continue
             memcpy(copy, cells, 8 * head)
-            memcpy(copy + head, self.ring.now, 8 * tail)
-            self.settle(first, stop, copy, job)
+            memcpy(copy + head, self.ring.cells(slab, 0), 8 * tail)
+            self.move(slab, first, stop, copy, job, log)
             memcpy(cells, copy, 8 * head)
-            memcpy(self.ring.now, copy + head, 8 * tail)
-        self.tried[tile], self.pending[tile] = True, False
+            memcpy(self.ring.cells(slab, 0), copy + head, 8 * tail)
+        self.pending[tile] = False
         for block in range(first, stop):
             self.pending[tile] |= self.clock(block)[0] > self.end
         self.ring.lap(ORDERING)
         return 0
 
-    cdef int settle(self, int64_t first, int64_t stop, uint64_t* cells, int64_t job) except -1 nogil:
+    cdef int move(self, int slab, int64_t first, int64_t stop, uint64_t* cells, int64_t job,
+                  Log* log) except -1 nogil:
+        """The first slab settles these blocks, and the others follow its log."""
+        if slab == 0:
+            log.count = 0
+            return self.settle(first, stop, cells, job, log)
+        self.ring.loops.apply_pairs(cells - self.ring.site_words, log.events,
+                                    log.flags if self.moves.negative else NULL, log.count, self.ring.words)
+        self.ring.lap(MOVING)
+        return 0
+
+    cdef int settle(self, int64_t first, int64_t stop, uint64_t* cells, int64_t job,
+                    Log* log) except -1 nogil:
         """Run blocks first + 1 .. stop - 2 until none is due. `cells` starts at block `first`."""
         cdef Window window
         cdef Generators generators
@@ -154,7 +158,7 @@ cdef class Waves:
                 else <float> START * (1 + abs(block) / <float> 4096))
         window.end, window.base = self.end, cells - self.ring.site_words
         window.count = window.applied = window.dealt = 0
-        self.ring.path.uniforms(&generators, window.factors)
+        self.ring.loops.uniforms(&generators, window.factors)
 
         # The window slides from each block that is due until it finds no more.
         while True:
@@ -167,19 +171,19 @@ cdef class Waves:
                 searched_from = 0
                 continue
             window.place = (block >> 1) - WINDOW + 1
-            while self.ring.path.slide(&window):
-                self.run_queue(&window, &generators, &rare, first)
-                self.ring.path.uniforms(&generators, window.factors)
+            while self.ring.loops.slide(&window):
+                self.run_queue(&window, &generators, &rare, first, log)
+                self.ring.loops.uniforms(&generators, window.factors)
                 self.ring.lap(DRAWING)
             searched_from = 2 * (window.place + WINDOW - 1)
-        self.run_queue(&window, &generators, &rare, first)
+        self.run_queue(&window, &generators, &rare, first, log)
         self.apply_waiting(&window, NULL)
         for block in range(blocks):
             self.clock(first + block)[0] = window.clocks[block & 1][PADDING + (block >> 1)]
         return 0
 
     cdef int run_queue(self, Window* window, Generators* generators, Stream* rare,
-                       int64_t first) except -1 nogil:
+                       int64_t first, Log* log) except -1 nogil:
         """Empty the queue, and draw a move for each of its events."""
         cdef const Table* table = &self.moves.table
         cdef bint negative = self.moves.negative
@@ -190,7 +194,7 @@ cdef class Waves:
         self.apply_waiting(window, NULL)
         while done < window.count:
             events = window.events + done
-            if self.ring.path.deal(generators, table, window.queue + done, &chunk, events) or negative:
+            if self.ring.loops.deal(generators, table, window.queue + done, &chunk, events) or negative:
                 for i in range(min(CHUNK, window.count - done)):
                     if chunk.entry[i] >= table.entries:
                         flags[done + i] = self.moves.draw_rare(rare, chunk.bond[i], events + i)
@@ -202,6 +206,8 @@ cdef class Waves:
                 for i in range(window.count):
                     self.ring.trace.append(("pair", first, (
                         window.queue[i], window.factors[i], window.events[i], flags[i] if negative else 0)))
+        if self.ring.slabs > 1:
+            record(log, window.events, &flags[0] if negative else NULL, window.count)
         window.applied, window.dealt, window.count = 0, window.count, 0
         self.ring.lap(DRAWING)
         if negative or self.ring.words < 8 or self.ring.timing:  # else the window applies them
@@ -210,7 +216,7 @@ cdef class Waves:
 
     cdef inline void apply_waiting(self, Window* window, const uint8_t* flags) noexcept nogil:
         self.ring.lap(ORDERING)
-        self.ring.path.apply_pairs(window.base, window.events + window.applied, flags,
+        self.ring.loops.apply_pairs(window.base, window.events + window.applied, flags,
                                    window.dealt - window.applied, self.ring.words)
         window.applied = window.dealt
         self.ring.lap(MOVING)

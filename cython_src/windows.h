@@ -1,9 +1,9 @@
-/* The sliding window that puts the blocks' events in order: see waves.pxi. paths.h includes it.
+/* The sliding window that puts the blocks' events in order: see waves.pxi. instruction_sets.h includes it.
  *
  * One step looks at WINDOW even blocks, then at the odd blocks just right of them, and moves on by
  * two blocks. A block whose clock comes before those of both neighbours, and before the end of the
  * epoch, has its event: it joins the queue, and its clock is wound on by the next factor. An even
- * block wins a tie. Every path returns 1 when the queue has no room for another step, and 0 after
+ * block wins a tie. Every version returns 1 when the queue has no room for another step, and 0 after
  * a step with no event. Clocks are positive floats, which compare as their bits do. */
 
 enum { WINDOW = 32, QUEUE = 1024, MOST_BLOCKS = 2048, PADDING = WINDOW + 8 };
@@ -16,7 +16,7 @@ typedef struct __attribute__((aligned(64))) {
     int32_t queue[QUEUE]; /* not right after the factors: loads wait for stores that are 4 KB away */
     float end;
     int count, place; /* the window starts at block 2 * place */
-    int applied, dealt; /* events applied .. dealt - 1 wait, and a path may apply some as it slides */
+    int applied, dealt; /* events applied .. dealt - 1 wait, and some may be applied as the window slides */
     uint64_t *base;
 } Window;
 
@@ -62,7 +62,7 @@ static int slide_portable(Window *window) {
 }
 
 #ifdef __x86_64__
-/* The wide paths keep the window in registers (wave_loops.h). Each supplies `shifted`, which is a less
+/* AVX2 and AVX-512 keep the window in registers (wave_loops.h). Each supplies `shifted`, which is a less
  * its first lane and then the first of b, and `queue_due`, which does one vector's share of a step
  * and returns the new length of the queue. Its `blocks` has each lane's block on AVX-512, and the first
  * lane's throughout on AVX2. */

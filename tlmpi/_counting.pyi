@@ -4,17 +4,17 @@ from numpy.typing import NDArray
 from tlmpi.arrays import IntArray, Words
 
 def draw_rows(
-    rows: Words, first: int, stop: int, length: int, particles: IntArray, key: Words
+    rows: Words, first: int, stop: int, length: int, particles: IntArray, key: Words, skipped: int
 ) -> None: ...
 def transpose(
-    state: Words, rows: Words, first: int, stop: int, to_rows: bool, path: str
+    state: Words, rows: Words, first: int, stop: int, to_rows: bool, instruction_set: str
 ) -> None: ...
 def count(
-    rows: Words, length: int, starts: IntArray, width: int, bins: int, path: str
+    rows: Words, length: int, starts: IntArray, width: int, bins: int, instruction_set: str
 ) -> NDArray[np.int32]: ...
 def add_cross_spectra(
     total: NDArray[np.complex128],
     later: NDArray[np.complex128],
     earlier: NDArray[np.complex128],
-    path: str,
+    instruction_set: str,
 ) -> None: ...

@@ -10,7 +10,7 @@ TILE_WORDS: int
 MOST_PAIRED_MOVES: int
 MOST_WAVE_EVENTS: int
 
-def available(name: str) -> bool: ...
+def available(instruction_set: str) -> bool: ...
 def stream_seed(key: Words, c0: int, c1: int, c2: int, c3: int) -> list[int]: ...
 
 class Moves:
@@ -18,11 +18,13 @@ class Moves:
         self, rows: IntArray, rates: Array, lanes: int, m: int, words: int, paired: bool
     ) -> None: ...
 
-class Ring:
+class Mover:
+    tiles: int
+
+class Ring(Mover):
     state: Words
     spare: Words
     offsets: IntArray
-    tiles: int
     meetings: int
     trace: list[tuple[str, int, Any]] | None
     timing: bool
@@ -35,19 +37,25 @@ class Ring:
         moves: Moves,
         tile: int,
         key: Words,
-        path: str,
+        instruction_set: str,
+        first_slab: int,
+        slabs: int,
     ) -> None: ...
-    def advance(self, first_epoch: int, epochs: int, duration: float, shift_every: int) -> None: ...
-    def begin(self, epoch: int, duration: float, shift_every: int) -> None: ...
-    def sweep(self, first: int, stop: int) -> None: ...
-    def finish(self) -> None: ...
 
-class Waves:
-    tiles: int
+class Waves(Mover):
     extra_rounds: int
     def __init__(self, ring: Ring, moves: Moves) -> None: ...
-    def advance(self, first_epoch: int, epochs: int, duration: float, shift_every: int) -> None: ...
-    def begin(self, epoch: int, duration: float, shift_every: int) -> None: ...
-    def sweep(self, first: int, stop: int) -> None: ...
-    def close(self, first: int, stop: int) -> None: ...
-    def finish(self) -> None: ...
+
+class Epochs:
+    timing: bool
+    serial_seconds: float
+    def __init__(
+        self,
+        mover: Mover,
+        first: int,
+        count: int,
+        duration: float,
+        shift_every: int,
+        bounds: list[int],
+    ) -> None: ...
+    def work(self) -> None: ...

@@ -8,8 +8,8 @@ from scipy import stats
 
 from helpers import batch_of, cells, plan_for, run_of, with_source
 from strategies import models
-from tlmpi import Model, TlmpiError, _dynamics, paper_model, team
-from tlmpi.batch import kernel_path, kernel_paths
+from tlmpi import Model, _dynamics, paper_model, team
+from tlmpi.batch import kernel_paths
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import event_rate
 from tlmpi_analysis import jackknife_error
@@ -193,11 +193,3 @@ def test_streams_are_seeded_by_philox():
     key, counter = np.array([2**63 + 5, 77], np.uint64), [4, 2**40, 3, 1]
     reference = np.random.Philox(counter=[counter[0] - 1, *counter[1:]], key=key)
     assert _dynamics.stream_seed(key, *counter) == reference.random_raw(4).tolist()
-
-
-def test_a_setting_forces_a_path(monkeypatch):
-    monkeypatch.setenv("TLMPI_KERNEL", "portable")
-    assert kernel_path() == "portable"
-    assert kernel_path("auto") == kernel_paths()[0]
-    with pytest.raises(TlmpiError, match="'sse9' is unknown"):
-        kernel_path("sse9")

@@ -60,10 +60,14 @@ def _evolving(batch: Batch, schedule: list[Stop], longest_paired: float) -> floa
     whole = sum(epoch * epochs for (epoch, *_), epochs in kinds.items())
     for (epoch, shift_every, paired), epochs in common:
         at_once = max(1, min(shift_every, 32)) * (1 + 10_000 // batch.L)
-        step = partial(batch.advance, 0, at_once, epoch, shift_every, paired)
+        step = partial(_advance, batch, at_once, epoch, shift_every, paired)
         seconds += _timed(step, KERNEL_SECONDS * epoch * epochs / whole) * epochs / at_once
         covered += epoch * epochs
     return seconds * whole / covered if common else 0.0
+
+
+def _advance(batch: Batch, epochs: int, duration: float, shift_every: int, paired: bool) -> None:
+    batch.advance(batch.next_epoch, epochs, duration, shift_every, paired)
 
 
 def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:

@@ -1,6 +1,6 @@
 /* The vector loops, compiled once for each instruction set and chosen at run time. */
-#ifndef TLMPI_PATHS_H
-#define TLMPI_PATHS_H
+#ifndef TLMPI_INSTRUCTION_SETS_H
+#define TLMPI_INSTRUCTION_SETS_H
 
 #include <string.h>
 #ifdef __x86_64__
@@ -68,7 +68,7 @@ typedef struct {
     int (*slide)(Window *);
     int (*deal)(Generators *, const Table *, const int32_t *blocks, Chunk *, Event *);
     void (*apply_pairs)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
-} Path;
+} Loops;
 
 #define VECTOR(bytes) uint64_t __attribute__((vector_size(bytes), aligned(8), may_alias))
 typedef uint64_t Vector8;
@@ -104,7 +104,7 @@ INLINE void place_any(const Table *table, const Chunk *chunk, Event *placed) {
 #define PASS_ON_PLAINLY(a, c, b, in, out) \
     (in &= a & ~c, out &= c & ~b, c ^= in | out, in ^= a, out ^= b)
 
-/* Each path names its vectors for cells of 4 and 8 words, gathers the top bits of 64 bytes, and
+/* Each instruction set names its vectors for cells of 4 and 8 words, gathers the top bits of 64 bytes, and
  * may choose and place events from a table that fits its registers. */
 #define NAMED(name) name##_portable
 #define TARGET
@@ -202,17 +202,17 @@ TARGET INLINE void place_few_avx512(const Table *table, const Chunk *chunk, Even
 #include "loops.h"
 #endif
 
-/* The path of this name, or NULL if there is none or this CPU cannot run it. */
-static const Path *find_path(const char *name) {
+/* The loops for this instruction set, or NULL if there is none or this CPU cannot run it. */
+static const Loops *find_loops(const char *name) {
 #ifdef __x86_64__
     int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("popcnt")
                && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     int avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw")
                  && __builtin_cpu_supports("avx512vl");
-    if (avx512 && !strcmp(name, "avx512")) return &path_avx512;
-    if (avx2 && !strcmp(name, "avx2")) return &path_avx2;
+    if (avx512 && !strcmp(name, "avx512")) return &loops_avx512;
+    if (avx2 && !strcmp(name, "avx2")) return &loops_avx2;
 #endif
-    return strcmp(name, "portable") ? NULL : &path_portable;
+    return strcmp(name, "portable") ? NULL : &loops_portable;
 }
 
 #endif

@@ -1,0 +1,87 @@
+"""Wide batches, checkpoints and the guard on epoch numbers."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helpers import batch_of, plan_for, with_source
+from strategies import models
+from tlmpi import Model, TlmpiError, paper_model, team
+from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.limits import MOST_PAIRED_MOVES
+from tlmpi.physics.moves import paired_moves_of
+from tlmpi.team import Team
+
+EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
+
+
+def moved(model, L, tile, events, first, size, instruction_set=None, threads=1):
+    source = with_source(plan_for(model, L=L), tile=tile).source
+    batch = Batch(model, L, source, 3, size, kernel_path(instruction_set), Team(threads), first)
+    batch.draw()
+    batch.advance(0, 3, events / batch.rate, 2)
+    if model.m == 1 and len(paired_moves_of(model)) <= MOST_PAIRED_MOVES:
+        batch.advance(3, 3, events / batch.rate, 2, paired=True)
+    return batch
+
+
+@settings(max_examples=25)
+@given(
+    models(most_lanes=3, most_m=2) | st.just(EXAMPLE),
+    st.integers(6, 200),
+    st.sampled_from([24, 64, 128]),
+    st.floats(0.1, 25),
+    st.sampled_from([513, 1000, 1100, 2048]),
+    st.sampled_from(kernel_paths()),
+    st.sampled_from([1, 3]),
+)
+def test_a_wide_batch_has_the_bits_of_its_parts_run_alone(
+    model, blocks, tile, events, size, instruction_set, threads
+):
+    case = model, 2 * blocks, tile, events
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(team, "SMALLEST_SHARE", 1)
+        whole = moved(*case, 0, size, instruction_set, threads).occupations()
+    for first in range(0, size, 512):
+        alone = moved(*case, first, min(size, first + 512))
+        assert np.array_equal(alone.occupations(), whole[first : first + 512])
+    assert np.array_equal(moved(*case, 512, size).occupations(), whole[512:])
+
+
+def test_every_shift_parts_the_slabs_and_is_undone_when_counting():
+    batch = batch_of(EXAMPLE, 1001, 2048)
+    before = batch.occupations()
+    assert len(np.unique(before[:, 0], axis=0)) == 2048
+    batch.advance(0, 1, 0.0, 1)
+    assert len(set(batch.frozen()[1])) == 8
+    batch.advance(1, 9, 0.0, 1)
+    assert np.array_equal(batch.occupations(), before)
+
+
+@pytest.mark.parametrize("size", [100, 700])
+def test_a_thawed_batch_goes_on_as_the_frozen_one(size):
+    straight, resumed = (batch_of(EXAMPLE, 200, size) for _ in range(2))
+    straight.advance(0, 3, 1.0, 1)
+    resumed.thaw(*straight.frozen())
+    for batch in (straight, resumed):
+        batch.advance(3, 2, 1.0, 1)
+    assert np.array_equal(straight.occupations(), resumed.occupations())
+
+
+def test_an_epoch_cannot_be_used_twice():
+    batch = batch_of(Model([0.5], [1.0]), 100)
+    batch.advance(first_epoch=0, epochs=10, duration=5.0, shift_every=1)
+    before = batch.occupations()
+    for epoch in (0, 9):
+        with pytest.raises(TlmpiError, match="repeats its random numbers"):
+            batch.advance(first_epoch=epoch, epochs=10, duration=5.0, shift_every=1)
+    assert np.array_equal(batch.occupations(), before)
+    batch.advance(batch.next_epoch, 10, 5.0, 1)
+    assert batch.next_epoch == 20
+
+
+def test_a_failure_in_one_thread_ends_the_others():
+    batch = batch_of(EXAMPLE, 20_000, 1, tile=256, threads=3)
+    with pytest.raises(ValueError, match="too long for paired hops"):
+        batch.advance(0, 2, 1000.0, 0, paired=True)

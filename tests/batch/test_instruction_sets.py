@@ -1,0 +1,51 @@
+"""The choice of an instruction set, and its self-check."""
+
+import pytest
+
+from tlmpi import TlmpiError, _counting
+from tlmpi.batch import instruction_sets, kernel_path, kernel_paths
+
+
+@pytest.fixture
+def unchecked():
+    instruction_sets._is_sound.cache_clear()
+    yield
+    instruction_sets._is_sound.cache_clear()
+
+
+def test_a_setting_forces_an_instruction_set(monkeypatch):
+    monkeypatch.setenv("TLMPI_KERNEL", "portable")
+    assert kernel_path() == "portable"
+    with pytest.raises(TlmpiError, match="'sse9' is unknown"):
+        kernel_path("sse9")
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_instruction_set_passes_its_self_check(unchecked):
+    assert [kernel_path(name) for name in kernel_paths()] == kernel_paths()
+    assert kernel_path("auto") == kernel_paths()[0]
+
+
+@pytest.mark.skipif(len(kernel_paths()) == 1, reason="this CPU has only the portable kernel")
+@pytest.mark.parametrize("fault", ["single hops", "paired hops", "counting", "spectra"])
+def test_an_instruction_set_with_other_bits_gives_way_to_the_next(fault, unchecked, monkeypatch):
+    best, second = kernel_paths()[:2]
+    advance, count = instruction_sets.Batch.advance, _counting.count
+    correlate = _counting.add_cross_spectra
+
+    def advance_wrongly(batch, first, epochs, duration, shift_every, paired=False):
+        wrong = batch.instruction_set == best and fault == ("single hops", "paired hops")[paired]
+        advance(batch, first, epochs, duration * (1 + 0.01 * wrong), shift_every, paired)
+
+    def count_wrongly(*arguments):
+        return count(*arguments) + int(arguments[-1] == best and fault == "counting")
+
+    def correlate_wrongly(total, *arguments):
+        correlate(total, *arguments)
+        total += arguments[-1] == best and fault == "spectra"
+
+    monkeypatch.setattr(instruction_sets.Batch, "advance", advance_wrongly)
+    monkeypatch.setattr(_counting, "count", count_wrongly)
+    monkeypatch.setattr(_counting, "add_cross_spectra", correlate_wrongly)
+    with pytest.warns(RuntimeWarning, match=f"{best} kernel gives other bits"):
+        assert kernel_path("auto") == kernel_path(best) == second

@@ -1,0 +1,71 @@
+"""Which instruction set the kernel uses, and a check that it gives the right bits here."""
+
+import os
+import warnings
+from functools import cache
+
+import numpy as np
+
+from tlmpi.batch.driver import Batch, _counting, _dynamics
+from tlmpi.errors import TlmpiError
+from tlmpi.physics.model import Model, paper_model
+from tlmpi.plan.source import Source
+from tlmpi.team import Team
+
+INSTRUCTION_SETS = ("avx512", "avx2", "portable")  # fastest first
+
+
+def kernel_paths() -> list[str]:
+    """The instruction sets that this CPU can run, fastest first."""
+    return [name for name in INSTRUCTION_SETS if _dynamics.available(name)]
+
+
+def kernel_path(wanted: str | None = None) -> str:
+    """The instruction set `wanted`, else the one that TLMPI_KERNEL names, else the fastest.
+
+    One that fails its self-check gives way to the next, with a warning.
+    """
+    name = str(wanted or os.environ.get("TLMPI_KERNEL") or "auto").lower()
+    usable = kernel_paths()
+    if name != "auto" and name not in usable:
+        fault = "is not one that this CPU can run" if name in INSTRUCTION_SETS else "is unknown"
+        raise TlmpiError(
+            f"the kernel's instruction set {name!r} {fault}; set --kernel or TLMPI_KERNEL to auto, "
+            f"{', '.join(usable)}"
+        )
+    return next(filter(_is_sound, usable if name == "auto" else usable[usable.index(name) :]))
+
+
+@cache
+def _is_sound(instruction_set: str) -> bool:
+    if instruction_set == "portable" or _trial(instruction_set) == _trial("portable"):
+        return True
+    warnings.warn(
+        f"tlmpi's {instruction_set} kernel gives other bits than the portable one on this machine, "
+        "so a slower one is used in its place, and the results are not affected. The fault lies "
+        "in the compiler, the CPU or tlmpi: please report it, and name the first two",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+    return False
+
+
+def _trial(instruction_set: str) -> list[bytes]:
+    """What tiny batches come to. Between them they pass through every vector loop."""
+    plain = paper_model(a=0.51, b=0.47, rho=0.25, rho0=0.3)
+    negative = Model([0.3], [1.0], [0.2], [[-0.5]])
+    many_moves = Model([0.5], [1.0], [0.2], [[-0.2]], m=3)
+    cases = [(model, size) for model in (plain, negative) for size in (1, 65, 129, 257)]
+    L, results = 150, []
+    source = Source(seed=1, P=1024, batch=1024, parts=1, tile=100, epoch=1.0, shifts=())
+    for model, size in (*cases, (negative, 513), (many_moves, 2)):
+        batch = Batch(model, L, source, 0, size, instruction_set, Team())
+        batch.draw()
+        batch.advance(0, 2, 3 / batch.rate, 2)
+        if model.m == 1:
+            batch.advance(2, 1, 60 / batch.rate, 1, paired=True)
+        results.append(batch.counts(batch.rows(), 0, size, 7, 5, L // 5).tobytes())
+    spectra = np.arange(2 * 3 * 2 * 38.0).reshape(2, 3, 2, 38).view(complex)
+    total = np.zeros((2, 2, 19), complex)
+    _counting.add_cross_spectra(total, spectra[0], spectra[1], instruction_set)
+    return [*results, total.tobytes()]
