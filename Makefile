@@ -1,14 +1,14 @@
-# make demo | test | lint | bench. Each builds what it needs in $(VENV).
+# make demo | test | lint | docs | bench. Each builds what it needs in $(VENV).
 PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 2
-# EXTRAS=test,lint leaves out PyPI's MPI, for a machine that has its own.
-EXTRAS ?= mpich,test,lint
+# EXTRAS=test,lint,docs leaves out PyPI's MPI, for a machine that has its own.
+EXTRAS ?= mpich,test,lint,docs
 
 RUN = PATH="$(abspath $(VENV))/bin:$$PATH"
 INSTALLED = $(VENV)/installed
 
-.PHONY: demo test lint bench install clean
+.PHONY: demo test lint docs bench install clean
 
 demo: $(INSTALLED)
 	mkdir -p demo
@@ -23,6 +23,11 @@ lint: $(INSTALLED)
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	$(RUN) lint-imports --no-cache
+
+# Any warning is an error, so a broken link or anchor fails the build.
+docs: $(INSTALLED)
+	$(RUN) python -m sphinx -q -E -W --keep-going -b html -d build/doctrees docs build/docs
+	@echo "open build/docs/index.html"
 
 bench: $(INSTALLED)
 	$(RUN) python benchmarks/speed.py

@@ -10,15 +10,24 @@ import pytest
 import tlmpi
 import tlmpi_analysis
 from helpers import plan_of, result_of
-from tlmpi.config.schema import parse_config
+from tlmpi.config import KEYS, parse_config
 from tlmpi.storage.hdf5 import write_result
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -43,10 +52,21 @@ def test_config_examples_read():
             assert table and tlmpi.load_config("demo", changes).run
 
 
-def test_links_lead_to_files():
+def test_links_lead_to_files_and_headings():
     for page in PAGES:
-        for target in re.findall(r"\]\(([\w./-]+\.\w+)[#)]", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^) ]*))?\)", prose(page)):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            assert not anchor or anchor in anchors(target), (page.name, name, anchor)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {tlmpi.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_every_key_of_a_config_is_in_the_manual():
+    manual = (ROOT / "docs" / "config.md").read_text()
+    assert not [key for keys in KEYS.values() for key in keys if f"`{key}`" not in manual]
 
 
 def test_every_public_name_is_in_the_manual():

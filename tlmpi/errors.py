@@ -1,4 +1,4 @@
-"""The one exception that means "not a bug": it is shown as a message, with no traceback."""
+"""The exceptions that mean "not a bug": they are shown as a message, with no traceback."""
 
 import numbers
 import reprlib
@@ -7,6 +7,10 @@ from typing import Any
 
 class TlmpiError(ValueError):
     """Bad input or a fault of the surroundings. The text names the cause and the way out."""
+
+
+class Stopped(TlmpiError):
+    """A time limit or a signal ended `simulate` early. All work is saved: the same call resumes."""
 
 
 def wrong_type(name: str, value: Any, wanted: str) -> TlmpiError:

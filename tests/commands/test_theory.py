@@ -62,7 +62,7 @@ def test_rounded_densities_are_used_and_named(capsys):
     assert main(["theory", "example1", "--set", "L=10", "--json"]) == 0
     document = strict_json(capsys.readouterr().out)
     assert np.diag(document["K"]) == pytest.approx([0.21] * 3)
-    assert [note[:6] for note in document["notes"] if "3/10 = 0.3" in note] == [
+    assert [note[:6] for note in document["notes"] if "rounded to 0.3" in note] == [
         "lane 0",
         "lane 2",
     ]

@@ -13,7 +13,7 @@ from tlmpi.config.files import default_config, is_preset, preset_names, read_tex
 from tlmpi.config.keys import KEYS, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run
-from tlmpi.config.values import plain
+from tlmpi.config.values import as_numbers, plain
 from tlmpi.errors import TlmpiError, wrong_type
 from tlmpi.physics.model import Model
 
@@ -55,7 +55,9 @@ class Config:
         tables = {"model": self.model.table()}
         with contextlib.suppress(TlmpiError):
             if read_model(self.model_keys) == self.model:
-                tables["model"] = self.model_keys
+                tables["model"] = {
+                    key: as_numbers(key, value) for key, value in self.model_keys.items()
+                }
         if self.run is not None:
             tables["run"] = plain("run", self.run.table())
         return toml_writer.document(tables)

@@ -91,3 +91,10 @@ def vector(key: str, value: Any) -> list[float]:
             "[0.5, 2]"
         )
     return [number(key, entry) for entry in listed(value)]
+
+
+def as_numbers(key: str, value: Any) -> Any:
+    """A number, or lists of them, without any quotes that they were written in."""
+    if isinstance(value, list):
+        return [as_numbers(key, entry) for entry in value]
+    return number(key, value)

@@ -94,7 +94,7 @@ class Model:
         pairs = enumerate(zip(self.densities, self.particles(L), strict=True))
         return [
             f"lane {lane}'s density {asked:.12g} is no multiple of 1/L, and is rounded to "
-            f"{number}/{L} = {number / L:.12g}"
+            f"{number / L:.12g} = {number}/{L}"
             for lane, (asked, number) in pairs
             if abs(number - asked * L) > 1e-12 * number
         ]

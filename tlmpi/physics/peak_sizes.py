@@ -64,13 +64,15 @@ class PeakSizes:
         )
         return 2 * float(np.hypot(deviations, self._diffusive(t)).min())
 
-    def cone(self, t: float) -> tuple[float, float]:
-        """The displacements between which S can differ from zero."""
+    def widest(self, t: float) -> float:
+        """A bound on the width of any peak."""
         # No coupling spreads a peak faster than it would as a self-coupling.
         fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
-        anomalous = self._anomalous(t)
-        diffusive = self._diffusive(t).max()
-        reach = PEAK_REACH * (1 + math.hypot(max(fastest, anomalous.max()), diffusive))
+        return 1 + math.hypot(max(fastest, self._anomalous(t).max()), self._diffusive(t).max())
+
+    def cone(self, t: float) -> tuple[float, float]:
+        """The displacements between which S can differ from zero."""
+        anomalous, reach = self._anomalous(t), PEAK_REACH * self.widest(t)
         centres = self.fluid.velocities * t
         low, high = centres[0] - reach, centres[-1] + reach
         for mode, centre, width in zip(self.modes, centres, anomalous, strict=False):

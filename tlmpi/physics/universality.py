@@ -35,7 +35,7 @@ Numbers = TypeVar("Numbers", float, Array)
 class Mode:
     """What theory predicts for one eigenmode. None stands where it predicts nothing.
 
-    `kind` is "diffusive", "KPZ", "modified KPZ", "Levy" or "degenerate". The shapes are::
+    `kind` is "diffusive", "KPZ", "modified KPZ", "Levy" or "degenerate". The shapes are
 
         KPZ:  S(x, t) = (scale t)^(-2/3) f_PS((x - v t) (scale t)^(-2/3))
         Levy: S(p, t) = exp(-i p v t - scale t |p|^z (1 + i asymmetry sgn(p) tan(pi z / 2)))
