@@ -54,7 +54,8 @@ def test_config_examples_read():
 
 def test_links_lead_to_files_and_headings():
     for page in PAGES:
-        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^) ]*))?\)", prose(page)):
+        text = re.sub(r"(?m)`[^`]*`|\$+[^$]*\$+|^    .*", "", prose(page))
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([^) ]*))?\)", text):
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
             assert not anchor or anchor in anchors(target), (page.name, name, anchor)
