@@ -14,7 +14,8 @@ from tlmpi.batch import kernel_path
 from tlmpi.config.schema import load_config
 from tlmpi.observables.tally import Result
 from tlmpi.physics.peak_sizes import PeakSizes
-from tlmpi.plan.experiment import Plan, make_plan
+from tlmpi.plan import make_plan
+from tlmpi.plan.experiment import Plan
 from tlmpi.runner.trajectory import simulate
 from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
 
@@ -43,7 +44,7 @@ def ratios(plans: Sequence[Plan]) -> dict[float, list[float]]:
     experiment = plans[0].experiment
     found: dict[float, list[list[np.ndarray]]] = {lag: [] for lag in experiment.lags}
     for plan in plans:
-        run = Run(Result(plan.experiment, (plan.source,), simulate(plan, kernel_path())))
+        run = Run(Result.of(plan, simulate(plan, kernel_path())))
         theory, sizes, L = run.theory(), PeakSizes(experiment.model, run.L), run.L
         for lag in run.lags:
             s = run.structure_function(lag)

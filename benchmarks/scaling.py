@@ -18,7 +18,7 @@ from tlmpi.cluster.mpi import World
 from tlmpi.config.schema import load_config
 from tlmpi.cost.footprint import footprint
 from tlmpi.observables.tally import Frozen, Result, Tally
-from tlmpi.plan.experiment import make_plan
+from tlmpi.plan import make_plan
 from tlmpi.runner import reduce
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.storage.hdf5 import Piece

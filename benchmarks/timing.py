@@ -9,7 +9,7 @@ import numpy as np
 
 from tlmpi.batch import Batch
 from tlmpi.config.schema import load_config
-from tlmpi.plan.experiment import make_plan
+from tlmpi.plan import make_plan
 from tlmpi.plan.schedule import stops
 from tlmpi.team import Team
 

@@ -28,12 +28,12 @@ def all_but_evolving(L: int) -> tuple[float, float, float]:
     """Seconds to draw a batch, seconds for all of the paper's measurements, and peak bytes."""
     plan = paper_on(L)
     trajectory = Trajectory(plan, (0, 512), kernel_path(), Team())
-    batch, estimator = trajectory.batch, trajectory.estimator
+    batch = trajectory.batch
     drawing = timed(batch.draw)
     batch.advance(0, 2, plan.source.epoch, 1)
     started = time.perf_counter()
     for stop in SCHEDULE:
-        estimator.measure(stop, batch.rows())
+        trajectory.measure(stop)
     measuring = time.perf_counter() - started
     # Not getrusage: its peak includes that of the process which started this one.
     peak = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]

@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from tlmpi.batch import Batch, kernel_path
 from tlmpi.config.schema import Config, RunSettings, load_config
+from tlmpi.observables.loading import load_observables
+from tlmpi.observables.probe import observing, tried
 from tlmpi.observables.tally import Result
-from tlmpi.plan.experiment import make_plan
+from tlmpi.plan import make_plan
 from tlmpi.runner.trajectory import simulate
 from tlmpi.team import Team
 from tlmpi_analysis import Run
@@ -18,7 +22,22 @@ def plan_of(config="demo", **settings):
 
 def result_of(plan):
     tally = simulate(plan, kernel_path())
-    return Result(plan.experiment, (plan.source,), tally, plan.name, plan.config_text)
+    return Result.of(plan, tally)
+
+
+def observed_run(plan, *observables):
+    probes = tried(load_observables(observables), plan)
+    plan = observing(plan, probes)
+    return Run(Result.of(plan, simulate(plan, kernel_path(), probes=probes)))
+
+
+def same_sums(tally, other):
+    lags = range(len(tally.sums))
+    return np.array_equal(tally.samples, other.samples) and all(
+        tally.arrays(lag).keys() == other.arrays(lag).keys()
+        and all(map(np.array_equal, tally.arrays(lag).values(), other.arrays(lag).values()))
+        for lag in lags
+    )
 
 
 def run_of(plan):

@@ -44,3 +44,9 @@ def structure_functions(model, L, lags):
     excess = states - np.array(model.particles(L))[:, None] / L
     start = weights[:, None] * excess[:, :, 0]
     return [np.einsum("sak,sb->abk", excess, expm_multiply(lag * Q.T, start)) for lag in lags]
+
+
+def two_time_mean(model, L, lag, earlier, later):
+    """<sum_k earlier(n(0))[k] later(n(lag))[k]>; both take n[state, lane, site]."""
+    states, weights, Q = chain(model, L)
+    return (expm_multiply(lag * Q.T, weights[:, None] * earlier(states)) * later(states)).sum()

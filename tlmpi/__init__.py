@@ -8,12 +8,14 @@ from tlmpi.version import __version__
 
 if TYPE_CHECKING:
     from tlmpi.config.schema import load_config
+    from tlmpi.observables.base import Observable
     from tlmpi.physics.mode_coupling import theory
     from tlmpi.physics.model import Model, paper_model, three_lane_model
     from tlmpi.physics.universality import classify
 
 __all__ = [
     "Model",
+    "Observable",
     "TlmpiError",
     "__version__",
     "classify",
@@ -26,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "Model": "physics.model",
+    "Observable": "observables.base",
     "classify": "physics.universality",
     "load_config": "config.schema",
     "paper_model": "physics.model",

@@ -1,9 +1,11 @@
 """A result file, opened: from integer sums to the structure function with its errors."""
 
+import numbers
 import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +14,16 @@ from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.model import Model
 from tlmpi.physics.peak_sizes import meeting_time
 from tlmpi.plan.grids import Grid
-from tlmpi.storage.checkpoints import read_run
+from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
+from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.export import dataset
 from tlmpi_analysis.jackknife import jackknife_error
+
+if TYPE_CHECKING:
+    import xarray
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 
@@ -36,22 +44,31 @@ class StructureFunction:
     replicas: Array  # [group, N, N, len(x)]: the value without that group
     weights: IntArray  # [group]: its samples, for jackknife_error
     completeness: float  # the share of the planned samples that is in
+    model: Model  # at the densities realised on the ring
+    L: int
+    canonical_correction: bool
 
     @property
     def partial(self) -> bool:
         return self.completeness < 1
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """S and its errors in both bases, with x, R and the model. It needs the extra `xarray`."""
+        return dataset(self)
+
 
 class Run:
     """The data of one run, or of merged ones. `load` makes it."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, pending: str = "") -> None:
         experiment = result.experiment
         self.result, self.name = result, result.name
         self.L, self.P, self.M, self.tau = experiment.L, result.P, experiment.M, experiment.tau
         self.model = experiment.model.on_ring(self.L)
         self.hydrodynamics = hydrodynamics(self.model)
         self.meeting_time = meeting_time(self.model, self.L)
+        self.observables = tuple(name for name, _ in experiment.observables)
+        self._pending = pending
         self._completeness = result.completeness()
         self.partial = min(self._completeness) < 1
         pairs = zip(experiment.lags, self._completeness, strict=True)
@@ -69,6 +86,11 @@ class Run:
     def notes(self) -> list[str]:
         """What limits these data, in sentences."""
         notes = []
+        if self._pending:
+            article = "An" if self._pending == EXTENSION else "A"
+            notes.append(
+                f"{article} {self._pending} of this result is unfinished. These are the old data."
+            )
         if self.partial:
             notes.append(
                 f"The run is unfinished, so these data are partial: {len(self.lags)} of "
@@ -112,8 +134,7 @@ class Run:
             R = self.hydrodynamics.R
             S = np.einsum("ai,bj,gijx->gabx", R, R, S, optimize=True)
 
-        if (groups := int(np.count_nonzero(samples))) < FEW_GROUPS:
-            warnings.warn(self._why_few_groups(groups), stacklevel=2)
+        self._warn_of_few_groups(samples)
         error = jackknife_error(S[0], S[1:], samples)
         return StructureFunction(
             grid.lag,
@@ -125,14 +146,58 @@ class Run:
             S[1:],
             samples,
             self._completeness[index],
+            self.model,
+            self.L,
+            canonical_correction,
         )
 
+    def observable(self, name: str, lag: float) -> Estimate:
+        """The mean of one sample of an observable, in the shape that its `measure` returned."""
+        name = (
+            name
+            if isinstance(name, str)
+            else getattr(name, "name", "") or getattr(name, "__name__", name)
+        )
+        if name not in self.observables:
+            known = f"it has {', '.join(self.observables)}" if self.observables else "it has none"
+            raise TlmpiError(
+                f"this run did not measure an observable {name!r}: {known}. Name it in "
+                "`observables`, in a new run"
+            )
+        index, tally = self._index(lag), self.result.tally
+        sums, samples = tally.observed[name][index].astype(float), tally.samples[index]
+        self._warn_of_few_groups(samples)
+        # About the mean, so that a large constant part costs the error no digits.
+        value, shape = sums.sum(axis=0) / samples.sum(), (-1, *[1] * (sums.ndim - 1))
+        rest = np.where(samples < samples.sum(), samples.sum() - samples, np.nan).reshape(shape)
+        return Estimate.from_replicas(
+            value, value - (sums - samples.reshape(shape) * value) / rest, samples
+        )
+
+    def __repr__(self) -> str:
+        lags = [f"{lag:.12g}" for lag in self.lags]
+        lags[3:-2] = ["..."] if len(lags) > 8 else lags[3:-2]
+        return (
+            f"Run({self.name!r}{', unfinished' * self.partial}: {self.model.lanes} lane(s), "
+            f"L = {self.L}, P = {self.P}, M = {self.M}, tau = {self.tau:.12g}, "
+            f"lags {', '.join(lags)}{''.join(f'; {name}' for name in self.observables)})"
+        )
+
+    def _warn_of_few_groups(self, samples: IntArray) -> None:
+        if (groups := int(np.count_nonzero(samples))) < FEW_GROUPS:
+            warnings.warn(self._why_few_groups(groups), stacklevel=3)
+
     def _index(self, lag: float) -> int:
-        lags = self.result.experiment.lags
-        index = int(np.argmin(np.abs(np.subtract(lags, lag))))
-        known = ", ".join(f"{value:.12g}" for value in self.lags)
+        """A lag may be given as it is printed, in four digits or more, if that is unique."""
+        lags, known = self.result.experiment.lags, ", ".join(f"{one:.12g}" for one in self.lags)
+        if isinstance(lag, bool) or not isinstance(lag, numbers.Real):
+            raise TlmpiError(f"lag = {lag!r} is not a number; give one of {known}")
+        index = int(np.argmin(np.abs(np.subtract(lags, float(lag)))))
         if not abs(lags[index] - lag) <= 1e-9 * lags[index]:
-            raise TlmpiError(f"this run has no lag {lag:.12g}; its lags are {known}")
+            printed = [place for place, one in enumerate(lags) if lag in _roundings(one)]
+            if len(printed) != 1:
+                raise TlmpiError(f"this run has no lag {lag:.12g}; its lags are {known}")
+            index = printed[0]
         if not self._completeness[index]:
             raise TlmpiError(
                 f"lag {lag:.12g} has no data yet, as the run is unfinished; these have: {known}"
@@ -153,6 +218,13 @@ class Run:
         return f"Errors rest on only {groups} independent groups, and are unreliable: {cause}."
 
 
+def _roundings(lag: float) -> list[float]:
+    return [float(f"{lag:.{digits}g}") for digits in range(6 if lag == int(lag) else 4, 10)]
+
+
 def load(path: str | os.PathLike[str]) -> Run:
     """Open a result. If the run is unfinished, open what its checkpoints hold so far."""
-    return Run(read_run(Path(path)))
+    if not isinstance(path, str | os.PathLike):
+        raise TlmpiError(f"load takes the name of a result file, and got {path!r}")
+    result = read_run(file := Path(path).expanduser())
+    return Run(result, pending(file, result) if min(result.completeness()) == 1 else "")

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from strategies import models
 from tlmpi import TlmpiError, load_config
 from tlmpi.config.schema import default_config, parse_config, preset_names, stored_config
-from tlmpi.plan.experiment import cautions, make_plan
+from tlmpi.plan import make_plan
+from tlmpi.plan.cautions import cautions
 from tlmpi.units import parse_duration
 
 CLEAN = """\

@@ -17,7 +17,8 @@ from tlmpi.design.search import blur
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import event_rate
 from tlmpi.physics.peak_sizes import meeting_time
-from tlmpi.plan.experiment import cautions, make_plan
+from tlmpi.plan import make_plan
+from tlmpi.plan.cautions import cautions
 
 
 def names(found):

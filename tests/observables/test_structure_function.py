@@ -9,8 +9,9 @@ from tlmpi import TlmpiError, paper_model, team
 from tlmpi.batch import Batch, kernel_path, kernel_paths
 from tlmpi.observables.structure_function import rounded
 from tlmpi.observables.tally import Tally
+from tlmpi.plan.dealing import spans_left
 from tlmpi.plan.schedule import stops
-from tlmpi.runner.trajectory import Trajectory, simulate, spans_left
+from tlmpi.runner.trajectory import Trajectory, simulate
 from tlmpi.team import Team
 
 EXAMPLE = paper_model(a=0.5, b=0.5, rho=0.25, rho0=0.3)
@@ -87,7 +88,7 @@ def test_a_batch_done_in_two_spans_equals_the_whole():
         trajectory = Trajectory(plan, span, kernel_path(), Team())
         list(trajectory.steps())
         total.add(trajectory.tally)
-        assert not trajectory.estimator.snapshots
+        assert not trajectory.recorders[0].memory
     assert_same(total, simulate(plan, kernel_path()))
 
 

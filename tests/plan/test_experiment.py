@@ -14,9 +14,10 @@ from tlmpi.batch import kernel_path
 from tlmpi.cli import main
 from tlmpi.cluster import machine
 from tlmpi.cost.footprint import footprint
-from tlmpi.plan.experiment import cautions
+from tlmpi.plan.cautions import cautions
+from tlmpi.plan.dealing import spans_left
 from tlmpi.plan.independence import FEWEST_GROUPS
-from tlmpi.runner.trajectory import simulate, spans_left
+from tlmpi.runner.trajectory import simulate
 
 GOLDEN = Model([0.25, 0.2], [1, 0.625], right_coupling=[[0, 2.5], [2.5, 0]])
 

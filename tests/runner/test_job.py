@@ -38,7 +38,7 @@ def run(output, settings, *words, **options):
 
 def saved_work(output):
     entries = checkpoints.survey(checkpoints.folder_of(output))[1]
-    return sum(entry.work for entry in checkpoints.usable(entries, 0))
+    return sum(entry.work for entry in checkpoints.usable(entries))
 
 
 @pytest.mark.mpi
@@ -74,7 +74,7 @@ def test_kills_at_random_moments_lose_no_saved_work(output):
 
 @pytest.mark.parametrize(
     "function",
-    ["storage.hdf5._write_sums", "runner.reduce.publish", "storage.checkpoints.remove_all"],
+    ["storage.lag_groups.write_rows", "runner.reduce.publish", "storage.checkpoints.remove_all"],
 )
 def test_a_kill_during_the_final_write_loses_nothing(output, function):
     patch = f"""

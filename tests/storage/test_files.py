@@ -30,7 +30,7 @@ def make(tmp_path):
 
 def test_a_file_describes_itself_as_the_manual_says(make):
     with h5py.File(make("run.h5", seed=2**62, L=301, P=256)) as file:
-        assert (file.attrs["format_version"], file.attrs["program_version"]) == (2, __version__)
+        assert (file.attrs["format_version"], file.attrs["program_version"]) == (3, __version__)
         assert file["run/seed"][0] == 2**62 and file["run/batch"][0] == 32
         assert list(file["model/particles"]) == [75, 90, 75] and b"L=301" in file["config"][()]
         lag, L = file["lags/2"], file["run"].attrs["L"]

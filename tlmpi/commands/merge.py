@@ -1,34 +1,44 @@
 """python -m tlmpi merge: add up independent runs."""
 
 import argparse
+import os
+import sys
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
-from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.atomic import check_destination, draft_of, publish, writing
+from tlmpi.storage import checkpoints, hdf5, lock
+from tlmpi.storage.atomic import check_writable, replacing
 from tlmpi.storage.merge import merge
+from tlmpi.storage.paths import output_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE", help="results with different seeds"
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    parser.add_argument(
+        "--same-observables",
+        action="store_true",
+        help="vouch that observables of one name measure the same, though their code differs",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    output = arguments.output
-    check_destination(output)
-    if output.exists() and not arguments.overwrite:
+    output = output_path(arguments.output)
+    check_writable(output)
+    if os.path.exists(output) and not arguments.overwrite:
         raise TlmpiError(
             f"{output} exists and will not be replaced; choose another -o, or pass --overwrite"
         )
-    if checkpoints.folder_of(output).exists():
+    folder = checkpoints.folder_of(output)
+    if checkpoints.piece_paths(folder) or lock.owner(folder):
         raise TlmpiError(f"{output} is the output of an unfinished run; choose another -o")
-    result, draft = merge(arguments.files), draft_of(output)
-    with writing(output, draft):
+    result, notes = merge(arguments.files, arguments.same_observables)
+    with replacing(output) as draft:
         hdf5.write_result(draft, result)
-        publish(draft, output)
-    print(f"Wrote {output}: P = {result.P} from {len(result.sources)} seed(s).")
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    print(f"Wrote {output}: P = {result.P} from {len(result.seeds)} seed(s).")
     return 0

@@ -8,7 +8,8 @@ from tlmpi.cluster import machine
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count
 from tlmpi.cost.calibration import batch_seconds
 from tlmpi.cost.footprint import footprint
-from tlmpi.plan.experiment import cautions, make_plan
+from tlmpi.plan import make_plan
+from tlmpi.plan.cautions import cautions
 from tlmpi.runner.briefing import briefing, split_advice
 from tlmpi.team import Team
 from tlmpi.units import show_bytes, show_duration

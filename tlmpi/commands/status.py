@@ -25,19 +25,20 @@ def status(output: Path) -> list[str]:
     result = hdf5.read_result(output, sums=False) if output.exists() else None
     if not (result or folder.is_dir()):
         raise TlmpiError(f"{output}: no such file, and no checkpoints of a run that would write it")
-    extended = (
-        result
-        and described
-        and described.P > result.P
-        and described.experiment == result.experiment
-    )
-    if result and not running and not extended:
+    pending = checkpoints.pending(output, result) if result else ""
+    if result and not running and not pending:
         cost = show_duration(result.tally.core_seconds)
         return [f"{output}: finished, 100% done, with P = {result.P} after {cost} of core time"]
 
-    done = result.P if result and extended else 0
+    done = (
+        [one.span for one in result.sources] if result and pending == checkpoints.EXTENSION else []
+    )
     entries = checkpoints.usable(entries, done)
-    saved = (done + sum(entry.work for entry in entries)) / described.P if described else 0.0
+    saved = (
+        (described.work(done) + sum(entry.work for entry in entries)) / described.P
+        if described
+        else 0.0
+    )
     if running:
         left = running.get("seconds_left")
         lines = [

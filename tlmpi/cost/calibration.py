@@ -11,7 +11,8 @@ from itertools import islice
 from scipy import fft
 
 from tlmpi.batch import Batch
-from tlmpi.observables.structure_function import Estimator, transform_sizes
+from tlmpi.observables.structure_function import StructureFunction, transform_sizes
+from tlmpi.observables.tally import Tally
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.schedule import Stop, stops
 from tlmpi.team import Team
@@ -81,7 +82,7 @@ def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
         # The shorter ring gets bins that make its FFT as awkward as the real one, and no more.
         length = transform_sizes(experiment.L, grid)[1]
         ring = max(1, batch.L // grid.width)
-        ring = ring if batch.L == experiment.L else fft.prev_fast_len(ring, real=True)
+        ring = ring if batch.L == experiment.L else _fast_length_up_to(ring)
         width = min(grid.width, batch.L)
         L = experiment.L if batch.L == experiment.L else ring * width
         small = replace(grid, width=width, bins=max(1, grid.bins * L // experiment.L))
@@ -93,9 +94,10 @@ def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
             batch.size,
             max(batch.team.threads, int(TRIAL_NUMBERS / batch.model.lanes / trial_length)),
         )
-        estimator = Estimator(trial, batch, 0, batch.size - taken)
+        tally = Tally.empty(trial.experiment, plan.source.groups)
+        estimator = StructureFunction(trial, batch, tally, range(taken), 0)
 
-        def measure(lags: int, estimator: Estimator = estimator) -> None:
+        def measure(lags: int, estimator: StructureFunction = estimator) -> None:
             estimator.measure(Stop(0.0, 0, 0.0, 0, 0, ((1, 0),) * lags), rows)
 
         budget = MEASURING_SECONDS / len(sets) / 2
@@ -103,6 +105,10 @@ def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
         cost = one * sets[grid] + max(0.0, three - one) / 2 * (pairs[grid] - sets[grid])
         seconds += cost * batch.size / taken * length / trial_length
     return seconds
+
+
+def _fast_length_up_to(length: int) -> int:
+    return next(n for n in range(length, 0, -1) if fft.next_fast_len(n, real=True) == n)
 
 
 def _timed(task: Callable[[], object], budget: float) -> float:

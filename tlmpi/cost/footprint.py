@@ -1,13 +1,18 @@
 """The memory and disk that a plan needs, by counting: nothing is allocated."""
 
+import math
 from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tlmpi.batch import buffer_words
+from tlmpi.observables import chunks
+from tlmpi.observables.probe import Probe
 from tlmpi.observables.structure_function import CHUNK_NUMBERS, snapshot_layout, transform_sizes
 from tlmpi.plan.experiment import Experiment, Plan
+from tlmpi.plan.grids import Grid
 
 PROGRAM = 95e6  # bytes of Python, the libraries and MPI
 ORIGINS_FOLLOWED = 200_000  # to find the most snapshots that wait at once
@@ -26,13 +31,27 @@ class Footprint:
         return PROGRAM + self.working
 
 
-def footprint(plan: Plan, threads: int) -> Footprint:
-    experiment, source = plan.experiment, plan.source
+def footprint(plan: Plan, threads: int, probes: Sequence[Probe] = ()) -> Footprint:
+    result = plan.groups * _group_bytes(plan.experiment)
+    running, checkpoint = map(
+        max, zip(*(_of_batch(one, threads, probes) for one in plan.stages), strict=True)
+    )
+    return Footprint(max(running, result) + result, result, checkpoint)
+
+
+def _group_bytes(experiment: Experiment) -> int:
+    N, grids = experiment.model.lanes, experiment.grids
+    others = sum(math.prod(shape) for grid in grids for _, shape in grid.shapes)
+    return 8 * (N * N * sum(grid.bins for grid in grids) + others)
+
+
+def _of_batch(stage: Plan, threads: int, probes: Sequence[Probe]) -> tuple[int, int]:
+    """(the memory of a batch under way, its checkpoint)."""
+    experiment, source = stage.experiment, stage.source
     N, size = experiment.model.lanes, min(source.batch, source.P)
     state = 8 * buffer_words(experiment.model, experiment.L, size)
-    snapshots = size * N * _waiting_bytes(experiment)
-    group = 8 * N * N * sum(grid.bins for grid in experiment.grids)
-    result, of_batch = source.groups * group, min(source.parts, source.groups) * group
+    snapshots = size * _waiting_bytes(experiment, _kept(experiment, probes))
+    of_batch = min(source.parts, source.groups) * _group_bytes(experiment)
 
     # A thread holds the spectra of the lags on one set of bins, an inverse transform, and a chunk.
     alike = Counter(grid.bins_key for grid in experiment.grids)
@@ -41,25 +60,41 @@ def footprint(plan: Plan, threads: int) -> Footprint:
         length = transform_sizes(experiment.L, grid)[1]
         spectra = N * N * (length * (alike[grid.bins_key] + 1) + 3 * grid.bins)
         transforms = max(transforms, 8 * (spectra + 5 * max(N * length, CHUNK_NUMBERS)))
+    for probe in probes:  # n as counted and as passed, the origin, and some arrays of the user's
+        transforms = max(
+            transforms, 36 * max(chunks.chunk_numbers(probe, stage), chunks.CHUNK_NUMBERS)
+        )
     clocks = 2 * experiment.L * (source.paired_from < np.inf)
     running = 2 * state + clocks + snapshots + min(threads, size) * transforms + of_batch
-    return Footprint(max(running, result) + result, result, state + snapshots + of_batch)
+    return running, state + snapshots + of_batch
 
 
-def _waiting_bytes(experiment: Experiment) -> int:
-    """The most bytes of stored origins for one lane of one configuration."""
-    origins = np.arange(min(experiment.M, ORIGINS_FOLLOWED))
-    times, changes, bound = [], [], 0
-    for width in {grid.width for grid in experiment.grids}:
+def _kept(experiment: Experiment, probes: Sequence[Probe]) -> Iterator[tuple[int, Sequence[Grid]]]:
+    """(bytes, the lags that wait for them), for all that is kept of one configuration's origin."""
+    grids = experiment.grids
+    for width in {grid.width for grid in grids}:
         length, dtype = snapshot_layout(experiment, width)
+        size = experiment.model.lanes * length * dtype.itemsize
+        yield size, [grid for grid in grids if grid.width == width]
+    for probe in probes:
+        for served in ([grid] for grid in grids) if probe.for_each_lag else [list(grids)]:
+            yield probe.kept_bytes(served[0].lag), served
+
+
+def _waiting_bytes(experiment: Experiment, kept: Iterable[tuple[int, Sequence[Grid]]]) -> int:
+    """The most bytes of stored origins for one configuration."""
+    count = max((grid.origins - 1) * grid.stride + 1 for grid in experiment.grids)
+    origins = np.arange(min(count, ORIGINS_FOLLOWED))
+    times, changes, bound = [], [], 0
+    for size, grids in kept:
         wait = np.full(len(origins), -1.0)
-        for grid in (grid for grid in experiment.grids if grid.width == width):
+        for grid in grids:
             wait[: grid.origins * grid.stride : grid.stride] = grid.lag
             at_once = min(grid.origins, int(grid.lag / grid.stride / experiment.tau) + 1)
-            bound += at_once * length * dtype.itemsize
+            bound += at_once * size
         starts = origins[wait >= 0] * experiment.tau
         times += [starts, starts + wait[wait >= 0] + 1e-6 * experiment.tau]
-        changes += [np.full(len(starts), sign * float(length * dtype.itemsize)) for sign in (1, -1)]
-    if experiment.M > ORIGINS_FOLLOWED < 2 * experiment.lags[-1] / experiment.tau:
+        changes += [np.full(len(starts), sign * float(size)) for sign in (1, -1)]
+    if count > ORIGINS_FOLLOWED < 2 * experiment.lags[-1] / experiment.tau:
         return bound
     return int(np.concatenate(changes)[np.argsort(np.concatenate(times))].cumsum().max())

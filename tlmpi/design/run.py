@@ -13,7 +13,8 @@ from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
 from tlmpi.physics.peak_sizes import full_widths
-from tlmpi.plan.experiment import Plan, make_plan
+from tlmpi.plan import make_plan
+from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, TICKS_PER_CONFIGURATION
 
 EVENTS = 2e10  # in the whole run: some minutes of one core

@@ -13,12 +13,15 @@ FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
+Shape = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Grid:
     """One lag's estimate lies at displacements (first + j) * width, for j < bins.
 
-    It comes from the origins at times i * stride * tau, for i < origins.
+    It comes from the origins at times i * stride * tau, for i < origins. Beside S, each
+    group keeps integer sums of the names and shapes in `shapes`.
     """
 
     lag: float
@@ -27,6 +30,10 @@ class Grid:
     bins: int
     stride: int
     origins: int
+    shapes: tuple[tuple[str, Shape], ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shapes", tuple(sorted(self.shapes)))
 
     @property
     def x(self) -> np.ndarray:

@@ -72,7 +72,13 @@ def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) ->
 
 
 def choose_source(
-    model: Model, L: int, P: int, grids: Sequence[Grid], seed: int, batch: int | None
+    model: Model,
+    L: int,
+    P: int,
+    grids: Sequence[Grid],
+    seed: int,
+    batch: int | None,
+    whole_batches: bool,
 ) -> Source:
     """Plan for true error bars at every lag. Batch None is "auto".
 
@@ -110,7 +116,7 @@ def choose_source(
 
     # Lag 0 from the first origin alone involves no clock.
     lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-    divisible = widest(lags, single)
+    divisible = 0 if whole_batches else widest(lags, single)
     if batch is None:
         batch = min(WIDEST_BATCH, max(1, divisible, P // FEWEST_GROUPS))
         if P < GROUPS:  # a power of two can be cut down to single configurations

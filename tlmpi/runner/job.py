@@ -16,11 +16,17 @@ from tlmpi.config.schema import Config
 from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.experiment import cautions
+from tlmpi.observables.base import Observable
+from tlmpi.observables.loading import Wanted, load_observables
+from tlmpi.observables.probe import Probe, observing, tried
+from tlmpi.observables.tally import Result
+from tlmpi.plan.cautions import cautions
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.planner import make_plan
 from tlmpi.runner import reduce
 from tlmpi.runner.briefing import briefing, checkpoint_space, split_advice
 from tlmpi.runner.output import Claim, Output, take_stock
-from tlmpi.runner.worker import Worker, share_of, work_left
+from tlmpi.runner.worker import Worker, plan_share, shares_left
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.team import Team
 from tlmpi.units import show_duration
@@ -39,6 +45,7 @@ class Request:
     checkpoint_every: float | None
     walltime: float
     overwrite: bool
+    observables: tuple[Wanted, ...] = ()  # beside those that the config names
 
 
 class Job:
@@ -65,38 +72,50 @@ class Job:
 
     def _run(self) -> bool:
         world, request, output = self.world, self.request, self.output
-        claim = world.from_root(lambda: output.claim(request.config, world.size))
+        observables, probes = self._observables(), []
+        whole_batches = not all(one.parts_are_independent for one in observables)
+        fresh = world.from_root(lambda: make_plan(request.config, world.size, whole_batches))
+        if observables:
+            preflight.check_memory(world, fresh, footprint(fresh, 1))  # before even a tiny batch
+            probes = self._probes(observables, fresh)
+        fresh = observing(fresh, probes)
+        claim = world.from_root(lambda: output.claim(request.config, fresh, whole_batches))
         plan = claim.plan
-        if claim.done == plan.source.P:
-            self._say(f"{output.path} is already finished, with P = {claim.done}: nothing to do.")
+        if claim.finished:
+            self._say(
+                f"{output.path} is already finished, with P = {plan.source.P}: nothing to do."
+            )
             return True
 
         path = world.from_all(lambda: kernel_path(request.kernel))[world.rank]
         threads, cores = preflight.threads_and_cores(world, request.threads)
-        needs = footprint(plan, threads)
+        needs = footprint(plan, threads, probes)
         preflight.check_memory(world, plan, needs)
         entries = take_stock(world, claim, self._warn)
-        batches = sum(1 for _ in work_left(plan, entries, claim.done))
-        busy = min(batches, world.size)
+        shares = shares_left(plan, entries, claim.done, world.size)
+        batches, busy = sum(map(len, shares)), len(shares)
         space = checkpoint_space(plan, needs, busy)
         warnings = world.from_root(lambda: preflight.check_disk(output.folder, needs, space))
-        before = (claim.done + sum(entry.work for entry in entries)) / plan.source.P
+        before = plan_share(plan, entries, claim.done)
 
         self._say(f"tlmpi {__version__}: {plan.name} -> {output.path}")
         self._say(
             *briefing(plan, needs, world.size, busy, threads, path), f"  MPI     {self._mpi()}"
         )
-        if claim.done:
-            self._say(f"  adding configurations to the {claim.done} in {output.path}")
+        if old := claim.existing:
+            if old.P < plan.source.P:
+                self._say(f"  adding configurations to the {old.P} in {output.path}")
+            if len(old.sources) < len(plan.sources):
+                self._say(f"  adding lags to the {len(old.experiment.lags)} in {output.path}")
         if entries:
             self._say(f"  resuming from checkpoints, {before:.1%} done")
         self._warn(
             *cautions(plan), *split_advice(plan, batches, world.size, threads, cores), *warnings
         )
 
-        share = share_of(work_left(plan, entries, claim.done), world.rank, world.size)
+        share = shares[world.rank] if world.rank < busy else []
         done_file = checkpoints.done_path(output.folder, claim.launch, world.rank)
-        worker = Worker(plan, share, done_file, path, Team(threads))
+        worker = Worker(plan, share, done_file, path, Team(threads), probes)
         allowed = world.from_root(self._time_allowed)
         with Progress(before, shown=world.rank == 0) as progress:
             finished = self._work(
@@ -114,6 +133,31 @@ class Job:
                 "of ranks.",
             )
         return finished
+
+    def _observables(self) -> list[Observable]:
+        """Collective. Each rank makes its own: a user's class need not survive pickling."""
+        config, found = self.request.config, []
+        wanted = (*config.require_run().observables, *self.request.observables)
+        self.world.from_all(lambda: found.extend(load_observables(wanted, config.folder)))
+        return found
+
+    def _probes(self, observables: list[Observable], plan: Plan) -> list[Probe]:
+        """Collective."""
+        probes: list[Probe] = []
+
+        def attempt() -> list[tuple[str, str]]:
+            probes.extend(tried(observables, plan))
+            return [(probe.name, probe.fingerprint) for probe in probes]
+
+        answers = self.world.from_all(attempt)
+        if differing := [
+            pair[0] for answer in answers for pair in answer if pair not in answers[0]
+        ]:
+            raise Refused(
+                f"observable {differing[0]} has other source code or values on some ranks; give "
+                "every rank the same, or set its `fingerprint` if they measure the same"
+            )
+        return probes
 
     def _mpi(self) -> str:
         if not self.world.library:
@@ -167,7 +211,7 @@ class Job:
                 )
 
     def _collect(self, worker: Worker, claim: Claim, inherited: list[Path]) -> None:
-        world, output, result = self.world, self.output, worker.result(worker.tally)
+        world, output, result = self.world, self.output, Result.of(claim.plan, worker.tally)
         for path in inherited[world.rank :: world.size]:
             result.tally.add(hdf5.read_piece(path).result.tally)
         if claim.done and world.rank == 0:

@@ -8,10 +8,12 @@ from pathlib import Path
 from tlmpi.cluster.mpi import World
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.experiment import Plan, make_plan
+from tlmpi.observables.tally import Result
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.source import Span
 from tlmpi.runner import reduce
 from tlmpi.storage import checkpoints, compatibility, hdf5
-from tlmpi.storage.atomic import check_destination, writing
+from tlmpi.storage.atomic import check_writable, writing
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.storage.hdf5 import DamagedFile
 from tlmpi.storage.lock import Lock
@@ -22,10 +24,19 @@ class Claim:
     """What rank 0 found at the output."""
 
     plan: Plan
-    done: int  # configurations in the result that is there
+    existing: Result | None  # the result that this run adds to, without its sums
     replaces: tuple[int, int] | None
     pieces: list[Path]
     launch: str  # tells this launch's checkpoints from all others
+
+    @property
+    def done(self) -> list[Span]:
+        """The configurations in the existing result."""
+        return [source.span for source in self.existing.sources] if self.existing else []
+
+    @property
+    def finished(self) -> bool:
+        return self.done == [source.span for source in self.plan.sources]
 
 
 class Output:
@@ -39,34 +50,38 @@ class Output:
     def folder(self) -> Path:
         return checkpoints.folder_of(self.path)
 
-    def claim(self, config: Config, ranks: int) -> Claim:
+    def claim(self, config: Config, fresh: Plan, whole_batches: bool) -> Claim:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
-        fresh = make_plan(config, ranks)
-        check_destination(self.path)
-        plan, done = self._continue_result(fresh, config)
-        if done < plan.source.P or self.folder.is_dir():
+        check_writable(self.path)
+
+        def look() -> tuple[Plan, Result | None]:
+            old = None if self.overwrite else compatibility.read_existing(self.path)
+            return (continuing(old, self.path) if old else fresh), old
+
+        def continuing(old: Result, holder: Path) -> Plan:
+            return compatibility.continued(old, fresh, config, holder, whole_batches)
+
+        plan, old = look()
+        if not (old and old.sources == plan.sources) or self.folder.is_dir():
             with writing(self.path):
                 self.folder.mkdir(exist_ok=True)
                 self.lock = Lock(self.folder)
                 checkpoints.remove_drafts(self.folder)
-            plan, done = self._continue_result(fresh, config)  # the last owner may have finished
-        saved = compatibility.newest_description(self.folder)
-        if saved and done < plan.source.P:
-            if done:
-                compatibility.require_same_streams(saved, plan, self.folder)
-            plan = compatibility.continued(saved, plan, config, self.folder)
-        elif saved and (saved.experiment, saved.sources[0]) == (plan.experiment, plan.source):
-            checkpoints.remove_all(self.folder)  # left by a kill just after the result was written
+            plan, old = look()  # the last owner may have finished
+        saved = checkpoints.newest_description(self.folder)
+        if saved and old and old.sources == plan.sources:
+            if compatibility.is_part_of(saved, old):  # left by a kill just after it was written
+                checkpoints.remove_all(self.folder)
+        elif saved and not (old and compatibility.is_part_of(saved, old)):
+            if old:
+                compatibility.require_part_of(old, saved, self.folder)
+            plan = continuing(saved, self.folder)
         pieces = checkpoints.piece_paths(self.folder)
-        return Claim(plan, done, reduce.identity(self.path), pieces, secrets.token_hex(4))
+        return Claim(plan, old, reduce.identity(self.path), pieces, secrets.token_hex(4))
 
     def release(self) -> None:
         if self.lock:
             self.lock.release()
-
-    def _continue_result(self, plan: Plan, config: Config) -> tuple[Plan, int]:
-        old = None if self.overwrite else compatibility.read_existing(self.path)
-        return (compatibility.continued(old, plan, config, self.path), old.P) if old else (plan, 0)
 
 
 def take_stock(world: World, claim: Claim, warn: Callable[[str], None]) -> list[Entry]:
@@ -78,11 +93,11 @@ def take_stock(world: World, claim: Claim, warn: Callable[[str], None]) -> list[
             piece = hdf5.read_piece(path, sums=False)
         except DamagedFile:
             return path
-        compatibility.require_same_streams(piece.result, claim.plan, path)
-        if max(stop for _, stop in piece.spans) > claim.plan.source.P:
+        if piece.result.P > claim.plan.source.P:
             raise TlmpiError(
                 f"{path} belongs to a run with P = {piece.result.P}; P may only be raised"
             )
+        compatibility.require_part_of(piece.result, claim.plan, path)
         return checkpoints.entry_of(path, piece)
 
     parts = world.from_all(lambda: list(map(inspect, claim.pieces[world.rank :: world.size])))

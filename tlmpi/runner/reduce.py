@@ -26,8 +26,9 @@ def reduce_sums(world: World, result: Result) -> range:
     """Add up the ranks' tallies in place. Return the lags whose totals this rank now has."""
     tally, writers = result.tally, world.size if writes_together(world) else 1
     world.barrier()
-    for lag, sums in enumerate(tally.sums):
-        world.reduce(sums, lag % writers)
+    for lag in range(len(tally.sums)):
+        for sums in tally.arrays(lag).values():
+            world.reduce(sums, lag % writers)
     counts = np.append(tally.samples, round(1e6 * tally.core_seconds))
     world.reduce(counts, 0)
     counts = world.from_root(lambda: counts)
@@ -53,10 +54,11 @@ def write_sums(
     if writes_together(world):
         tally = result.tally
         checksums = np.zeros(len(tally.sums), np.int64)
-        checksums[mine] = [hdf5.checksum(tally.sums[lag], tally.samples[lag]) for lag in mine]
+        checksums[mine] = list(map(tally.checksum, mine))
         world.reduce(checksums, 0)
         everyone = world.from_root(checksums.tolist)
-        world.from_root(lambda: _reserve(draft, output, tally.sums))
+        sums = [array for lag in range(len(checksums)) for array in tally.arrays(lag).values()]
+        world.from_root(lambda: _reserve(draft, output, sums))
         with writing(output):
             hdf5.write_result_together(draft, result, mine, everyone, world.communicator)
         world.barrier()

@@ -1,61 +1,67 @@
 """One batch taken through the schedule, in short steps between which it can be saved."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from tlmpi.batch import Batch
-from tlmpi.observables.structure_function import Estimator
-from tlmpi.observables.tally import Frozen, Span, Tally
+from tlmpi.observables.chunks import Chunks
+from tlmpi.observables.probe import Probe
+from tlmpi.observables.structure_function import StructureFunction
+from tlmpi.observables.tally import Frozen, Tally
+from tlmpi.plan.dealing import spans_left
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.schedule import stops
-from tlmpi.plan.source import Source
+from tlmpi.plan.schedule import Stop, stops
+from tlmpi.plan.source import Span
 from tlmpi.team import Team
 
 EVENTS_IN_A_STEP = 1e7  # some hundredths of a second
 
 
-def spans_left(source: Source, taken: Iterable[Span] = ()) -> Iterator[Span]:
-    """The configurations outside `taken`, cut where batches end."""
-    first = 0
-    for low, high in [*sorted(taken), (source.P, source.P)]:
-        while first < low:
-            stop = min(low, (first // source.batch + 1) * source.batch)
-            yield first, stop
-            first = stop
-        first = max(first, high)
-
-
 class Trajectory:
-    """The history of the configurations in `span`, which lie in one batch."""
+    """The history of the configurations in `span`, which lie in one batch of one stage."""
 
-    def __init__(self, plan: Plan, span: Span, path: str, team: Team) -> None:
-        self.plan, self.span = plan, span
-        index, first = divmod(span[0], plan.source.batch)
-        model, L = plan.experiment.model, plan.experiment.L
-        self.batch = Batch(model, L, plan.source, index, first + span[1] - span[0], path, team)
-        self.estimator = Estimator(plan, self.batch, index, first)
+    def __init__(
+        self, plan: Plan, span: Span, path: str, team: Team, probes: Sequence[Probe] = ()
+    ) -> None:
+        self.plan, self.span = plan.stage_of(span), span
+        experiment, source = self.plan.experiment, self.plan.source
+        index, first = divmod(span[0] - source.span[0], source.batch)
+        size, start = first + span[1] - span[0], index * source.batch
+        # Batches are numbered like configurations, so that no two stages share a random stream.
+        number = source.span[0] + index
+        self.batch = Batch(experiment.model, experiment.L, source, number, size, path, team)
+        self.tally = Tally.empty(experiment, source.groups)
+        members = range(first, size)
+        where = self.plan, self.batch, self.tally, members, start
+        self.recorders = [StructureFunction(*where), *(Chunks(one, *where) for one in probes)]
+        groups = [source.group(start + member) for member in members]
+        self._samples = np.bincount(groups, minlength=source.groups)
         self.stops_done = self.epochs_done = 0
-        self.progress = 0.0  # the share of the run's duration that lies behind
-
-    @property
-    def tally(self) -> Tally:
-        return self.estimator.tally
+        self.progress = 0.0  # the share of the stage's duration that lies behind
 
     def freeze(self) -> Frozen:
         """Views, not copies: they hold until the next step."""
-        ring = self.batch.ring
-        return Frozen(
-            self.stops_done, self.epochs_done, ring.state, ring.offsets, self.estimator.snapshots
-        )
+        ring, memories = self.batch.ring, {one.name: one.memory for one in self.recorders}
+        return Frozen(self.stops_done, self.epochs_done, ring.state, ring.offsets, memories)
 
     def thaw(self, frozen: Frozen, tally: Tally, progress: float) -> None:
         self.progress = progress
         self.stops_done, self.epochs_done = frozen.stops_done, frozen.epochs_done
         self.batch.ring.state[:] = frozen.state
         self.batch.ring.offsets[:] = frozen.offsets
-        self.estimator.snapshots = frozen.snapshots
+        for recorder in self.recorders:
+            recorder.memory = frozen.memories[recorder.name]
         self.tally.add(tally)
+
+    def measure(self, stop: Stop) -> None:
+        rows = self.batch.rows()
+        for recorder in self.recorders:
+            recorder.measure(stop, rows)
+        for lag, _ in stop.due:
+            self.tally.samples[lag] += self._samples
 
     def steps(self) -> Iterator[None]:
         """Run to the end, pausing often. The pauses leave no mark on the bits."""
@@ -84,16 +90,18 @@ class Trajectory:
                     stop.time - (end - self.epochs_done) * stop.epoch
                 ) / experiment.duration
                 yield
-            self.estimator.measure(stop, self.batch.rows())
+            self.measure(stop)
             self.stops_done += 1
             yield
 
 
-def simulate(plan: Plan, path: str, team: Team | None = None) -> Tally:
+def simulate(
+    plan: Plan, path: str, team: Team | None = None, probes: Sequence[Probe] = ()
+) -> Tally:
     """A whole run in this process, with no MPI, checkpoint or file."""
-    total = Tally.empty(plan.experiment, plan.source.groups)
-    for span in spans_left(plan.source):
-        trajectory = Trajectory(plan, span, path, team or Team())
+    total = Tally.empty(plan.experiment, plan.groups)
+    for span in (span for source in plan.sources for span in spans_left(source)):
+        trajectory = Trajectory(plan, span, path, team or Team(), probes)
         for _ in trajectory.steps():
             pass
         total.add(trajectory.tally)

@@ -7,18 +7,23 @@ another, so any set of them is a consistent state, for any number of ranks.
 
 import bisect
 import contextlib
+import os
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.tally import Result, Span, Tally
+from tlmpi.observables.tally import Result, Tally
+from tlmpi.plan.source import Span
 from tlmpi.storage import hdf5
 from tlmpi.storage.atomic import DRAFT_SUFFIX, draft_of, publish, writing
+from tlmpi.storage.compatibility import is_part_of
 from tlmpi.storage.hdf5 import DamagedFile, Piece
+from tlmpi.storage.paths import companion_of
 
 DAMAGED_SUFFIX = ".damaged"
+EXTENSION, REPLACEMENT = "extension", "replacement"
 
 
 @dataclass(frozen=True)
@@ -31,15 +36,11 @@ class Entry:
     finished: bool
     core_seconds: float
     written: float  # seconds since 1970
-
-    @property
-    def work(self) -> float:
-        """In configurations taken to the end."""
-        return self.progress * sum(stop - first for first, stop in self.spans)
+    work: float  # done so far, where the whole run is worth P
 
 
 def folder_of(output: Path) -> Path:
-    return output.with_name(output.name + ".checkpoints")
+    return companion_of(output, ".checkpoints")
 
 
 def batch_path(folder: Path, span: Span) -> Path:
@@ -64,15 +65,16 @@ def save(path: Path, piece: Piece) -> None:
 
 def entry_of(path: Path, piece: Piece) -> Entry:
     finished, cost = path.name.startswith("done-"), piece.result.tally.core_seconds
-    return Entry(path, piece.spans, piece.progress, finished, cost, path.stat().st_mtime)
+    work = piece.progress * piece.result.work(piece.spans)
+    return Entry(path, piece.spans, piece.progress, finished, cost, path.stat().st_mtime, work)
 
 
-def usable(entries: Iterable[Entry], done: int) -> list[Entry]:
-    """Entries that share no configuration with each other, or with the first `done`.
+def usable(entries: Iterable[Entry], done: Iterable[Span] = ()) -> list[Entry]:
+    """Entries that share no configuration with each other, or with the spans `done`.
 
     A kill between writing a finished batch and removing its older piece leaves both.
     """
-    taken, kept = [(0, done)], []
+    taken, kept = sorted([(0, 0), *done]), []
 
     def free(span: Span) -> bool:
         return taken[bisect.bisect_left(taken, (span[1], 0)) - 1][1] <= span[0]
@@ -100,34 +102,66 @@ def remove_all(folder: Path) -> None:
 
 
 def survey(folder: Path) -> tuple[Result | None, list[Entry]]:
-    """The description of the run with the largest P, and all readable pieces. Writes nothing."""
+    """The description of the run at its largest, and all readable pieces. Writes nothing."""
     described, entries = None, []
     for path in piece_paths(folder):
         with _skipping_unreadable(path):
             piece = hdf5.read_piece(path, sums=False)
             entries.append(entry_of(path, piece))
-            if described is None or piece.result.P > described.P:
+            if described is None or _size(piece.result) > _size(described):
                 described = piece.result
     return described, entries
+
+
+def newest_description(folder: Path) -> Result | None:
+    """The run as the latest sound checkpoint describes it, which is at its largest."""
+    for path in sorted(piece_paths(folder), key=lambda path: -path.stat().st_mtime):
+        try:
+            hdf5.verify_piece(path)
+            return hdf5.read_piece(path, sums=False).result
+        except DamagedFile:
+            continue
+    return None
+
+
+def pending(path: Path, result: Result) -> str:
+    """What the checkpoints beside a finished result are for: EXTENSION, REPLACEMENT or ""."""
+    folder = folder_of(path)
+    with contextlib.suppress(OSError):  # the run has just ended, or the folder is not ours to read
+        described, entries = survey(folder)
+        if described is None:
+            return ""
+        if is_part_of(described, result):
+            later = any(entry.written > path.stat().st_mtime for entry in entries)
+            return (
+                REPLACEMENT if later else ""
+            )  # else a kill came just after the result was written
+        redone = len(usable(entries, (one.span for one in result.sources))) < len(usable(entries))
+        return EXTENSION if is_part_of(result, described) and not redone else REPLACEMENT
+    return ""
+
+
+def _size(result: Result) -> tuple[int, int]:
+    return result.P, len(result.sources)
 
 
 def read_run(path: Path) -> Result:
     """The result at `path`, or all that its checkpoints hold if there is none yet."""
     folder = folder_of(path)
-    if not path.exists() and folder.is_dir():
+    if not os.path.exists(path) and os.path.isdir(folder):
         described, entries = survey(folder)
         if described is not None:
-            total = Tally.empty(described.experiment, described.sources[0].groups)
-            for entry in usable(entries, 0):
+            total = Tally.empty(described.experiment, described.tally.groups)
+            for entry in usable(entries):
                 with _skipping_unreadable(entry.path):
                     # A running job may have added batches to this piece since the survey.
                     piece = hdf5.read_piece(entry.path)
                     if piece.spans != entry.spans:
                         return read_run(path)
                     total.add(piece.result.tally)
-            if total.samples.any() and not path.exists():
+            if total.samples.any() and not os.path.exists(path):
                 return replace(described, tally=total)
-        if not path.exists():
+        if not os.path.exists(path):
             raise TlmpiError(
                 f"{path} is unfinished, and no lag has data in a checkpoint yet; "
                 f"see `python -m tlmpi status {path}`, and try again later"
@@ -142,5 +176,5 @@ def _skipping_unreadable(path: Path) -> Iterator[None]:
     except DamagedFile as error:
         warnings.warn(f"left out a checkpoint: {error}", stacklevel=1)
     except (TlmpiError, FileNotFoundError):
-        if path.exists():  # else the running job has just replaced it by a later one
+        if os.path.exists(path):  # else the running job has just replaced it by a later one
             raise

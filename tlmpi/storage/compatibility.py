@@ -1,5 +1,6 @@
 """Whether a config continues the work that an output already holds."""
 
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,18 @@ from tlmpi.config.schema import Config, stored_config
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result
 from tlmpi.physics.model import Model
-from tlmpi.plan.experiment import Experiment, Plan, check_overflow
-from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.hdf5 import DamagedFile
+from tlmpi.plan.experiment import Experiment, Plan
+from tlmpi.plan.planner import extended
+from tlmpi.plan.source import Source
+from tlmpi.storage import hdf5
 
 
-def differences(old: Result, new: Experiment, new_text: str) -> list[str]:
-    """The keys in which two experiments differ, each as `key (old, not new)`."""
-    before, after = _settings(old.experiment), _settings(new)
+def differences(old: Result, new: Experiment, new_text: str, keys: Iterable[str]) -> list[str]:
+    """How two experiments differ in the model, the observables or `keys`: `key (old, not new)`."""
+    before, after = _settings(old.experiment, keys), _settings(new, keys)
+    before["observables"], after["observables"] = (
+        [name for name, _ in one.observables] for one in (old.experiment, new)
+    )
     changed = [_change(key, before[key], after[key]) for key in before if before[key] != after[key]]
     if old.experiment.model == new.model:
         return changed
@@ -25,33 +30,71 @@ def differences(old: Result, new: Experiment, new_text: str) -> list[str]:
     ) + changed
 
 
-def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
-    """`plan` with the automatic choices of `old`, which it must match but for a higher P."""
-    if len(old.sources) > 1:
+def changed_code(old: Experiment, new: Experiment) -> list[tuple[str, str]]:
+    """The name and the old fingerprint of each observable whose source code differs."""
+    return [pair for pair in old.observables if pair not in new.observables]
+
+
+def continued(
+    old: Result, plan: Plan, config: Config, holder: Path, whole_batches: bool = False
+) -> Plan:
+    """`plan` with the choices of `old`, which it must match but for a higher P or more lags."""
+    if len(old.seeds) > 1:
         raise TlmpiError(
             f"{holder} is a merged result, and no run may add to it; choose another -o"
         )
     run, source = config.require_run(), old.sources[0]
-    changed = differences(old, plan.experiment, plan.config_text)
+    changed = differences(old, plan.experiment, plan.config_text, ("L", "M", "tau", "resolution"))
+    if not set(old.experiment.lags) <= set(run.lags):
+        lags = _change("lags", list(old.experiment.lags), list(run.lags))
+        changed.append(f"{lags}, which may only be added to")
     for key in ("seed", "batch"):
-        if getattr(run, key) is not None and getattr(plan.source, key) != getattr(source, key):
-            changed.append(_change(key, getattr(source, key), getattr(run, key)))
+        asked = getattr(run, key)
+        if asked is not None and getattr(source, key) not in (asked, getattr(plan.source, key)):
+            changed.append(_change(key, getattr(source, key), asked))
     if (P := run.P or source.P) < source.P:
         changed.append(_change("P", source.P, P) + ", which may only be raised")
+    give_up = (
+        f"{'delete that folder' if holder.is_dir() else 'pass --overwrite'} to give up that run"
+    )
     if changed:
-        way_out = "delete that folder" if holder.is_dir() else "pass --overwrite"
         raise TlmpiError(
             f"{holder} already holds a run with a different {'; '.join(changed)}. "
-            f"Restore the config, choose another -o, or {way_out} to give up that run"
+            f"Restore the config, choose another -o, or {give_up}"
         )
-    check_overflow(old.experiment, P)
-    return replace(plan, experiment=old.experiment, source=replace(source, P=P))
+    for name, fingerprint in changed_code(old.experiment, plan.experiment):
+        raise TlmpiError(
+            f"the source code of observable {name}, or a value that it uses, has changed since "
+            f"{holder} was written. Restore it, choose another -o, or {give_up}. If it still "
+            f'measures the same, add the line fingerprint = "{fingerprint}" to its class'
+        )
+    shapes = {grid.lag: dict(grid.shapes) for grid in plan.experiment.grids}
+    for grid in old.experiment.grids:
+        for name, _ in old.experiment.observables:
+            if (shape := dict(grid.shapes)[name]) != shapes[grid.lag][name]:
+                raise TlmpiError(
+                    f"{holder} holds samples of observable {name} with shape {shape}, and it now "
+                    f"gives {shapes[grid.lag][name]}. Restore it, choose another -o, or {give_up}"
+                )
+    return extended(plan, old.experiment, old.sources, config, whole_batches)
 
 
-def require_same_streams(saved: Result, plan: Plan, holder: Path) -> None:
+def is_part_of(earlier: Result, later: Result | Plan) -> bool:
+    """Whether `later` is the same run, or that run with a higher P or more lags."""
+
+    def stages(run: Result | Plan) -> list[tuple[Experiment, Source]]:
+        whole = run.experiment
+        return [(whole.measured_by(one), replace(whole.pinned(one), P=0)) for one in run.sources]
+
+    return (
+        earlier.sources[0].P <= later.sources[0].P
+        and stages(earlier) == stages(later)[: len(earlier.sources)]
+    )
+
+
+def require_part_of(earlier: Result, later: Result | Plan, holder: Path) -> None:
     """Refuse checkpoints that strayed in from another run."""
-    source = replace(saved.sources[0], P=plan.source.P)
-    if (saved.experiment, source) != (plan.experiment, plan.source):
+    if not is_part_of(earlier, later):
         raise TlmpiError(f"{holder} holds work of a different run; move it out of the way")
 
 
@@ -69,25 +112,8 @@ def read_existing(output: Path) -> Result | None:
     return hdf5.read_result(output, sums=False)
 
 
-def newest_description(folder: Path) -> Result | None:
-    """The run as the latest sound checkpoint describes it. P only rises, so it has the largest."""
-    for path in sorted(checkpoints.piece_paths(folder), key=lambda path: -path.stat().st_mtime):
-        try:
-            hdf5.verify_piece(path)
-            return hdf5.read_piece(path, sums=False).result
-        except DamagedFile:
-            continue
-    return None
-
-
-def _settings(experiment: Experiment) -> dict[str, Any]:
-    return {
-        "L": experiment.L,
-        "M": experiment.M,
-        "tau": experiment.tau,
-        "lags": list(experiment.lags),
-        "resolution": experiment.resolution or "auto",
-    }
+def _settings(experiment: Experiment, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: getattr(experiment, key) or "auto" for key in keys}
 
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:

@@ -1,6 +1,6 @@
-"""The HDF5 layout of results and checkpoints, and the only module that knows it.
+"""Writing and opening results and checkpoints, which `description`, `lag_groups` and `packed` fill.
 
-docs/file-format.md describes it. A file of any released format must go on opening.
+docs/file-format.md describes them. A file of any released format must go on opening.
 """
 
 import json
@@ -8,26 +8,22 @@ import os
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from tlmpi.arrays import IntArray
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.tally import Frozen, Result, Span, Tally
-from tlmpi.physics.model import ARRAY_FIELDS, Model
-from tlmpi.plan.experiment import Experiment
-from tlmpi.plan.grids import Grid
-from tlmpi.plan.source import Source
+from tlmpi.observables.tally import OF_S, Frozen, Memory, Result, Tally
+from tlmpi.plan.source import Span
+from tlmpi.storage import description, lag_groups, packed
+from tlmpi.storage.description import FORMAT_VERSION
 
-FORMAT_VERSION = 2
 RESULT, CHECKPOINT = "tlmpi result", "tlmpi checkpoint"
 SEAL_SIZE = 512  # HDF5's smallest user block
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SINCE_FORMAT_2 = ("paired_from", "paired_epoch")  # their defaults say that no hops are paired
 
 
 class DamagedFile(TlmpiError):
@@ -48,17 +44,11 @@ def parallel_hdf5() -> bool:
     return bool(h5py.get_config().mpi)
 
 
-def checksum(sums: IntArray, samples: IntArray) -> int:
-    """CRC-32 of one lag's samples, and then of the sums of each group that has any."""
-    value = zlib.crc32(np.ascontiguousarray(samples).data)
-    for group in np.flatnonzero(samples):
-        value = zlib.crc32(sums[group].data, value)
-    return value
-
-
 def write_result(path: Path, result: Result) -> None:
+    lags = range(len(result.experiment.grids))
     with _created(path) as file:
-        _write_all(file, RESULT, result)
+        description.write(file, RESULT, result, fill=True)
+        lag_groups.write(file, result, lags, list(map(result.tally.checksum, lags)), fill=True)
 
 
 def write_result_together(
@@ -70,24 +60,25 @@ def write_result_together(
     hangs if ranks create different objects, or if one has no share in a collective write.
     """
     with h5py.File(path, "w", driver="mpio", comm=communicator) as file:
-        datasets = _describe(file, RESULT, result, checksums, fill=communicator.rank == 0)
-        for lag in mine:
-            _write_sums(datasets[lag], result.tally, lag)
+        description.write(file, RESULT, result, fill=communicator.rank == 0)
+        lag_groups.write(file, result, mine, checksums, fill=communicator.rank == 0)
 
 
 def write_piece(path: Path, piece: Piece) -> None:
     """The file's first block holds its size and CRC-32, so it is checked before HDF5 reads it."""
     with _created(path, userblock_size=SEAL_SIZE) as file:
-        _write_all(file, CHECKPOINT, piece.result)
+        description.write(file, CHECKPOINT, piece.result, fill=True)
+        packed.write(file, piece.result)
         file["spans"] = np.array(piece.spans, np.int64).reshape(-1, 2)
         file.attrs["progress"] = piece.progress
         if frozen := piece.frozen:
             group = file.create_group("batch")
             group.attrs.update(stops_done=frozen.stops_done, epochs_done=frozen.epochs_done)
             group["state"], group["offsets"] = frozen.state, frozen.offsets
-            snapshots = group.create_group("snapshots")
-            for (origin, width), counts in frozen.snapshots.items():
-                snapshots[f"{origin}_{width}"] = counts
+            for name, memory in frozen.memories.items():
+                kept = group.create_group("snapshots" if name == OF_S else f"remembered/{name}")
+                for (origin, kind), array in memory.items():
+                    kept[f"{origin}_{kind}"] = array
     seal = _seal(path)
     with open(path, "r+b") as raw:
         raw.write(seal)
@@ -110,14 +101,17 @@ def read_piece(path: Path, sums: bool = True, state: bool = False) -> Piece:
         frozen = None
         if state:
             group = file["batch"]
-            snapshots = {}
-            for name, counts in group["snapshots"].items():
-                origin, width = name.split("_")
-                snapshots[int(origin), int(width)] = counts[()]
+            kept = {OF_S: group["snapshots"], **group.get("remembered", {})}
+            memories = {name: _memory(arrays) for name, arrays in kept.items()}
             done = int(group.attrs["stops_done"]), int(group.attrs["epochs_done"])
-            frozen = Frozen(*done, group["state"][()], group["offsets"][()], snapshots)
+            frozen = Frozen(*done, group["state"][()], group["offsets"][()], memories)
         spans = [(first, stop) for first, stop in file["spans"][()].tolist()]
         return Piece(_read(file, sums), spans, float(file.attrs["progress"]), frozen)
+
+
+def _memory(group: h5py.Group) -> Memory:
+    places = (name.partition("_") for name in group)
+    return {(int(origin), int(kind)): group[f"{origin}_{kind}"][()] for origin, _, kind in places}
 
 
 @contextmanager
@@ -127,94 +121,22 @@ def _created(path: Path, **options: Any) -> Iterator[h5py.File]:
         yield file
 
 
-def _write_all(file: h5py.File, kind: str, result: Result) -> None:
-    tally = result.tally
-    checksums = list(map(checksum, tally.sums, tally.samples))
-    for lag, dataset in enumerate(_describe(file, kind, result, checksums, fill=True)):
-        _write_sums(dataset, tally, lag)
-
-
-def _write_sums(dataset: h5py.Dataset, tally: Tally, lag: int) -> None:
-    for row, group in enumerate(np.flatnonzero(tally.samples[lag])):
-        dataset[row] = tally.sums[lag][group]
-
-
-def _describe(
-    file: h5py.File, kind: str, result: Result, checksums: Sequence[int], fill: bool
-) -> list[h5py.Dataset]:
-    """Create every object, and return the empty sums. The rest gets its values only with `fill`."""
-
-    def dataset(name: str, values: Any) -> None:
-        array = np.asarray(values)
-        created = file.create_dataset(name, array.shape, array.dtype)
-        if fill:
-            created[...] = array
-
-    experiment, model = result.experiment, result.experiment.model
-    file.attrs.update(
-        format=kind,
-        format_version=FORMAT_VERSION,
-        program_version=result.program_version,
-        name=_text(result.name)[:4096].decode(errors="ignore"),
-        core_seconds=result.tally.core_seconds,
-    )
-    # Parallel HDF5 cannot write a dataset of variable-length strings.
-    dataset("config", np.bytes_(_text(result.config_text) or b"\n"))
-    for name in ARRAY_FIELDS:
-        dataset(f"model/{name}", getattr(model, name))
-    dataset("model/particles", model.particles(experiment.L))
-    file["model"].attrs["m"] = model.m
-    for field in fields(Source):
-        dataset(f"run/{field.name}", [getattr(source, field.name) for source in result.sources])
-    dataset("run/lags", np.array(experiment.lags, float))
-    file["run"].attrs.update(
-        L=experiment.L,
-        M=experiment.M,
-        tau=experiment.tau,
-        resolution=experiment.resolution or "auto",
-    )
-    sums = []
-    for lag, (grid, samples) in enumerate(zip(experiment.grids, result.tally.samples, strict=True)):
-        dataset(f"lags/{lag}/samples", samples)
-        dataset(f"lags/{lag}/centres", experiment.centres(grid.width))
-        shape = (np.count_nonzero(samples), model.lanes, model.lanes, grid.bins)
-        sums.append(file.create_dataset(f"lags/{lag}/sums", shape, np.int64))
-        file[f"lags/{lag}"].attrs.update(asdict(grid), crc32=int(checksums[lag]))
-    return sums
-
-
-def _text(text: str) -> bytes:
-    return text.encode(errors="replace")
-
-
 def _read(file: h5py.File, with_sums: bool) -> Result:
-    arrays = {name: file["model"][name][()] for name in ARRAY_FIELDS}
-    model = Model(**arrays, m=int(file["model"].attrs["m"]))
-    run = file["run"]
-    absent = _SINCE_FORMAT_2 if file.attrs["format_version"] < 2 else ()
-    names = [field.name for field in fields(Source) if field.name not in absent]
-    columns = {name: run[name][()].tolist() for name in names}
-    columns["shifts"] = [tuple(row) for row in columns["shifts"]]
-    groups = [file[f"lags/{lag}"] for lag in range(len(run["lags"]))]
-    grids = tuple(
-        Grid(*(group.attrs[field.name].item() for field in fields(Grid))) for group in groups
-    )
-    resolution = None if run.attrs["resolution"] == "auto" else int(run.attrs["resolution"])
-    L, M, tau = (run.attrs[name].item() for name in ("L", "M", "tau"))
-    experiment = Experiment(model, L, M, tau, resolution, grids)
-
-    samples = np.array([group["samples"][()] for group in groups])
-    sums = Tally.empty(experiment, samples.shape[1]).sums if with_sums else []
-    for group, lag_sums, lag_samples in zip(groups, sums, samples, strict=False):
-        stored = group["sums"]
-        for row, index in enumerate(np.flatnonzero(lag_samples)):
-            lag_sums[index] = stored[row]
-        if checksum(lag_sums, lag_samples) != group.attrs["crc32"]:
-            raise ValueError(f"the checksum of lag {group.attrs['lag']:g} does not match")
+    layout = packed if "packed" in file else lag_groups
+    grids, samples, checksums = layout.read_grids(file)
+    experiment, sources = description.read(file, grids)
+    tally = Tally([], samples, lags=experiment.lags)
+    if with_sums:
+        tally = replace(Tally.empty(experiment, samples.shape[1]), samples=samples)
+        layout.read_sums(file, tally)
+        for lag, expected in enumerate(checksums):
+            if tally.checksum(lag) != expected:
+                raise ValueError(f"the checksum of lag {grids[lag].lag:g} does not match")
+    tally.core_seconds = float(file.attrs["core_seconds"])
     return Result(
         experiment,
-        tuple(Source(*row) for row in zip(*columns.values(), strict=True)),
-        Tally(sums, samples, float(file.attrs["core_seconds"])),
+        sources,
+        tally,
         name=str(file.attrs["name"]),
         config_text=file["config"][()].decode(errors="replace"),
         program_version=str(file.attrs["program_version"]),

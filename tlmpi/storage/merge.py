@@ -1,60 +1,113 @@
 """Adding independent runs."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result, Tally
-from tlmpi.plan.experiment import check_overflow
+from tlmpi.plan.experiment import Experiment, check_overflow
+from tlmpi.plan.grids import Grid
 from tlmpi.plan.source import GROUPS
 from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.compatibility import differences
-from tlmpi.version import __version__
+from tlmpi.storage.compatibility import changed_code, differences
+
+Described = tuple[Path, Result]  # without its sums
 
 
-def merge(paths: Sequence[Path]) -> Result:
-    """The exact sum of finished runs, whatever their order. Only two are in memory at a time."""
+def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result, list[str]]:
+    """The exact sum of finished runs, whatever their order, and notes on it.
+
+    Only two are in memory at a time. `same_observables` vouches for source code that differs.
+    """
     for path in paths:
-        if not path.exists() and checkpoints.folder_of(path).is_dir():
+        if not os.path.exists(path) and os.path.isdir(checkpoints.folder_of(path)):
             raise TlmpiError(f"{path} is unfinished; resume it before you merge it")
     described = [(path, hdf5.read_result(path, sums=False)) for path in paths]
     _check_independent(described)
-    described.sort(key=lambda pair: pair[1].sources[0].seed)
-    first_path, first = described[0]
-    for path, result in described[1:]:
-        changed = differences(first, result.experiment, result.config_text)
-        if changed or result.experiment != first.experiment:
-            raise TlmpiError(
-                f"{first_path} and {path} are not the same experiment: they have a different "
-                f"{'; '.join(changed) or 'choice of bins or origins'}. Runs may differ only in "
-                "seed, P and batch"
-            )
-    check_overflow(first.experiment, sum(result.P for _, result in described))
+    described.sort(key=lambda pair: pair[1].seeds[0])
+    for other in described[1:]:
+        _check_alike(described[0], other, same_observables)
+    experiment, notes = _joined(described)
+    notes += [
+        f"{path} has an unfinished {kind}; this took the finished result"
+        for path, result in described
+        if (kind := checkpoints.pending(path, result))
+    ]
+    sources = sorted(
+        (
+            source if _timing(own) == _timing(experiment) else own.pinned(source)
+            for own, result in ((result.experiment, result) for _, result in described)
+            for source in result.sources
+        ),
+        key=lambda source: (source.seed, source.stage),
+    )
+    check_overflow(experiment, sources)
 
     # Each run's groups follow on from the last one's, so that small runs do not share a group.
-    total = Tally.empty(
-        first.experiment, min(GROUPS, sum(result.tally.groups for _, result in described))
-    )
-    shift = 0
-    for path, result in described:
+    groups = [result.tally.groups for _, result in described]
+    total = Tally.empty(experiment, min(GROUPS, sum(groups)))
+    for (path, _), shift in zip(described, accumulate(groups, initial=0), strict=False):
         total.add(hdf5.read_result(path).tally, shift)
-        shift += result.tally.groups
-    sources = sorted(
-        (source for _, result in described for source in result.sources), key=lambda s: s.seed
-    )
-    return replace(first, sources=tuple(sources), tally=total, program_version=__version__)
+    first = described[0][1]
+    return Result(experiment, tuple(sources), total, first.name, first.config_text), notes
 
 
-def _check_independent(described: Sequence[tuple[Path, Result]]) -> None:
+def _check_alike(first: Described, other: Described, same_observables: bool) -> None:
+    both, experiment = f"{first[0]} and {other[0]}", other[1].experiment
+    if changed := differences(first[1], experiment, other[1].config_text, ("L", "resolution")):
+        raise TlmpiError(
+            f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
+            "Runs may differ only in seed, P, batch, M, tau and lags"
+        )
+    for name, _ in [] if same_observables else changed_code(first[1].experiment, experiment):
+        raise TlmpiError(
+            f"{both} were measured with different source code for observable {name}; if both "
+            "measure the same, pass --same-observables"
+        )
+
+
+def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
+    """The experiment with every run's lags. A lag keeps the sums that all its runs have."""
+    first = described[0][1].experiment
+    grids: dict[float, tuple[Path, Grid]] = {}
+    lost: dict[str, set[float]] = {}
+    for path, result in described:
+        for grid in result.experiment.grids:
+            holder, known = grids.setdefault(grid.lag, (path, grid))
+            unshared = {name for name, _ in set(grid.shapes) ^ set(known.shapes)}
+            if grid.bins_key != known.bins_key or unshared & set(dict(first.observables)):
+                raise TlmpiError(
+                    f"{holder} and {path} are not the same experiment: at lag {grid.lag:g} they "
+                    "have other bins, or an observable of another shape"
+                )
+            for name in unshared:
+                lost.setdefault(name, set()).add(grid.lag)
+            shapes = tuple(pair for pair in known.shapes if pair[0] not in unshared)
+            grids[grid.lag] = holder, replace(known, shapes=shapes)
+    notes = [
+        f"at {len(lags)} lag(s) not every run has the sums called {name}, so the merged file "
+        "lacks them there; S is whole"
+        for name, lags in lost.items()
+    ]
+    return replace(first, grids=tuple(grids[lag][1] for lag in sorted(grids))), notes
+
+
+def _timing(experiment: Experiment) -> tuple[object, ...]:
+    return experiment.tau, *((grid.lag, grid.stride, grid.origins) for grid in experiment.grids)
+
+
+def _check_independent(described: Sequence[Described]) -> None:
     """Every run starts at its seed's first batch, so two overlap exactly if they share a seed."""
     holders: dict[int, Path] = {}
     for path, result in described:
-        for source in result.sources:
-            if source.seed in holders:
+        for seed in result.seeds:
+            if seed in holders:
                 raise TlmpiError(
-                    f"{holders[source.seed]} and {path} overlap: both hold the random streams of "
-                    f"seed {source.seed}, which would count twice and give false error bars; leave "
-                    "one out"
+                    f"{holders[seed]} and {path} overlap: both hold the random streams of seed "
+                    f"{seed}, which would count twice and give false error bars; leave one out. "
+                    "To give a run more lags, repeat its command with all of them listed"
                 )
-            holders[source.seed] = path
+            holders[seed] = path

@@ -1,0 +1,67 @@
+"""A run takes more lags, and runs with other lags or origins merge."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers import plan_of, result_of, same_sums
+from launching import QUICK, sets, stop_after, tlmpi
+from tlmpi.cli import main
+from tlmpi.storage.hdf5 import read_result, write_result
+from tlmpi_analysis import load
+
+STORED = Path(__file__).parents[1] / "data"
+
+
+def test_more_lags_keep_the_old_sums_through_a_stop_and_a_higher_P(output):
+    more = ["demo", *sets(QUICK | {"lags": "[1,3,8,20,30]"})]
+    straight = output.with_name("straight.h5")
+    for path in (output, straight):
+        write_result(path, old := result_of(plan_of(**QUICK)))
+    status, text = tlmpi(*more, "-o", output, patch=stop_after(20))
+    assert status == 75 and "adding lags" in text
+    assert "extension of this result is unfinished" in load(output).notes[0]
+    assert tlmpi(*more, "-o", output)[0] == 0
+    new = read_result(output)
+    assert new.completeness() == [1] * 5 and new.P == 200 and not load(output).notes[1:]
+    assert all(map(np.array_equal, new.tally.sums[1:4], old.tally.sums))
+    assert "already finished" in tlmpi(*more, "-o", output)[1]
+    for path in (output, straight):
+        assert tlmpi(*more, "--set=P=230", "-o", path)[0] == 0
+    assert same_sums(read_result(output).tally, read_result(straight).tally)
+    status, text = tlmpi("demo", *sets(QUICK | {"P": 230}), "-o", output)
+    assert status == 1 and "which may only be added to" in text
+
+
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_a_released_result_takes_a_lag_and_a_higher_P_and_merges(folder, output):
+    config, stored = str(STORED / folder / "run.toml"), STORED / folder / "finished.h5"
+    old = read_result(Path(shutil.copy(stored, output)))
+    lags = f"--set=lags={[0.5, *old.experiment.lags]}"
+    assert tlmpi(config, lags, "-o", output)[0] == 0
+    kept = read_result(output).tally.sums[1:]
+    for now, then in zip(kept, old.tally.sums, strict=True):
+        assert np.array_equal(now[: len(then)], then)
+    assert tlmpi(config, lags, f"--set=P={old.P + 7}", "-o", output)[0] == 0
+    write_result(new := output.with_name("new.h5"), result_of(plan_of(config, seed=8)))
+    assert main(["merge", str(output), str(new), "-o", str(both := new.with_name("m.h5"))]) == 0
+    assert load(both).P == 2 * old.P + 7 and not load(both).partial
+
+
+def test_runs_with_other_lags_and_origins_merge_lag_by_lag(tmp_path, output):
+    changes = {}, {"seed": 2, "lags": "[8,11]", "M": 9, "tau": 2, "P": 64}
+    parts = [result_of(plan_of(**QUICK | change)) for change in changes]
+    names = [str(tmp_path / f"{number}.h5") for number in range(2)]
+    for name, part in zip(names, parts, strict=True):
+        write_result(Path(name), part)
+    assert main(["merge", *names, "-o", str(output)]) == 0
+    run = load(output)
+    assert run.lags == (3, 8, 11, 20) and not run.partial and run.P == 264
+    a, b, both = (one.structure_function(8) for one in (*map(load, names), run))
+    weights = a.weights.sum(), b.weights.sum()
+    assert np.allclose(both.value, np.average([a.value, b.value], axis=0, weights=weights))
+    assert np.array_equal(
+        run.structure_function(3).value, load(names[0]).structure_function(3).value
+    )

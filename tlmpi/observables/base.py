@@ -1,0 +1,47 @@
+"""The class that a user's observable derives from."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+if TYPE_CHECKING:
+    from tlmpi.physics.model import Model
+
+
+class Observable:
+    """Something to measure between a time origin and a lag later, averaged over all samples.
+
+    Both methods get `n[configuration, lane, site]`, the occupation numbers of a few
+    configurations, and return integers `[configuration, ...]` of one shape for each lag. They
+    may be called in any order and from several threads, so they must keep nothing in `self`
+    that changes their answers.
+
+    While they run, `self.model` is the model at its realised densities, `self.L` the length of the
+    ring, and `self.lag` the lag. A `remember` that does not read `self.lag` serves all lags.
+    """
+
+    model: "Model"
+    L: int
+    lag: float
+
+    name: str = ""
+    """What `run.observable` calls it. By default the name of the class."""
+
+    dtype: DTypeLike = np.int64
+    """The type of `n`. A narrower one is faster, but sums and powers may then wrap round."""
+
+    parts_are_independent: bool = False
+    """Whether parts of one batch give true errors wherever they do for S, which allows full
+    batches. Set it only once you have held the errors against the scatter over seeds."""
+
+    fingerprint: str = ""
+    """Runs resume and merge only if this agrees. By default it is a hash of the source code."""
+
+    def remember(self, n: np.ndarray) -> ArrayLike:
+        """What `measure` needs of an origin; by default nothing. It is stored in its own type."""
+        return np.empty((len(n), 0), bool)
+
+    def measure(self, n: np.ndarray, origin: np.ndarray) -> ArrayLike:
+        """One sample for each configuration, given what was remembered of it a lag ago."""
+        raise NotImplementedError

@@ -1,0 +1,63 @@
+"""Resolving a config's automatic choices into a plan."""
+
+import secrets
+from dataclasses import replace
+
+from tlmpi.config.schema import Config
+from tlmpi.errors import TlmpiError
+from tlmpi.limits import FULL_BATCH, MOST_CELLS
+from tlmpi.plan.experiment import Experiment, Plan, check_overflow
+from tlmpi.plan.grids import choose_grids
+from tlmpi.plan.source import STAGE, Source
+from tlmpi.plan.stages import choose_stages
+
+MOST_EPOCHS = 2**50
+
+
+def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Plan:
+    """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
+    model, run = config.model, config.require_run()
+    model.particles(run.L)
+    if model.lanes * model.m > MOST_CELLS:
+        raise TlmpiError(
+            f"{model.lanes} lane(s) with m = {model.m} make {model.lanes * model.m} cells a site, "
+            f"and the kernel handles {MOST_CELLS}; lower m"
+        )
+    grids = choose_grids(model, run.L, run.M, run.tau, run.lags, run.resolution)
+    experiment = Experiment(model, run.L, run.M, run.tau, run.resolution, grids)
+    P = run.P or ranks * (run.batch or FULL_BATCH)
+    seed = secrets.randbits(48) if run.seed is None else run.seed
+    first, *further = choose_stages(experiment, P, seed, run.batch, whole_batches)
+    return _checked(Plan(experiment, first, config.name, config.text, tuple(further)))
+
+
+def extended(
+    plan: Plan, old: Experiment, sources: tuple[Source, ...], config: Config, whole_batches: bool
+) -> Plan:
+    """`plan`, made to keep an earlier run's choices. Lags that are new get stages of their own."""
+    run, known = config.require_run(), set(old.lags)
+    P = run.P or sources[0].P
+    sources = tuple(replace(source, P=P) for source in sources)
+    if grids := tuple(grid for grid in plan.experiment.grids if grid.lag not in known):
+        new = replace(old, grids=grids)
+        added = choose_stages(new, P, sources[0].seed, run.batch, whole_batches)
+        sources = (
+            *map(old.pinned, sources),
+            *(replace(new.pinned(one), stage=len(sources) + one.stage) for one in added),
+        )
+        old = replace(old, grids=tuple(sorted(old.grids + grids, key=lambda grid: grid.lag)))
+    return _checked(replace(plan, experiment=old, source=sources[0], further=sources[1:]))
+
+
+def _checked(plan: Plan) -> Plan:
+    for stage in plan.stages:
+        duration, source = stage.experiment.duration, stage.source
+        if duration / min(source.epoch, *source.shifts) > MOST_EPOCHS:
+            raise TlmpiError(
+                f"the run would last until t = {duration:g}, more than 2^50 epochs, "
+                "and never end; lower the longest lag, M or tau"
+            )
+    check_overflow(plan.experiment, plan.sources)
+    if plan.source.P >= STAGE:
+        raise TlmpiError(f"P = {plan.source.P} is more than a seed has; keep it below {STAGE:.0e}")
+    return plan
