@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tlmpi.physics.mode_coupling import theory
     from tlmpi.physics.model import Model, paper_model, three_lane_model
     from tlmpi.physics.universality import classify
+    from tlmpi.runner.snapshots import snapshots
 
 __all__ = [
     "Model",
@@ -21,6 +22,7 @@ __all__ = [
     "classify",
     "load_config",
     "paper_model",
+    "snapshots",
     "theory",
     "three_lane_model",
 ]
@@ -32,6 +34,7 @@ _HOMES = {
     "classify": "physics.universality",
     "load_config": "config.schema",
     "paper_model": "physics.model",
+    "snapshots": "runner.snapshots",
     "theory": "physics.mode_coupling",
     "three_lane_model": "physics.model",
 }

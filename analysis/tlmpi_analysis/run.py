@@ -74,9 +74,9 @@ class Run:
         pairs = zip(experiment.lags, self._completeness, strict=True)
         self.lags = tuple(lag for lag, share in pairs if share > 0)
 
-    def theory(self, zero: float | None = None) -> Theory:
-        """Mode-coupling theory at the realised densities. Equal velocities raise TlmpiError."""
-        return theory(self.result.experiment.model, self.L, zero)
+    def theory(self, zero: float | None = None, *, degenerate: bool = False) -> Theory:
+        """Mode-coupling theory at the realised densities. Equal velocities need `degenerate`."""
+        return theory(self.result.experiment.model, self.L, zero, degenerate=degenerate)
 
     def grid(self, lag: float) -> Grid:
         """The bins and origins of a lag."""

@@ -1,6 +1,7 @@
 """A run takes more lags, and runs with other lags or origins merge."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from tlmpi.storage.hdf5 import read_result, write_result
 from tlmpi_analysis import load
 
 STORED = Path(__file__).parents[1] / "data"
+
+pytestmark = pytest.mark.filterwarnings("ignore:Errors")
 
 
 def test_more_lags_keep_the_old_sums_through_a_stop_and_a_higher_P(output):
@@ -65,3 +68,17 @@ def test_runs_with_other_lags_and_origins_merge_lag_by_lag(tmp_path, output):
     assert np.array_equal(
         run.structure_function(3).value, load(names[0]).structure_function(3).value
     )
+
+
+def test_windows_that_differ_merge_to_the_bins_in_both(tmp_path, output):
+    settings = QUICK | {"lags": "[8]"}
+    plan = plan_of(**settings, seed=2)
+    (grid,) = plan.experiment.grids
+    moved = replace(plan.experiment, grids=(replace(grid, first=grid.first + 2, shapes=()),))
+    names = [str(tmp_path / name) for name in ("a.h5", "b.h5")]
+    write_result(Path(names[0]), result_of(plan_of(**settings)))
+    write_result(Path(names[1]), result_of(replace(plan, experiment=moved)))
+    assert main(["merge", *names, "-o", str(output)]) == 0
+    a, b, both = (load(name).structure_function(8) for name in (*names, output))
+    assert np.array_equal(both.x, a.x[2:])
+    assert np.allclose(both.value, (a.value[..., 2:] + b.value[..., :-2]) / 2)

@@ -103,7 +103,7 @@ def check_overflow(experiment: Experiment, sources: Iterable[Source]) -> None:
     """Refuse a run whose sums could leave 64 bits, even with every bin as far off as can be."""
     for grid, samples in zip(experiment.grids, experiment.samples(sources), strict=True):
         largest = grid.width * experiment.model.m
-        bound = samples * (experiment.L // grid.width) * largest**2
+        bound = samples * (experiment.L // grid.width) * max(largest**2, 64)  # long waves' weights
         if bound >= 2**63 or largest >= 2**31:
             raise TlmpiError(
                 f"the sums at lag {grid.lag:g} could overflow: (P * origins) * L * bin * m^2 = "

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from tlmpi.batch import Batch
+from tlmpi.limits import FULL_BATCH
 from tlmpi.observables.chunks import Chunks
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.structure_function import StructureFunction
@@ -29,12 +30,15 @@ class Trajectory:
         self.plan, self.span = plan.stage_of(span), span
         experiment, source = self.plan.experiment, self.plan.source
         index, first = divmod(span[0] - source.span[0], source.batch)
-        size, start = first + span[1] - span[0], index * source.batch
+        size, skipped = first + span[1] - span[0], first - first % FULL_BATCH
+        start = index * source.batch + skipped
         # Batches are numbered like configurations, so that no two stages share a random stream.
         number = source.span[0] + index
-        self.batch = Batch(experiment.model, experiment.L, source, number, size, path, team)
+        self.batch = Batch(
+            experiment.model, experiment.L, source, number, size, path, team, skipped
+        )
         self.tally = Tally.empty(experiment, source.groups)
-        members = range(first, size)
+        members = range(first - skipped, size - skipped)
         where = self.plan, self.batch, self.tally, members, start
         self.recorders = [StructureFunction(*where), *(Chunks(one, *where) for one in probes)]
         groups = [source.group(start + member) for member in members]
@@ -44,14 +48,13 @@ class Trajectory:
 
     def freeze(self) -> Frozen:
         """Views, not copies: they hold until the next step."""
-        ring, memories = self.batch.ring, {one.name: one.memory for one in self.recorders}
-        return Frozen(self.stops_done, self.epochs_done, ring.state, ring.offsets, memories)
+        memories = {one.name: one.memory for one in self.recorders}
+        return Frozen(self.stops_done, self.epochs_done, *self.batch.frozen(), memories)
 
     def thaw(self, frozen: Frozen, tally: Tally, progress: float) -> None:
         self.progress = progress
         self.stops_done, self.epochs_done = frozen.stops_done, frozen.epochs_done
-        self.batch.ring.state[:] = frozen.state
-        self.batch.ring.offsets[:] = frozen.offsets
+        self.batch.thaw(frozen.state, frozen.offsets)
         for recorder in self.recorders:
             recorder.memory = frozen.memories[recorder.name]
         self.tally.add(tally)

@@ -7,7 +7,7 @@ import json
 import os
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -59,9 +59,19 @@ def write_result_together(
     Every rank creates, opens and closes everything, and the data go by independent writes: HDF5
     hangs if ranks create different objects, or if one has no share in a collective write.
     """
-    with h5py.File(path, "w", driver="mpio", comm=communicator) as file:
+    with created_together(path, communicator) as file:
         description.write(file, RESULT, result, fill=communicator.rank == 0)
         lag_groups.write(file, result, mine, checksums, fill=communicator.rank == 0)
+
+
+@contextmanager
+def created_together(path: Path, communicator: Any) -> Iterator[h5py.File]:
+    """Collective. MPI-IO is shown only the last part of the path, which must be short and plain.
+
+    It takes whatever precedes a colon for the name of a driver, and has fixed buffers for names.
+    """
+    with chdir(path.parent), h5py.File(path.name, "w", driver="mpio", comm=communicator) as file:
+        yield file
 
 
 def write_piece(path: Path, piece: Piece) -> None:

@@ -50,7 +50,7 @@ def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result
     groups = [result.tally.groups for _, result in described]
     total = Tally.empty(experiment, min(GROUPS, sum(groups)))
     for (path, _), shift in zip(described, accumulate(groups, initial=0), strict=False):
-        total.add(hdf5.read_result(path).tally, shift)
+        total.add(_cropped(hdf5.read_result(path), experiment), shift)
     first = described[0][1]
     return Result(experiment, tuple(sources), total, first.name, first.config_text), notes
 
@@ -70,7 +70,7 @@ def _check_alike(first: Described, other: Described, same_observables: bool) -> 
 
 
 def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
-    """The experiment with every run's lags. A lag keeps the sums that all its runs have."""
+    """The experiment with every run's lags. A lag keeps the bins and sums that all its runs have."""
     first = described[0][1].experiment
     grids: dict[float, tuple[Path, Grid]] = {}
     lost: dict[str, set[float]] = {}
@@ -78,21 +78,33 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
         for grid in result.experiment.grids:
             holder, known = grids.setdefault(grid.lag, (path, grid))
             unshared = {name for name, _ in set(grid.shapes) ^ set(known.shapes)}
-            if grid.bins_key != known.bins_key or unshared & set(dict(first.observables)):
+            if grid.bins_key != known.bins_key:  # as by another version, for equal velocities
+                unshared |= dict(known.shapes).keys() - dict(first.observables).keys()
+            if grid.width != known.width or unshared & set(dict(first.observables)):
                 raise TlmpiError(
                     f"{holder} and {path} are not the same experiment: at lag {grid.lag:g} they "
                     "have other bins, or an observable of another shape"
                 )
             for name in unshared:
                 lost.setdefault(name, set()).add(grid.lag)
+            low = max(grid.first, known.first)
+            high = min(grid.first + grid.bins, known.first + known.bins)
             shapes = tuple(pair for pair in known.shapes if pair[0] not in unshared)
-            grids[grid.lag] = holder, replace(known, shapes=shapes)
+            grids[grid.lag] = holder, replace(known, first=low, bins=high - low, shapes=shapes)
     notes = [
         f"at {len(lags)} lag(s) not every run has the sums called {name}, so the merged file "
         "lacks them there; S is whole"
         for name, lags in lost.items()
     ]
     return replace(first, grids=tuple(grids[lag][1] for lag in sorted(grids))), notes
+
+
+def _cropped(result: Result, experiment: Experiment) -> Tally:
+    wanted, tally = {grid.lag: grid for grid in experiment.grids}, result.tally
+    for lag, grid in enumerate(result.experiment.grids):
+        start = wanted[grid.lag].first - grid.first
+        tally.sums[lag] = tally.sums[lag][..., start : start + wanted[grid.lag].bins]
+    return tally
 
 
 def _timing(experiment: Experiment) -> tuple[object, ...]:
