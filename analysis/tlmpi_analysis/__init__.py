@@ -11,6 +11,7 @@ from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.profile import profiles
 from tlmpi_analysis.fits.sum_rules import check_sum_rules
 from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.run import Run, StructureFunction, load
 from tlmpi_analysis.scaling.kpz import prahofer_spohn
 from tlmpi_analysis.scaling.levy import levy_density
@@ -40,8 +41,14 @@ __all__ = [
 ]
 
 
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
+
+
 def __getattr__(name: str) -> Any:
     """The names that need matplotlib are imported when first used."""
+    if name in ("figures", "write_report"):
+        import_matplotlib()
     if name == "figures":
         return import_module("tlmpi_analysis.figures")
     if name == "write_report":

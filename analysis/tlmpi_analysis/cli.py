@@ -1,72 +1,92 @@
-"""The command line: `fit` prints a run's fits, and `report` writes them up."""
+"""The command line: `fit` prints the fits, `report` writes them up, `export` writes S to netCDF."""
 
 import argparse
-import io
 import json
 import os
 import sys
 from collections.abc import Sequence
 
 from tlmpi.errors import TlmpiError
+from tlmpi.storage.paths import output_path
+from tlmpi.streams import guarded
 from tlmpi.version import __version__
+from tlmpi_analysis.export import write_netcdf
 from tlmpi_analysis.fits.fourier import WEIGHTS, FourierSettings
-from tlmpi_analysis.fits.pipeline import Analysis, analyse
+from tlmpi_analysis.fits.pipeline import analyse
+from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.fits.sum_rules import verdict
-from tlmpi_analysis.report import tables
+from tlmpi_analysis.plotting import import_matplotlib
+from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import printable
 from tlmpi_analysis.run import load
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    options = _parser().parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    return guarded(lambda: _main(words), log=words[:1] in (["report"], ["export"]))
+
+
+def _main(words: list[str]) -> int:
+    options = _parser().parse_args(words)
+    options.lags = options.lags and [lag for group in options.lags for lag in group]
     try:
-        settings = FourierSettings(
-            options.first_lag, options.last_lag, options.p_min, options.p_max, options.weights
-        )
-        lags = options.lags and [lag for group in options.lags for lag in group]
-        options.command(analyse(load(options.file), lags, options.zero, settings), options)
-        sys.stdout.flush()
+        options.command(options)
     except TlmpiError as error:
         _say("error", str(error))
         return 1
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except KeyboardInterrupt:
-        return 130
     return 0
 
 
-def _fit(analysis: Analysis, options: argparse.Namespace) -> None:
+def _fit(options: argparse.Namespace) -> None:
+    analysis = _analyse(options)
     if analysis.no_fits:
         raise TlmpiError(f"no fits: {analysis.no_fits}, and `report` shows its S and sum rules")
-    _caveats(analysis)
     if options.json:
+        _caveats(analysis)
         print(json.dumps(analysis.as_dict(), indent=1, allow_nan=False))
         return
-    run = analysis.run
-    print(f"{printable(run.name or options.file)}{' (partial)' * run.partial}: ", end="")
-    print(f"L = {run.L}, P = {run.P}. 1.234(12) is 1.234 with a standard error of 0.012.\n")
-    for table in [*tables.fit_tables(analysis), tables.overview(analysis)]:
-        if table.rows:
-            print(table.text(), end="\n\n")
+    _verdicts(analysis, analysis.run.name or options.file)
+    for table in fit_tables(analysis):
+        print(table.text(), end="\n\n")
     print(verdict(analysis.sum_rules)[1])
 
 
-def _report(analysis: Analysis, options: argparse.Namespace) -> None:
-    from tlmpi_analysis.report.page import write_report  # matplotlib is slow to import
+def _report(options: argparse.Namespace) -> None:
+    import_matplotlib()  # it is slow to import, and `fit` does without it
+    from tlmpi_analysis.report.page import write_report
 
+    analysis = _analyse(options)
     page = write_report(analysis, options.output, options.overwrite)
-    _caveats(analysis)
-    if analysis.no_fits:
-        _say("warning", f"no fits: {analysis.no_fits}")
-    if (overview := tables.overview(analysis)).rows:
-        print(overview.text())
+    _verdicts(analysis, analysis.run.name or options.file)
     print(f"wrote {page}")
+
+
+def _export(options: argparse.Namespace) -> None:
+    run, output = load(options.file), output_path(options.output)
+    if all(map(os.path.exists, (output, options.file))) and os.path.samefile(output, options.file):
+        raise TlmpiError(f"{output} is the run itself; give -o another name, such as S.nc")
+    write_netcdf(run, output, options.lags, options.overwrite)
+    for note in run.notes:
+        _say("note", note)
+    print(f"wrote {output}")
+
+
+def _analyse(options: argparse.Namespace) -> Analysis:
+    settings = FourierSettings(
+        options.first_lag, options.last_lag, options.p_min, options.p_max, options.weights
+    )
+    return analyse(load(options.file), options.lags, options.zero, settings, options.z)
+
+
+def _verdicts(analysis: Analysis, label: str) -> None:
+    run = analysis.run
+    print(f"{printable(label)}{' (partial)' * run.partial}: L = {run.L}, P = {run.P}. ", end="")
+    print("1.234(12) is 1.234 with a standard error of 0.012.\n")
+    for mode in analysis.distinct_modes:
+        print(analysis.verdicts[mode.number], end="\n\n")
+    sys.stdout.flush()
+    _caveats(analysis)
 
 
 def _caveats(analysis: Analysis) -> None:
@@ -74,6 +94,8 @@ def _caveats(analysis: Analysis) -> None:
         _say("note", note)
     for warning in analysis.warnings:
         _say("warning", warning)
+    if analysis.no_fits:
+        _say("warning", f"no fits: {analysis.no_fits}")
 
 
 def _say(kind: str, text: str) -> None:
@@ -94,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="tlmpi-analysis", description="Fit and draw the result of a tlmpi run."
     )
     parser.add_argument("--version", action="version", version=f"tlmpi {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{fit,report}")
+    commands = parser.add_subparsers(required=True, metavar="{fit,report,export}")
     fit = commands.add_parser("fit", help="print every fit, with its error")
     fit.add_argument("--json", action="store_true", help="print JSON in place of tables")
     report = commands.add_parser("report", help="write an HTML page, figures and tables")
@@ -102,11 +124,17 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--overwrite", action="store_true", help="replace files in DIR that have the report's names"
     )
-    for command, action in ((fit, _fit), (report, _report)):
+    export = commands.add_parser("export", help="write S and its errors to a netCDF file")
+    export.add_argument("-o", "--output", required=True, metavar="S.nc", help="the file to write")
+    export.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    for command, action in ((fit, _fit), (report, _report), (export, _export)):
         command.set_defaults(command=action)
         add = command.add_argument
         add("file", metavar="FILE", help="the result of a run")
         add("--lags", nargs="+", type=_numbers, metavar="T", help="only these lags: 1000,2000")
+    for command in (fit, report):
+        add = command.add_argument
+        add("--z", type=float, help="collapse modes of one velocity with this z, not the measured")
         add("--zero", type=float, metavar="G", help="count couplings up to this size as zero")
         add = command.add_argument_group("Fourier fit of E and D for Lévy modes").add_argument
         add("--first-lag", type=float, metavar="T", help="default: the first clear of other modes")

@@ -12,7 +12,7 @@ import numpy as np
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.model import ARRAY_FIELDS, Model
-from tlmpi.storage.atomic import check_destination, draft_of, publish, writing
+from tlmpi.storage.atomic import check_writable, replacing
 from tlmpi.version import __version__
 from tlmpi_analysis.jackknife import jackknife_error
 
@@ -61,16 +61,15 @@ def write_netcdf(
     """The model and the run at the root, and each lag's dataset in a group such as lag_1000."""
     h5netcdf = _extra("h5netcdf")
     chosen = sorted({run.grid(lag).lag for lag in lags or run.lags})
-    check_destination(path)
-    if os.path.lexists(path) and not overwrite:
+    check_writable(path)
+    if os.path.exists(path) and not overwrite:
         raise TlmpiError(f"{path} exists; choose another name, or pass --overwrite")
-    about = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
+    about: dict[str, Any] = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
     about["seeds"] = " ".join(dict.fromkeys(str(source.seed) for source in run.result.sources))
     root = _model_dataset(run.model, run.L).assign_coords(lags=chosen)
     root = root.assign_attrs(about, name=run.name, config=run.result.config_text)
 
-    draft = draft_of(path)
-    with writing(path, draft), warnings.catch_warnings():
+    with replacing(path) as draft, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # run.notes has the same words
         # Through a Python file, HDF5 asks for no lock, and a full disk is a plain OSError.
         with open(draft, "w+b") as raw, h5netcdf.File(raw, "w") as file:
@@ -78,7 +77,6 @@ def write_netcdf(
             for lag in chosen:
                 group = file.create_group("lag_" + repr(lag).removesuffix(".0"))
                 _fill(group, dataset(run.structure_function(lag)).assign_attrs(about))
-        publish(draft, path)
 
 
 def _model_dataset(model: Model, L: int) -> "xarray.Dataset":

@@ -15,12 +15,14 @@ from scipy.sparse import csr_array
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.universality import LEVY, MODIFIED_KPZ
+from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
+from tlmpi_analysis import arguments
 from tlmpi_analysis.fits import l1_solver
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile, has_shape
 from tlmpi_analysis.scaling.binned import Shape
 
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
+DOMINATED = "unresolved: diffusion dominates the peak"
 _EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
 _MOST_ASYMMETRY = 3.0
 _POINTS_IN_A_BIN = 16  # stand for all its sites
@@ -54,12 +56,18 @@ def fit_l1(
 
     A Lévy mode has theory's asymmetry, unless that is unknown or `free_asymmetry` is set.
     """
-    if not reach >= 3:
+    arguments.instance("profile", profile, Profile)
+    if profile.mode >= len(arguments.instance("theory", theory, Theory).modes):
+        raise TlmpiError(f"this theory has no mode {profile.mode}; give that of the profile's run")
+    free_asymmetry = arguments.flag("free_asymmetry", free_asymmetry)
+    if arguments.number("reach", reach) < 3:
         raise TlmpiError(f"reach = {reach} would cut into the peak; give 3 spreads or more")
     mode, data, t = theory.modes[profile.mode], profile.within(reach), profile.lag
     fit = L1Fit(t, OK, data.overlap, data.met, int(data.x[0]), int(data.x[-1]))
     if mode.kind == MODIFIED_KPZ:
         return replace(fit, status="no fit: modified KPZ has no known scaling function")
+    if not has_shape(mode):
+        return replace(fit, status="no fit: theory gives this mode no scaling function")
     if t == 0:
         return replace(fit, status="no fit: a peak has no width at lag 0")
     free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
@@ -99,6 +107,8 @@ def fit_l1(
 
     scale = math.exp(mode.z * point[0]) / t
     scale_error = float(mode.z * errors[0] * scale)
+    if fit.status == OK and _diffusion_dominates(data, theory, scale):
+        fit = replace(fit, status=DOMINATED)
     if mode.kind == LEVY:
         fit = replace(fit, asymmetry=asymmetry)
     if free:
@@ -112,6 +122,15 @@ def fit_l1(
         distance=float(abs(value - near.value).sum()),
         noise_distance=float(abs(noise).sum(axis=1).mean()),
     )
+
+
+def _diffusion_dominates(data: Profile, theory: Theory, scale: float) -> bool:
+    """The scale is over twice theory's, and theory's rough D gives most of the variance."""
+    mode = theory.modes[data.mode]
+    if mode.kind == DIFFUSIVE or scale < 2 * (mode.scale or theory.spreading.scales[data.mode]):
+        return False
+    D = theory.spreading.rivals[data.mode, -1]
+    return bool(2 * D * data.lag > (data.spread**2 - (data.width**2 - 1) / 6) / 2)
 
 
 def _interpolation(x: IntArray, width: int) -> csr_array:

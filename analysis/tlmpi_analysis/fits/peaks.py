@@ -6,6 +6,7 @@ of the data, as the jackknife needs. The largest bin would be neither.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
@@ -14,8 +15,9 @@ import numpy as np
 from numpy.polynomial.hermite import hermvander
 
 from tlmpi.arrays import Array, IntArray
-from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, Mode
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi.physics.universality import LEVY, Mode
+from tlmpi_analysis import arguments
+from tlmpi_analysis.fits.profile import NOISY, OK, Profile, has_shape
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
@@ -78,7 +80,7 @@ class PredictedPeak(NamedTuple):
 
 def measure_peak(profile: Profile) -> Peak:
     """The height, velocity, width and skewness of a peak, free of the bins' window."""
-    data = profile.within(REACH)
+    data = arguments.instance("profile", profile, Profile).within(REACH)
     where = data.overlap, data.met, int(data.x[0]), int(data.x[-1])
     if data.lag == 0 or data.spread < _FEWEST_BINS * data.width:
         return Peak(data.lag, "unresolved: the peak is too narrow for its bins", *where)
@@ -117,12 +119,18 @@ def measure_peak(profile: Profile) -> Peak:
 
 def effective_exponent(first: Peak, last: Peak) -> Exponent:
     """z between two lags of one mode. The same group is left out of both."""
+    arguments.instance("first", first, Peak)
+    arguments.instance("last", last, Peak)
+    if last.lag < first.lag:
+        first, last = last, first
     lags, flags = (first.lag, last.lag), (first.overlap or last.overlap, first.met or last.met)
     status = first.status if first.status != OK else last.status
     if first.replicas is None or first.weights is None:
         return Exponent(*lags, first.status, *flags)
     if last.replicas is None or last.weights is None:
         return Exponent(*lags, last.status, *flags)
+    if first.lag == last.lag:
+        return Exponent(*lags, "no fit: both peaks are at one lag", *flags)
     span = math.log(last.lag / first.lag)
     growth = np.log([last.width / first.width, first.height / last.height])
     height, _, width, _ = range(4)
@@ -139,8 +147,20 @@ def effective_exponent(first: Peak, last: Peak) -> Exponent:
     return Exponent(*lags, status, *flags, *numbers)
 
 
+def spanning_exponents(peaks: Sequence[Peak]) -> list[Exponent]:
+    """z up to each peak from the last one at a quarter of its lag, or else from one at half."""
+    found = []
+    for peak in peaks:
+        starts = [earlier for earlier in peaks if 4 * earlier.lag <= peak.lag] or peaks[:1]
+        if 2 * starts[-1].lag <= peak.lag:
+            found.append(effective_exponent(starts[-1], peak))
+    return found
+
+
 def predicted_peak(mode: Mode, lag: float) -> PredictedPeak:
     """The same measures of theory's scaling function; NaN where theory has none."""
+    if not has_shape(mode) or (mode.kind == LEVY and mode.asymmetry is None):
+        return PredictedPeak(math.nan, math.nan, math.nan, math.nan)
     height, top, width, skewness = _unit_peak(mode.kind, mode.z, mode.asymmetry)
     extent = ((mode.scale or math.nan) * lag) ** (1 / mode.z)
     shift = top * extent / lag if top else 0.0
@@ -150,8 +170,6 @@ def predicted_peak(mode: Mode, lag: float) -> PredictedPeak:
 @cache
 def _unit_peak(kind: str, z: float, asymmetry: float | None) -> tuple[float, float, float, float]:
     """Height, position, width and skewness at (scale t) = 1."""
-    if kind == MODIFIED_KPZ or (kind == LEVY and asymmetry is None):
-        return math.nan, math.nan, math.nan, math.nan
     sites, stride = 1000, 150  # in one extent, and between two points of the grid
     shape = Shape(kind, z, sites, asymmetry or 0.0)
     x = np.arange(-12 * sites, 12 * sites + 1)

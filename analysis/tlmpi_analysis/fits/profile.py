@@ -1,12 +1,18 @@
 """One mode's peak at one lag: what every fit starts from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
+from tlmpi_analysis import arguments
+from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.run import Run, StructureFunction
 from tlmpi_analysis.scaling.binned import Transform, binned_curve, sum_over_sites, window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray
@@ -16,7 +22,7 @@ NOISY = "noisy: the error is only a rough guide"
 APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Profile:
     """S[mode, mode](x, lag), canonically corrected and divided by its mass m L / (m L - 1).
 
@@ -38,8 +44,15 @@ class Profile:
     overlap: bool = False  # with another mode, or with itself round the ring
     met: bool = False  # the outermost modes have met round the ring
 
+    def __repr__(self) -> str:
+        return (
+            f"<Profile of mode {self.mode} at lag {self.lag:g}: {len(self.x)} bins of {self.width} "
+            f"sites, peak near {self.centre:.0f}, spread {self.spread:.3g}>"
+        )
+
     def within(self, spreads: float) -> "Profile":
         """The bins up to this many spreads, and two bins more, from the peak."""
+        spreads = arguments.number("spreads", spreads)
         kept = abs(self.x - self.centre) <= spreads * self.spread + 2 * self.width
         return replace(
             self,
@@ -51,6 +64,8 @@ class Profile:
 
     def curve(self, transform: Transform) -> Array:
         """What these bins would hold if the mode's transform about v t were transform(p)."""
+        if not callable(transform):
+            raise arguments.refusal("transform", transform, "a function of p")
         return binned_curve(transform, self.x, self.origin, self.width, self.L)
 
     @property
@@ -63,6 +78,8 @@ class Profile:
 
         p stops at 3/4 of the bins' Nyquist momentum, beyond which aliasing would show.
         """
+        if arguments.number("p_max", p_max) < 0:
+            raise TlmpiError(f"p_max = {p_max} is negative; give a momentum from 0 up")
         highest = min(p_max, 0.75 * np.pi / self.width)
         count = math.floor(highest * self.period / (2 * np.pi)) + 1
         p: Array = 2 * np.pi / self.period * np.arange(count, dtype=float)
@@ -72,36 +89,61 @@ class Profile:
         return p, S[0], S[1:]
 
 
-def profiles(run: Run, lag: float) -> tuple[Profile, ...]:
-    """The profile of each mode at one lag, ordered by velocity."""
-    return profiles_of(run, run.structure_function(lag))
+def profiles(run: Run, lag: float, trace: bool = False) -> tuple[Profile, ...]:
+    """The profile of each mode at one lag, ordered by velocity.
+
+    With `trace`, modes of one velocity each get their block's trace over its size, which no choice
+    of basis changes.
+    """
+    s = arguments.instance("run", run, Run).structure_function(arguments.number("lag", lag))
+    return profiles_of(run, s, blocks_of(run) if arguments.flag("trace", trace) else None)
 
 
-def profiles_of(run: Run, s: StructureFunction) -> tuple[Profile, ...]:
+def profiles_of(
+    run: Run, s: StructureFunction, blocks: Sequence[tuple[int, ...]] | None = None
+) -> tuple[Profile, ...]:
     """The same, from a corrected structure function in the basis of the modes."""
-    mass, found = ring_mass(run), []
-    whole = len(s.x) * s.width >= run.L
-    for mode, velocity in enumerate(run.hydrodynamics.velocities):
-        origin = float(velocity * s.lag)
-        x = unrolled(s.x, origin, run.L) if whole else s.x
-        order = np.argsort(x)
-        value, error, replicas = (
-            array[..., mode, mode, :][..., order] / mass for array in (s.value, s.error, s.replicas)
-        )
-        where = _locate(x[order], value, origin, s.width, run.L)
-        found.append(
-            Profile(
-                mode, s.lag, run.L, s.width, origin, x[order], value, error, replicas, s.weights,
-                *where,
-            )
-        )  # fmt: skip
+    blocks = blocks or [(mode,) for mode in range(run.model.lanes)]
+    found = [_profile(run, s, block) for block in blocks]
+    met = bool(s.lag > run.meeting_time)
     return tuple(
-        replace(
-            one,
-            overlap=any(_overlap(one, other) for other in found),
-            met=bool(s.lag > run.meeting_time),
-        )
-        for one in found
+        replace(one, mode=mode, overlap=any(_overlap(one, other) for other in found), met=met)
+        for one, block in zip(found, blocks, strict=True)
+        for mode in block
+    )
+
+
+def blocks_of(run: Run) -> list[tuple[int, ...]]:
+    """The modes, grouped by velocity."""
+    try:
+        modes = theory_of(run).modes
+    except TlmpiError:  # rates beyond the range of theory
+        return [(a,) for a in range(run.model.lanes)]
+    return sorted({mode.block or (a,) for a, mode in enumerate(modes)})
+
+
+def theory_of(run: Run, zero: float | None = None) -> Theory:
+    """The run's theory, in which modes of one velocity are a block."""
+    return theory(run.result.experiment.model, run.L, zero, degenerate=True)
+
+
+def has_shape(mode: Mode) -> bool:
+    """Whether theory gives the mode a scaling function."""
+    return mode.kind in (KPZ, LEVY, DIFFUSIVE) and mode.z is not None
+
+
+def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
+    origin = float(run.hydrodynamics.velocities[list(block)].mean() * s.lag)
+    x = unrolled(s.x, origin, run.L) if len(s.x) * s.width >= run.L else s.x
+    order = np.argsort(x)
+    value, replicas = (
+        S[..., block, block, :].mean(axis=-2)[..., order] / ring_mass(run)
+        for S in (s.value, s.replicas)
+    )
+    error = jackknife_error(value, replicas, s.weights)
+    where = _locate(x[order], value, origin, s.width, run.L)
+    return Profile(
+        block[0], s.lag, run.L, s.width, origin, x[order], value, error, replicas, s.weights, *where
     )
 
 

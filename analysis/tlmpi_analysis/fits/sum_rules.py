@@ -11,6 +11,7 @@ from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.model import Model
+from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, profiles_of, ring_mass, unrolled
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.run import Run, StructureFunction
@@ -41,7 +42,7 @@ class SumRule:
 
 def check_sum_rules(run: Run, lag: float) -> tuple[SumRule, ...]:
     """Both rules for every pair of modes at one lag."""
-    s = run.structure_function(lag)
+    s = arguments.instance("run", run, Run).structure_function(arguments.number("lag", lag))
     return sum_rules_of(run, s, profiles_of(run, s))
 
 

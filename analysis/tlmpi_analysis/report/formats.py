@@ -1,7 +1,6 @@
-"""A table of text and measurements, as aligned text, CSV or HTML."""
+"""A table of text and measurements, as aligned text or CSV."""
 
 import csv
-import html
 import io
 import math
 from dataclasses import dataclass
@@ -21,18 +20,10 @@ class Table:
     rows: list[dict[str, Cell]]
 
     def text(self) -> str:
-        grid = self._shown()
+        grid = self.shown()
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
         return "\n".join([self.title, *(f"  {line}" for line in lines)])
-
-    def html(self) -> str:
-        head, *body = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for tag, row in zip(["th"] + ["td"] * len(self.rows), self._shown(), strict=True)
-        )
-        rows = "\n".join(f"<tr>{row}</tr>" for row in body)
-        return f"<table><thead><tr>{head}</tr></thead><tbody>\n{rows}\n</tbody></table>"
 
     def csv(self) -> str:
         """Numbers in full, each error in a column of its own, and nothing where there is none."""
@@ -47,7 +38,7 @@ class Table:
         csv.writer(stream).writerows([list(columns), *zip(*columns.values(), strict=True)])
         return stream.getvalue()
 
-    def _shown(self) -> list[list[str]]:
+    def shown(self) -> list[list[str]]:
         """The head and the rows, without the columns that are empty throughout."""
         columns = [[key, *(readable(row[key]) for row in self.rows)] for key in self.rows[0]]
         filled = [column for column in columns if any(column[1:])]

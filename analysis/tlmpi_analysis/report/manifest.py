@@ -1,4 +1,7 @@
-"""Writing a report's files into a folder without harm to anything else in it."""
+"""Writing a report's files into a folder without harm to anything else in it.
+
+The folder and each of its files may be a link. The link stays, and its target is written.
+"""
 
 import hashlib
 import json
@@ -9,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.storage.atomic import check_writable, publish
+from tlmpi.storage.paths import target_of
 
 MANIFEST = ".tlmpi-report.json"  # which run the report is of, and the SHA-256 of each of its files
 
@@ -18,8 +23,9 @@ def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list
 
     Those are the files that a report of the same run left, and that are still as it left them.
     """
+    names = [*names, MANIFEST]
     with _writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+        target_of(folder).mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
         earlier, digests = _manifest(folder)
         own = [
@@ -27,12 +33,13 @@ def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list
             for path in folder.iterdir()
             if path.name in digests
             and path.is_file()
-            and not path.is_symlink()
             and _digest(path.read_bytes()) == digests[path.name]
         ]
-        present = [name for name in [*names, MANIFEST] if os.path.lexists(folder / name)]
+        present = [name for name in names if os.path.exists(folder / name)]
         if blocked := [name for name in present if (folder / name).is_dir()]:
             raise TlmpiError(f"{folder / blocked[0]} is a folder; move it, or choose another place")
+    for name in names:
+        check_writable(folder / name)
     if overwrite:
         return own
     way_out = "choose another folder, or pass --overwrite"
@@ -56,7 +63,7 @@ def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> N
         for name, content in files.items():
             Path(aside, name).write_bytes(content)
         for name in files:
-            Path(aside, name).replace(folder / name)
+            publish(Path(aside, name), folder / name)
         for name in set(own) - set(files):
             (folder / name).unlink()
 

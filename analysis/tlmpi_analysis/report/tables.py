@@ -1,18 +1,11 @@
-"""The tables of an analysis, which `fit` prints and the report shows."""
+"""The tables that describe a run, its checks and its verdicts."""
 
 import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
-from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.fourier import FourierFit
-from tlmpi_analysis.fits.l1 import REACH, L1Fit
-from tlmpi_analysis.fits.peaks import Peak, predicted_peak
-from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
-from tlmpi_analysis.fits.remarks import remarks
+from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.report.formats import Cell, Table
-
-_SCALES = {KPZ: "lambda", LEVY: "E", DIFFUSIVE: "D"}
 
 
 def parameters(analysis: Analysis) -> Table:
@@ -51,43 +44,35 @@ def lags(analysis: Analysis) -> Table:
     return Table("lags", "Lags", caption, rows)
 
 
-def overview(analysis: Analysis) -> Table:
+def verdicts(analysis: Analysis) -> Table:
     rows: list[dict[str, Cell]] = []
-    for mode in analysis.modes:
-        if not mode.l1:
-            continue
-        clear = [k for k, fit in enumerate(mode.l1) if not remarks(fit)]
-        clear = clear or [k for k, peak in enumerate(mode.peaks) if not remarks(peak)]
-        k = max(clear, default=len(mode.l1) - 1)
-        prediction, fit, peak = mode.prediction, mode.l1[k], mode.peaks[k]
-        z = mode.exponents[k - 1] if k else None
+    for mode in analysis.distinct_modes:
+        verdict = analysis.verdicts[mode.number]
         rows.append(
-            {
-                "mode": mode.number,
-                "class": prediction.kind,
-                "lag": fit.lag,
-                "v theory": round(prediction.velocity, 12),
-                "v of peak": Estimate(peak.velocity, peak.velocity_error),
-                "z theory": exponent_name(prediction.z),
-                "z": Estimate(z.z, z.z_error) if z else None,
-                "scale": _SCALES.get(prediction.kind),
-                "theory": prediction.scale,
-                "L1 fit": Estimate(fit.scale, fit.scale_error),
-                "ratio": Estimate(fit.ratio, fit.error),
-                "remarks": remarks(fit, peak, *([z] if z else [])),
+            which(mode)
+            | {
+                "class": mode.prediction.kind,
+                "quantity": verdict.quantity,
+                "method": verdict.method,
+                "lag": verdict.lag,
+                "estimate": Estimate(verdict.value, verdict.error),
+                "theory": verdict.theory,
+                "ratio": Estimate(verdict.ratio, verdict.ratio_error),
+                "drift": Estimate(verdict.drift, verdict.drift_error),
+                "since lag": verdict.earlier_lag,
+                "state": verdict.state,
             }
         )
     caption = (
-        "At each mode's last lag without a remark, if it has one; z is from the widths at that lag "
-        "and the one before. Errors are statistical only: theory holds as t → ∞."
+        "The drift is the estimate's change since the earlier lag, over the estimate. The lag of a "
+        "Fourier fit is its first."
     )
-    return Table("overview", "Theory beside fit", caption, rows)
+    return Table("verdicts", "The verdicts in numbers", caption, rows)
 
 
-def fit_tables(analysis: Analysis) -> list[Table]:
-    """The tables of all fits that have any row."""
-    makers = (_l1, _asymmetry, _fourier, _fourier_ranges, _peaks, _exponents)
-    return [table for make in makers if (table := make(analysis.modes)).rows]
+def which(mode: ModeAnalysis) -> dict[str, Cell]:
+    """The columns that name a mode, or a block by its first mode."""
+    return {"mode": mode.number, "name": "" if mode.name == f"mode {mode.number}" else mode.name}
 
 
 def sum_rules(analysis: Analysis) -> Table:
@@ -109,141 +94,3 @@ def sum_rules(analysis: Analysis) -> Table:
         "particle numbers."
     )
     return Table("sum_rules", "Sum rules", caption, rows)
-
-
-def _which(mode: ModeAnalysis, fit: L1Fit | Peak) -> dict[str, Cell]:
-    return {"mode": mode.number, "lag": fit.lag}
-
-
-def _scale(mode: ModeAnalysis, fit: L1Fit | FourierFit) -> dict[str, Cell]:
-    return {
-        "scale": _SCALES.get(mode.prediction.kind),
-        "fit": Estimate(fit.scale, fit.scale_error),
-        "ratio": Estimate(fit.ratio, fit.error),
-    }
-
-
-def _amplitude(mode: ModeAnalysis, fit: L1Fit | FourierFit) -> dict[str, Cell]:
-    a = mode.amplitude
-    return {
-        "a": a.name if a else None,
-        "a fit": Estimate(a.theory * fit.ratio, a.theory * fit.error) if a else None,
-        "a theory": a.theory if a else None,
-        "van Beijeren": a.van_beijeren if a else None,
-    }
-
-
-def _extent(fit: L1Fit | Peak) -> dict[str, Cell]:
-    return {"x from": fit.x_min, "x to": fit.x_max, "remarks": remarks(fit)}
-
-
-def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = [
-        _which(mode, fit)
-        | _scale(mode, fit)
-        | _amplitude(mode, fit)
-        | {"distance": fit.distance, "from noise": fit.noise_distance, **_extent(fit)}
-        for mode in modes
-        for fit in mode.l1
-    ]
-    caption = (
-        "The scale that minimises the L1 distance to the scaling function, centred on v t, within "
-        f"{REACH:g} spreads of the peak. The ratio is to theory's scale. A distance well above "
-        "that from noise means that the shape is not yet the asymptotic one."
-    )
-    return Table("l1", "L1 fits", caption, rows)
-
-
-def _asymmetry(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = [
-        _which(mode, fit)
-        | _scale(mode, fit)
-        | {"asymmetry": Estimate(fit.asymmetry, fit.asymmetry_error)}
-        | {"theory": mode.prediction.asymmetry, "distance": fit.distance, **_extent(fit)}
-        for mode in modes
-        for fit in mode.l1_free_asymmetry
-    ]
-    caption = "The same fit of each Lévy mode with its asymmetry free; +1 is a heavy right tail."
-    return Table("l1_free_asymmetry", "L1 fits with a free asymmetry", caption, rows)
-
-
-def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = []
-    for mode in modes:
-        for fit in mode.fourier_by_first_lag:
-            asymmetry = Estimate(fit.asymmetry, fit.asymmetry_error)
-            rows.append(
-                {
-                    "mode": mode.number,
-                    "first lag": fit.first_lag,
-                    "last lag": fit.last_lag,
-                    **_scale(mode, fit),
-                    "D": Estimate(fit.diffusion, fit.diffusion_error),
-                    **_amplitude(mode, fit),
-                    "asymmetry": asymmetry if mode.prediction.asymmetry is None else None,
-                    "misfit": fit.misfit,
-                    "weights": fit.weights,
-                    "remarks": remarks(fit),
-                }
-            )
-    caption = (
-        "Least squares on S(p, t) = exp(-E t |p|^z (1 + i asymmetry tan(πz/2) sgn p) - D t p²), "
-        "with D of either sign. A mode's first row is the fit asked for, and the others drop its "
-        "first lags in turn: their drift is a systematic error, which the stated errors omit. "
-        "The misfit is the rms residual over the rms noise."
-    )
-    return Table("fourier", "Fourier fits, by the first lag used", caption, rows)
-
-
-def _fourier_ranges(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = [
-        {
-            "mode": mode.number,
-            "lag": used.lag,
-            "p from": used.p_min,
-            "p to": used.p_max,
-            "momenta": used.momenta,
-            "weight of each": used.weight,
-        }
-        for mode in modes
-        for fit in mode.fourier_by_first_lag[:1]
-        for used in fit.ranges
-    ]
-    caption = "Momenta are in inverse sites, and evenly spaced."
-    return Table("fourier_ranges", "Ranges and weights of the Fourier fits", caption, rows)
-
-
-def _peaks(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = []
-    for mode in modes:
-        for peak in mode.peaks:
-            row = _which(mode, peak)
-            predicted = predicted_peak(mode.prediction, peak.lag)
-            for name, expected in predicted._asdict().items():
-                row[name] = Estimate(getattr(peak, name), getattr(peak, f"{name}_error"))
-                row[f"{name} theory"] = round(expected, 12)
-            rows.append(row | _extent(peak))
-    caption = (
-        "Measures that assume no scaling function, with the bins' window undone. The velocity is "
-        "the maximum's position over the lag. Width and skewness are moments under a Gaussian "
-        "weight as wide as the peak, scaled to be the usual ones for a nearly Gaussian peak."
-    )
-    return Table("peaks", "Peaks", caption, rows)
-
-
-def _exponents(modes: tuple[ModeAnalysis, ...]) -> Table:
-    rows: list[dict[str, Cell]] = [
-        {
-            "mode": mode.number,
-            "first lag": z.first_lag,
-            "last lag": z.last_lag,
-            "z from width": Estimate(z.z, z.z_error),
-            "z from height": Estimate(z.z_height, z.z_height_error),
-            "theory": mode.prediction.z,
-            "remarks": remarks(z),
-        }
-        for mode in modes
-        for z in mode.exponents
-    ]
-    caption = "From width ~ t^(1/z) and height ~ t^(-1/z) between neighbouring lags."
-    return Table("exponents", "Effective exponents", caption, rows)

@@ -32,14 +32,34 @@ def test_other_files_are_replaced_only_when_asked(tmp_path, case):
     assert contents(tmp_path) == {"a": b"new"}
 
 
-def test_nothing_outside_the_folder_is_touched(tmp_path):
+def test_manifest_cannot_name_files_outside_its_folder(tmp_path):
     folder, outside = tmp_path / "report", tmp_path / "outside"
     outside.write_bytes(b"1")
     store(folder, {"a": b"1"}, "run", False)
     manifest = json.loads((folder / MANIFEST).read_text())
     manifest["files"]["../outside"] = manifest["files"]["a"]
     (folder / MANIFEST).write_text(json.dumps(manifest))
-    (folder / "b").symlink_to(outside)
     store(folder, {"b": b"2"}, "run", True)
     assert outside.read_bytes() == b"1"
     assert contents(folder) == {"b": b"2"}
+
+
+def test_links_stay_and_replaced_files_keep_their_permissions(tmp_path):
+    link, folder, moved = tmp_path / "link", tmp_path / "scratch" / "report", tmp_path / "moved"
+    link.symlink_to(folder)
+    store(link, {"a": b"1", "b": b"1"}, "run", False)
+    (folder / "a").rename(moved)
+    (folder / "a").symlink_to(moved)
+    (folder / "b").chmod(0o640)
+    store(link, {"a": b"2", "b": b"2"}, "run", False)
+    assert link.is_symlink() and (folder / "a").is_symlink()
+    assert contents(folder) == {"a": b"2", "b": b"2"} and moved.read_bytes() == b"2"
+    assert (folder / "b").stat().st_mode & 0o777 == 0o640
+
+
+def test_link_to_a_users_own_file_is_refused(tmp_path):
+    (tmp_path / "mine").write_bytes(b"mine")
+    (tmp_path / "a").symlink_to("mine")
+    with pytest.raises(TlmpiError, match="--overwrite"):
+        store(tmp_path, {"a": b"1"}, "run", False)
+    assert (tmp_path / "mine").read_bytes() == b"mine"

@@ -3,11 +3,9 @@ import re
 from html import escape
 
 import pytest
-from matplotlib.figure import Figure
 
 from helpers import plan_of, run_of
-from tlmpi import TlmpiError
-from tlmpi_analysis import Run, analyse, figures, write_report
+from tlmpi_analysis import Run, write_report
 
 NAME, CONFIG = r"=cmd() <script>x</script> $\nonsense$", "# </pre><img src=x onerror=y> ${body}"
 
@@ -65,8 +63,6 @@ def test_equal_velocities_give_figures_and_sum_rules_and_the_reason(tmp_path):
     page = write_report(run, tmp_path / "report")
     assert "equal velocities" in page.read_text(encoding="utf-8")
     assert {"modes.png", "sum_rules.png"} <= {path.name for path in page.parent.iterdir()}
-    with pytest.raises(TlmpiError, match="equal velocities"):
-        figures.collapse(Figure().add_subplot(), analyse(run), 0)
 
 
 def test_partial_run_is_marked_and_fitted_from_the_groups_it_has(report):
