@@ -1,6 +1,6 @@
-"""Tabulate the stationary KPZ scaling function for `tlmpi_analysis.scaling.kpz`.
+"""Tabulate the stationary KPZ scaling function, or the Baik-Rains density, for `tlmpi_analysis`.
 
-    python tools/tabulate_kpz.py [-o FILE]
+    python tools/tabulate_kpz.py [--baik-rains] [-o FILE]
 
 Needs only NumPy and SciPy, and a minute or two. Following Prähofer and Spohn (cond-mat/0212519),
 f = g''/4, where g(y) is the second moment of the Baik-Rains distribution
@@ -21,19 +21,24 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.special import airy
 
 Array = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
-TABLE = Path(__file__).parents[1] / "analysis" / "tlmpi_analysis" / "data" / "prahofer_spohn.txt"
+DATA = Path(__file__).parents[1] / "analysis" / "tlmpi_analysis" / "data"
 # f at the last point, and its transform at the Nyquist frequency, are below the table's error.
 GRID = np.arange(37) / 8
 HEADER = """\
 The stationary KPZ scaling function f(x), which is even. Written by tools/tabulate_kpz.py.
 The absolute error is about 1e-12.
 x f(x)"""
+BAIK_RAINS_GRID = 10 * chebyshev.chebpts2(81)
+BAIK_RAINS_HEADER = """\
+The logarithm of the Baik-Rains density at Chebyshev points.
+Written by tools/tabulate_kpz.py --baik-rains.
+x ln(density)"""
 
 # Left of this interval F_GUE is below 1e-140. Right of it q = Ai and F_GUE = 1 to rounding.
 LEFT, RIGHT = -16.0, 10.0
@@ -114,12 +119,36 @@ def scaling_function(x: float, radius: float = 0.5, points: int = 32) -> float:
     return float(np.mean(second_moment(x + circle) / circle**2).real / 2)
 
 
+def baik_rains_density(s: Array) -> Array:
+    """F_0'(s) = (w F_GUE)'' for LEFT < s <= RIGHT.
+
+    At y = 0, a = exp(-int_s^inf q), and w = (s - 2 q' + 2 q^2) a^2 has the derivative a^2.
+    """
+    log_q = log_hastings_mcleod()
+    log_tracy_widom = Chebyshev(painleve_series()[1], log_q.domain)
+    inside = Chebyshev.interpolate(lambda r: np.exp(log_q(r)), DEGREE, log_q.domain)
+    beyond = quad(lambda r: airy(r)[0], RIGHT, 3 * RIGHT, epsabs=0)[0]
+    a_squared = np.exp(2 * (inside.integ(lbnd=RIGHT)(s) - beyond))
+    q = np.exp(log_q(s))
+    slope = q * log_q.deriv()(s)
+    growth = slope**2 - s * q**2 - q**4  # (ln F_GUE)' = int_s^inf q^2
+    w = (s - 2 * slope + 2 * q**2) * a_squared
+    return np.exp(log_tracy_widom(s)) * (2 * a_squared * (q + growth) + w * (growth**2 - q**2))
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Tabulate the stationary KPZ scaling function.")
-    parser.add_argument("-o", "--output", type=Path, default=TABLE, help="default: the package's")
-    output = parser.parse_args().output
-    values = [max(scaling_function(x), 0.0) for x in GRID]
-    np.savetxt(output, np.column_stack([GRID, values]), fmt=["%.3f", "%.14f"], header=HEADER)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--baik-rains", action="store_true", help="its density, in a second")
+    parser.add_argument("-o", "--output", type=Path, help="default: the package's table")
+    arguments = parser.parse_args()
+    if arguments.baik_rains:
+        table = np.column_stack([BAIK_RAINS_GRID, np.log(baik_rains_density(BAIK_RAINS_GRID))])
+        output = arguments.output or DATA / "baik_rains.txt"
+        np.savetxt(output, table, fmt="%.15f", header=BAIK_RAINS_HEADER)
+    else:
+        table = np.column_stack([GRID, [max(scaling_function(x), 0.0) for x in GRID]])
+        output = arguments.output or DATA / "prahofer_spohn.txt"
+        np.savetxt(output, table, fmt=["%.3f", "%.14f"], header=HEADER)
 
 
 if __name__ == "__main__":

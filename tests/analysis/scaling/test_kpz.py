@@ -22,7 +22,7 @@ def integral(function, lower=-6.0, upper=6.0, **options):
 
 @pytest.fixture(scope="module")
 def script():
-    return runpy.run_path(str(Path(__file__).parents[2] / "tools" / "tabulate_kpz.py"))
+    return runpy.run_path(str(Path(__file__).parents[3] / "tools" / "tabulate_kpz.py"))
 
 
 @pytest.mark.parametrize(
