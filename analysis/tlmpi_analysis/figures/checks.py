@@ -9,6 +9,7 @@ from tlmpi_analysis.fits.sum_rules import MASS, MOMENT, TESTED
 _MOST_TICKS = 5
 
 
+@style.checked
 def sum_rules(ax: Axes, analysis: Analysis) -> None:
     """How far each S[a][b] is from its exact mass and first moment, in standard errors."""
     places = {one.lag: place for place, one in enumerate(analysis.lags)}

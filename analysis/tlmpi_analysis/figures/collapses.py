@@ -17,6 +17,7 @@ _SHOWN_SPREADS = 4.5
 _POINTS_IN_A_SPREAD = 25  # of a curve
 
 
+@style.checked
 def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     """One mode in scaling variables, with theory's curve and the last L1 fit, where they exist.
 

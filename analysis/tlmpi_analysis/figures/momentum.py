@@ -15,6 +15,7 @@ from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.scaling.levy import levy_transform
 
 
+@style.checked
 def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     """|S(p, t)| of a Lévy mode against p t^(1/z), with theory and the Fourier fit.
 
@@ -42,6 +43,7 @@ def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
 
 
+@style.checked
 def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
     """|S(p, t)| against the Fourier fit's exponent, on which the lags should collapse."""
     found = style.chosen_mode(analysis, mode, LEVY)
@@ -61,6 +63,7 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
     style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
 
 
+@style.checked
 def first_lag(ax: Axes, analysis: Analysis, mode: int) -> None:
     """How the Fourier fit's E and D move as its first lag does."""
     found = style.chosen_mode(analysis, mode, LEVY)

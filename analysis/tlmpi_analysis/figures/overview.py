@@ -4,28 +4,29 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.legend import small_size
 from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis
 from tlmpi_analysis.fits.profile import Profile
 
-_SHOWN_SPREADS = 4.0
+_SHOWN_SPREADS = 3.5
+_NARROWEST = 1 / 6  # the share of the last lag's spread that an earlier peak needs, to be chosen
 _FINEST = 1 / 400  # a spread below this share of the axis looks like a line
 _PANEL = 0.47  # half the width of a mode's panel, whose centres are 1 apart
 
 
+@style.checked
 def modes(ax: Axes, analysis: Analysis) -> None:
-    """S[a][a] of every mode at every lag: the peaks moving apart.
+    """S[a][a] of every mode: the peaks moving apart. Of many lags, five late ones are shown.
 
-    If the peaks are too narrow for the distances between them, or the lags too many, each mode
-    gets a panel of its own, which moves with it.
+    If the peaks are too narrow for the distances between them, each mode gets a panel of its
+    own, which moves with it.
     """
-    shown = _later(analysis)
+    shown = _few(_later(analysis))
     peaks = [profile.within(_SHOWN_SPREADS) for one in shown for profile in one.profiles]
     span = max(peak.x[-1] for peak in peaks) - min(peak.x[0] for peak in peaks)
-    crowded = len(shown) > style.MOST_NAMED_LAGS or min(p.spread for p in peaks) < _FINEST * span
+    crowded = min(peak.spread for peak in peaks) < _FINEST * span
     reaches = [_reach(peak) for peak in peaks[-analysis.run.model.lanes :]]
     for peak in peaks:
         x, kept = peak.x.astype(float), np.full(len(peak.x), True)
@@ -48,6 +49,7 @@ def modes(ax: Axes, analysis: Analysis) -> None:
         _name_modes(ax, analysis, [peak.mode if crowded else peak.origin for peak in last])
 
 
+@style.checked
 def off_diagonal_size(ax: Axes, analysis: Analysis) -> None:
     """The norm of the off-diagonal terms over that of the diagonal, and the share of noise."""
     shown = [one for one in analysis.lags if one.lag > 0]
@@ -60,6 +62,7 @@ def off_diagonal_size(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, r"$\|S_{a \neq b}\|_2 \,/\, \|S_{aa}\|_2$")
 
 
+@style.checked
 def off_diagonal_terms(ax: Axes, analysis: Analysis, lag: float | None = None) -> None:
     """The three largest S[a][b] with a < b at one lag: by default the first with peaks apart."""
     if lag is None:
@@ -81,6 +84,14 @@ def _later(analysis: Analysis) -> list[LagAnalysis]:
     return [one for one in analysis.lags if one.lag > 0] or list(analysis.lags)
 
 
+def _few(lags: list[LagAnalysis]) -> list[LagAnalysis]:
+    if len(lags) <= style.MOST_NAMED_LAGS:
+        return lags
+    spreads = np.array([min(peak.spread for peak in one.profiles) for one in lags])
+    first = min(np.argmax(spreads >= _NARROWEST * spreads[-1]), len(lags) - style.MOST_NAMED_LAGS)
+    return [lags[round(k)] for k in np.linspace(first, len(lags) - 1, style.MOST_NAMED_LAGS)]
+
+
 def _reach(peak: Profile) -> float:
     return max(1.0, float(abs(peak.x - peak.origin).max()))
 
@@ -89,15 +100,15 @@ def _panels(ax: Axes, reaches: list[float]) -> None:
     """Divide the x axis among the modes, and tick each part in its own sites."""
     places, labels = [], []
     for mode, reach in enumerate(reaches):
-        round_values = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, reach))
-        step = round_values[round_values <= 0.66 * reach].max()
+        decade = 10 ** math.floor(math.log10(0.8 * reach))
+        step = decade * max(k for k in (1, 1.5, 2, 3, 4, 5, 6, 8) if k * decade <= 0.8 * reach)
         for side in (-1, 0, 1):
             places.append(mode + _PANEL * side * step / reach)
-            named = side > 0 or len(reaches) <= (3 if side == 0 else 2)
+            named = side > 0 or len(reaches) <= (3 if side == 0 else 1)
             labels.append(f"{side * step:g}".replace("-", "\N{MINUS SIGN}") * named)
         if mode:
             ax.axvline(mode - 0.5, color="black", linewidth=0.6)
-    ax.set_xticks(places, labels)
+    ax.set_xticks(places, labels, fontsize=small_size(ax))
     ax.set_xlim(-0.5, len(reaches) - 0.5)
 
 

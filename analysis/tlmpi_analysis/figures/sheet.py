@@ -3,11 +3,14 @@
 import io
 import os
 from collections.abc import Callable
+from numbers import Integral
 from typing import IO, Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from tlmpi_analysis.arguments import instance, refusal
 
 COLUMN = 8.6 / 2.54  # inches
 _ASPECT = 0.76
@@ -18,6 +21,9 @@ _FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
 def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure of panels that are each 8.6 cm wide, and their Axes, row by row."""
+    for name, count in (("rows", rows), ("columns", columns)):
+        if not isinstance(count, Integral) or count < 1:
+            raise refusal(name, count, "a whole number from 1 up")
     figure = Figure(figsize=(COLUMN * columns, COLUMN * _ASPECT * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for ax in panels:
@@ -32,7 +38,7 @@ def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
 def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: Any) -> None:
     """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
     with matplotlib.rc_context(_FONTS):
-        figure.savefig(target, dpi=options.pop("dpi", 300), **options)
+        instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", 300), **options)
 
 
 def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:

@@ -3,9 +3,11 @@
 A figure draws its data, sets its x axis, and ends with `finish`.
 """
 
+import functools
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
+from typing import Any, Concatenate, NamedTuple, ParamSpec
 
 import numpy as np
 from matplotlib import colormaps
@@ -18,9 +20,12 @@ from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, Nul
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
+from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
 from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis, ModeAnalysis
 from tlmpi_analysis.fits.remarks import remarks
+
+P = ParamSpec("P")
 
 GREY = "0.55"
 LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}  # for theory and for fits
@@ -38,6 +43,16 @@ class Point(NamedTuple):
     value: float
     error: float = math.nan
     doubtful: bool = False
+
+
+def checked(figure: Callable[Concatenate[Axes, Analysis, P], None]) -> Callable[..., None]:
+    """Make a figure refuse, with a message, anything but Axes and an Analysis to draw with."""
+
+    @functools.wraps(figure)
+    def draw(ax: Axes, analysis: Analysis, *more: P.args, **options: P.kwargs) -> None:
+        figure(instance("ax", ax, Axes), instance("analysis", analysis, Analysis), *more, **options)
+
+    return draw
 
 
 def colour(number: int) -> str:
@@ -88,7 +103,7 @@ def chosen_mode(analysis: Analysis, number: int, kind: str | None = None) -> Mod
     if analysis.no_fits:
         raise TlmpiError(f"this figure needs theory, but {analysis.no_fits}")
     known = [mode.number for mode in analysis.modes if kind in (None, mode.prediction.kind)]
-    if number not in known:
+    if not isinstance(number, Integral) or number not in known:
         raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
     return analysis.modes[int(number)]
 
@@ -147,6 +162,15 @@ def levels(ax: Axes, values: Mapping[int, float | None], label: str = "theory") 
         ink = colour(numbers[0]) if len(numbers) == 1 else "black"
         ax.axhline(value, linestyle="--", color=ink, linewidth=0.8)
     if sharing:
+        ax.plot([], [], "--", label=label, **LINE)
+
+
+def curves(ax: Axes, lines: dict[int, tuple[list[float], list[float]]], label: str) -> None:
+    """A dashed line in each mode's colour, under one label."""
+    known = {number: curve for number, curve in lines.items() if np.isfinite(curve[1]).any()}
+    for number, (lags, values) in known.items():
+        ax.plot(lags, values, "--", color=colour(number), linewidth=0.8)
+    if known:
         ax.plot([], [], "--", label=label, **LINE)
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
@@ -12,6 +11,7 @@ from tlmpi_analysis.fits.peaks import predicted_peak
 from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
 
 
+@style.checked
 def ratios(ax: Axes, analysis: Analysis) -> None:
     """Each L1 fit's scale over theory's, against the lag."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "ratio", "error"))
@@ -19,6 +19,7 @@ def ratios(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, "fitted scale / theory's")
 
 
+@style.checked
 def scales(ax: Axes, analysis: Analysis) -> None:
     """The fitted D or E of the modes whose scale theory does not give."""
     _against_lag(
@@ -27,6 +28,7 @@ def scales(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, "fitted $D$ (diffusive) or $E$ (Lévy)")
 
 
+@style.checked
 def amplitudes(ax: Axes, analysis: Analysis) -> None:
     """The fitted a_s and a_h against the lag, beside their theoretical values."""
 
@@ -47,6 +49,7 @@ def amplitudes(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, ", ".join(rf"${name}^\mathrm{{fit}}$" for name in known))
 
 
+@style.checked
 def distances(ax: Axes, analysis: Analysis) -> None:
     """The L1 distance that each fit leaves, and what noise alone would leave."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "distance", None))
@@ -54,11 +57,12 @@ def distances(ax: Axes, analysis: Analysis) -> None:
         mode.number: ([fit.lag for fit in mode.l1], [fit.noise_distance for fit in mode.l1])
         for mode in analysis.modes
     }
-    _curves(ax, noise, "noise alone")
+    style.curves(ax, noise, "noise alone")
     ax.set_ylim(bottom=0)
     style.finish(ax, "L1 distance")
 
 
+@style.checked
 def asymmetries(ax: Axes, analysis: Analysis) -> None:
     """The fitted asymmetry of each Lévy mode; +1 is a heavy right tail."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.l1_free_asymmetry, "asymmetry"))
@@ -66,6 +70,7 @@ def asymmetries(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, "Lévy asymmetry")
 
 
+@style.checked
 def heights(ax: Axes, analysis: Analysis) -> None:
     """Each peak's height against the lag on log-log axes, with theory's power law."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
@@ -74,11 +79,12 @@ def heights(ax: Axes, analysis: Analysis) -> None:
         if measured := [peak.lag for peak in mode.peaks if math.isfinite(peak.height)]:
             lags = [measured[0] / 1.2, measured[-1] * 1.2]
             laws[mode.number] = lags, [predicted_peak(mode.prediction, t).height for t in lags]
-    _curves(ax, laws, "theory")
+    style.curves(ax, laws, "theory")
     ax.set_yscale("log")
     style.finish(ax, "maximum of $S_{aa}(x, t)$")
 
 
+@style.checked
 def exponents(ax: Axes, analysis: Analysis) -> None:
     """z from the widths at each lag and the one before."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.exponents, "z", lag="last_lag"))
@@ -87,6 +93,7 @@ def exponents(ax: Axes, analysis: Analysis) -> None:
     style.finish(ax, "effective $z$")
 
 
+@style.checked
 def skewness(ax: Axes, analysis: Analysis) -> None:
     """Each peak's skewness against the lag."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "skewness"))
@@ -100,15 +107,6 @@ def _against_lag(
     for mode in analysis.modes:
         style.series(ax, mode.number, style.mode_label(mode), points(mode))
     style.time_axis(ax)
-
-
-def _curves(ax: Axes, curves: dict[int, tuple[list[float], list[float]]], label: str) -> None:
-    """A dashed line in each mode's colour, under one label."""
-    known = {number: curve for number, curve in curves.items() if np.isfinite(curve[1]).any()}
-    for number, (lags, values) in known.items():
-        ax.plot(lags, values, "--", color=style.colour(number), linewidth=0.8)
-    if known:
-        ax.plot([], [], "--", label=label, **LINE)
 
 
 def _levels(ax: Axes, analysis: Analysis, level: Callable[[ModeAnalysis], float | None]) -> None:

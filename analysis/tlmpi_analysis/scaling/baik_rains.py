@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import airy
 
 from tlmpi.arrays import Array
-from tlmpi.errors import TlmpiError
+from tlmpi_analysis.scaling.points import real_numbers
 
 # From Prähofer and Spohn's table (cond-mat/0212519). The mean is 0.
 VARIANCE, SKEWNESS, KURTOSIS = 1.15039448, 0.35941169, 0.28915702
@@ -27,11 +27,7 @@ def baik_rains(x: ArrayLike) -> Array:
     below 1e-11, and in the tails below 1e-8 of the value. Left of -10, where it is below 1e-40,
     it is returned as 0.
     """
-    try:
-        x = np.asarray(x).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        raise TlmpiError(f"baik_rains takes real numbers, not {x!r}") from None
-    series = _log_density()
+    x, series = real_numbers("x", x), _log_density()
     left, right = series.domain
     tail = 2 * airy(np.clip(x, right, _UNDERFLOW))[0]
     inside = np.exp(series(np.clip(x, left, right)))

@@ -17,12 +17,13 @@ from numpy.polynomial.chebyshev import chebval
 from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array
+from tlmpi_analysis.scaling.points import real_numbers
 
 
 def prahofer_spohn(x: ArrayLike) -> Array:
     """f(x), in the shape of x. It is never negative, and exactly 0 from |x| = 4.5 on."""
     reach, coefficients = _cosine_series()
-    return np.maximum(_cosine_sum(coefficients, x, reach), 0.0)
+    return np.maximum(_cosine_sum(coefficients, real_numbers("x", x), reach), 0.0)
 
 
 def prahofer_spohn_transform(k: ArrayLike) -> Array:

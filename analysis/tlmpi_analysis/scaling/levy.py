@@ -21,6 +21,8 @@ from scipy.special import jv
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi_analysis.arguments import refusal
+from tlmpi_analysis.scaling.points import real_numbers
 
 ComplexArray = NDArray[np.complex128]
 
@@ -74,6 +76,11 @@ def levy_density(
     about 1e-15 / width. In the power-law tails beyond, it is relative, 1e-11 or less. A Gaussian,
     or the light tail of a fully skewed law, is below 1e-21 / width there and is returned as 0.
     """
+    x = real_numbers("x", x)
+    parameters = {"scale": scale, "z": z, "asymmetry": asymmetry, "diffusion": diffusion}
+    for name, value in parameters.items():
+        if real_numbers(name, value).ndim:
+            raise refusal(name, value, "one number")
     _check_parameters(scale, z, asymmetry, diffusion)
     if diffusion < 0:
         raise TlmpiError(
@@ -87,7 +94,7 @@ def levy_density(
     width = math.hypot(stable_width, diffusive_width)
     scale, diffusion = (stable_width / width) ** z, (diffusive_width / width) ** 2
     # The peak runs away from the mean as z -> 1, but stays within a width of this shift.
-    y = np.asarray(x, dtype=float) / width - scale * asymmetry * _tangent(z)
+    y = x / width - scale * asymmetry * _tangent(z)
 
     density = np.where(np.isnan(y), np.nan, 0.0)
     core = abs(y) < _CORE

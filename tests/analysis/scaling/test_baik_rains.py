@@ -48,7 +48,9 @@ def test_table_is_the_scripts_between_its_points_and_in_the_tails():
 
 
 def test_any_real_argument_is_taken_in_its_own_shape():
-    assert_array_equal(baik_rains([[-np.inf, -1e300, np.nan, 1e300, np.inf]]), [[0, 0, np.nan, 0, 0]])
+    assert_array_equal(
+        baik_rains([[-np.inf, -1e300, np.nan, 1e300, np.inf]]), [[0, 0, np.nan, 0, 0]]
+    )
     assert isinstance(baik_rains(1), float)
     for wrong in ("one", None, 1j):
         with pytest.raises(TlmpiError, match="real numbers"):
