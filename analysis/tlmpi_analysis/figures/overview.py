@@ -39,7 +39,7 @@ def modes(ax: Axes, analysis: Analysis) -> None:
     tops = [peak.value.max() for peak in peaks]
     if max(tops) > 15 * min(tops) > 0:
         ax.set_yscale("log")
-        ax.set_ylim(min(tops) / 12, 1.5 * max(tops))
+        ax.set_ylim(min(tops) / 12, 1.2 * max(tops))
     last = shown[-1].profiles
     if crowded:
         _panels(ax, reaches)
@@ -64,13 +64,8 @@ def off_diagonal_size(ax: Axes, analysis: Analysis) -> None:
 
 @style.checked
 def off_diagonal_terms(ax: Axes, analysis: Analysis, lag: float | None = None) -> None:
-    """The three largest S[a][b] with a < b at one lag: by default the first with peaks apart."""
-    if lag is None:
-        later = _later(analysis)
-        apart = [one for one in later if not any(peak.overlap for peak in one.profiles)]
-        one = (apart or later)[0]
-    else:
-        one = style.chosen_lag(analysis, lag)
+    """The three largest S[a][b] with a < b at one lag, by default the first after 0."""
+    one = _later(analysis)[0] if lag is None else style.chosen_lag(analysis, lag)
     pairs = [(a, b) for a, b in np.ndindex(one.value.shape[:2]) if a < b]
     pairs.sort(key=lambda pair: -np.linalg.norm(one.value[pair]))
     for rank, (a, b) in enumerate(pairs[:3]):
@@ -106,9 +101,10 @@ def _panels(ax: Axes, reaches: list[float]) -> None:
             places.append(mode + _PANEL * side * step / reach)
             named = side > 0 or len(reaches) <= (3 if side == 0 else 1)
             labels.append(f"{side * step:g}".replace("-", "\N{MINUS SIGN}") * named)
-        if mode:
-            ax.axvline(mode - 0.5, color="black", linewidth=0.6)
     ax.set_xticks(places, labels, fontsize=small_size(ax))
+    low, high = ax.get_ylim()  # the dividers end here, below any room that the legend takes
+    ax.vlines(np.arange(1, len(reaches)) - 0.5, low, high, "black", linewidth=0.6)
+    ax.set_ylim(low, high)
     ax.set_xlim(-0.5, len(reaches) - 0.5)
 
 
