@@ -70,7 +70,7 @@ def _check_alike(first: Described, other: Described, same_observables: bool) -> 
 
 
 def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
-    """The experiment with every run's lags. A lag keeps the bins and sums that all its runs have."""
+    """The experiment with all lags. Each keeps the bins and sums that all its runs have."""
     first = described[0][1].experiment
     grids: dict[float, tuple[Path, Grid]] = {}
     lost: dict[str, set[float]] = {}
