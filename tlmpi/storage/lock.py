@@ -27,7 +27,7 @@ _ROOM = 512  # bytes kept for the progress: rewriting in place needs no free spa
 
 class Lock:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder = folder.absolute()  # the heartbeat outlasts any change of directory
         self.progress: dict[str, Any] = {}
         self.lost = False  # another job took this one for dead
         self._identity = {
@@ -41,7 +41,7 @@ class Lock:
         }
         self._size = len(json.dumps(self._identity)) + _ROOM
         self._number = max(_numbers(folder), default=0) + 1
-        self._path = folder / f"lock-{self._number}"
+        self._path = self.folder / f"lock-{self._number}"
         try:
             if self._number > 1 and _alive(folder / f"lock-{self._number - 1}", WATCH):
                 raise FileExistsError
