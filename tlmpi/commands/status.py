@@ -1,11 +1,14 @@
 """python -m tlmpi status: how far a run has come. It only reads."""
 
 import argparse
+import os
 import time
 from pathlib import Path
+from typing import Any
 
 from tlmpi.errors import TlmpiError
 from tlmpi.storage import checkpoints, hdf5, lock
+from tlmpi.storage.checkpoints import EXTENSION, REPLACEMENT
 from tlmpi.units import show_duration
 
 
@@ -14,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    print(*status(arguments.file), sep="\n")
+    print(*status(Path(os.path.expanduser(arguments.file))), sep="\n")
     return 0
 
 
@@ -22,44 +25,57 @@ def status(output: Path) -> list[str]:
     folder = checkpoints.folder_of(output)
     running = lock.owner(folder)
     described, entries = checkpoints.survey(folder)
-    result = hdf5.read_result(output, sums=False) if output.exists() else None
-    if not (result or folder.is_dir()):
+    result, pending = None, ""
+    if not (os.path.exists(output) or os.path.isdir(folder)):
         raise TlmpiError(f"{output}: no such file, and no checkpoints of a run that would write it")
-    pending = checkpoints.pending(output, result) if result else ""
+    if os.path.exists(output):
+        try:
+            result = hdf5.read_result(output, sums=False)
+            pending = checkpoints.pending(output, result)
+        except TlmpiError:
+            if not (running or described):
+                raise
+            pending = REPLACEMENT  # of a file that is damaged, or is no result
     if result and not running and not pending:
         cost = show_duration(result.tally.core_seconds)
         return [f"{output}: finished, 100% done, with P = {result.P} after {cost} of core time"]
 
-    done = (
-        [one.span for one in result.sources] if result and pending == checkpoints.EXTENSION else []
-    )
+    kept = result if pending == EXTENSION else None
+    done = [source.span for source in kept.sources] if kept else []
     entries = checkpoints.usable(entries, done)
-    saved = (
-        (described.work(done) + sum(entry.work for entry in entries)) / described.P
-        if described
-        else 0.0
-    )
+    saved = 0.0
+    if described:
+        saved = (described.work(done) + sum(entry.work for entry in entries)) / described.P
     if running:
-        left = running.get("seconds_left")
-        lines = [
-            f"{output}: running{lock.describe(running)}, {running.get('done', saved):.1%} done, "
-            + ("time left not yet known" if left is None else f"about {show_duration(left)} left")
-        ]
+        lines = [f"{output}: running{lock.describe(running)}, {_pace(running, saved)}"]
     else:
-        spent = sum(entry.core_seconds for entry in entries) + (
-            result.tally.core_seconds if result and done else 0
-        )
-        left = (
-            f", about {show_duration(spent * (1 - saved) / saved)} of core time left"
-            if saved
-            else ""
-        )
+        spent = sum(entry.core_seconds for entry in entries)
+        spent += kept.tally.core_seconds if kept else 0
+        left = show_duration(spent * (1 - saved) / saved) if saved else ""
         lines = [
-            f"{output}: stopped and unfinished, {saved:.1%} done{left}; the same command resumes it"
+            f"{output}: stopped and unfinished, {saved:.1%} done"
+            + f", about {left} of core time left" * bool(left)
+            + "; the same command resumes it"
         ]
+    if pending:
+        old = f"result, with P = {result.P}" if result else "content"
+        lines.append(
+            f"  {'an' if pending == EXTENSION else 'a'} {pending} is unfinished"
+            + " (--overwrite)" * (pending == REPLACEMENT)
+            + f": until it ends, the file keeps its old {old}"
+        )
+    if pending and not running:
+        lines.append(f"  to give it up, delete {folder}")
     if entries:
         age = show_duration(max(0.0, time.time() - max(entry.written for entry in entries)))
         lines.append(
             f"  {saved:.1%} is safe in {len(entries)} checkpoint file(s), the latest {age} old"
         )
     return lines
+
+
+def _pace(running: dict[str, Any], saved: float) -> str:
+    left = running.get("seconds_left")
+    return f"{running.get('done', saved):.1%} done, " + (
+        "time left not yet known" if left is None else f"about {show_duration(left)} left"
+    )

@@ -1,5 +1,6 @@
 """Taking charge of an output: its lock, and the work that it already holds."""
 
+import os
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +12,9 @@ from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.source import Span
-from tlmpi.runner import reduce
+from tlmpi.runner import reduce, shared_folder
 from tlmpi.storage import checkpoints, compatibility, hdf5
-from tlmpi.storage.atomic import check_writable, writing
+from tlmpi.storage.atomic import check_destination, check_writable, identity, make_folder, writing
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.storage.hdf5 import DamagedFile
 from tlmpi.storage.lock import Lock
@@ -44,15 +45,13 @@ class Output:
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self.path, self.overwrite = path, overwrite
+        self.folder = checkpoints.folder_of(path)
         self.lock: Lock | None = None
-
-    @property
-    def folder(self) -> Path:
-        return checkpoints.folder_of(self.path)
+        self.together = False  # whether the ranks write the result with parallel HDF5
 
     def claim(self, config: Config, fresh: Plan, whole_batches: bool) -> Claim:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
-        check_writable(self.path)
+        check_destination(self.path)
 
         def look() -> tuple[Plan, Result | None]:
             old = None if self.overwrite else compatibility.read_existing(self.path)
@@ -62,12 +61,15 @@ class Output:
             return compatibility.continued(old, fresh, config, holder, whole_batches)
 
         plan, old = look()
-        if not (old and old.sources == plan.sources) or self.folder.is_dir():
-            with writing(self.path):
-                self.folder.mkdir(exist_ok=True)
-                self.lock = Lock(self.folder)
-                checkpoints.remove_drafts(self.folder)
-            plan, old = look()  # the last owner may have finished
+        if not (old and old.sources == plan.sources):
+            check_writable(self.path)
+            make_folder(self.folder)
+        elif not (os.path.isdir(self.folder) and os.access(self.folder, os.R_OK | os.W_OK)):
+            return Claim(plan, old, None, [], "")
+        with writing(self.folder):
+            self.lock = Lock(self.folder, identity(self.path) if self.overwrite else None)
+            checkpoints.remove_drafts(self.folder)
+        plan, old = look()  # the last owner may have finished
         saved = checkpoints.newest_description(self.folder)
         if saved and old and old.sources == plan.sources:
             if compatibility.is_part_of(saved, old):  # left by a kill just after it was written
@@ -77,7 +79,26 @@ class Output:
                 compatibility.require_part_of(old, saved, self.folder)
             plan = continuing(saved, self.folder)
         pieces = checkpoints.piece_paths(self.folder)
-        return Claim(plan, old, reduce.identity(self.path), pieces, secrets.token_hex(4))
+        return Claim(plan, old, identity(self.path), pieces, secrets.token_hex(4))
+
+    def try_out(self, world: World) -> str:
+        """Collective, before the work. Settle who writes the result, and say it."""
+        shared_folder.require_shared(world, self.folder)
+        if world.size == 1 or not hdf5.parallel_hdf5():
+            return "rank 0 writes"
+        fault = shared_folder.mpi_io_fault(world, self.folder)
+        self.together = not fault
+        if fault:
+            return f"rank 0 writes, as {fault}"
+        return "the ranks write together, with parallel HDF5 (mpio)"
+
+    def write(self, world: World, result: Result, claim: Claim) -> None:
+        """Collective. Add up the ranks' results, write the total, and clear the checkpoints."""
+        mine = reduce.reduce_sums(world, result, self.together)
+        reduce.write_sums(
+            world, result, mine, self.path, self.folder, claim.replaces, self.together
+        )
+        world.from_root(lambda: checkpoints.remove_all(self.folder))
 
     def release(self) -> None:
         if self.lock:

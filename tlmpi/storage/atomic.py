@@ -16,6 +16,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.storage.paths import named, target_of
 
 DRAFT_SUFFIX = ".draft"
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Labels, ACLs and the SELinux context. Other attributes are the file system's own records.
 _USERS_ATTRIBUTES = ("user.", "system.posix_acl_access", "system.nfs4_acl", "security.selinux")
 
@@ -60,7 +61,7 @@ def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in NO_SPACE
         reason = os.strerror(error.errno) if error.errno else str(error)
         advice = "Free some disk space" if full else "Make the folder writable, or choose another"
         raise TlmpiError(
@@ -73,16 +74,28 @@ def writing(path: Path, draft: Path | None = None) -> Iterator[None]:
                 draft.unlink()
 
 
+def identity(path: Path) -> tuple[int, int] | None:
+    """Changes when the file at `path` does."""
+    status = path.stat() if path.exists() else None
+    return status and (status.st_size, status.st_mtime_ns)
+
+
+def make_folder(folder: Path) -> None:
+    """Make it unless it is there. Where a link leads nowhere yet, make its target."""
+    target = target_of(folder)
+    if os.path.lexists(target) and not os.path.isdir(target):
+        raise TlmpiError(f"{_shown(folder)} must be a folder, and is none; move it out of the way")
+    with writing(folder):
+        _require_parent(folder)
+        target.mkdir(exist_ok=True)
+
+
 def check_destination(path: Path) -> None:
     """Refuse a path that is no plain file and cannot become one."""
     try:
         mode = os.stat(path).st_mode
     except (FileNotFoundError, NotADirectoryError):
-        folder = target_of(path).parent
-        if not os.path.isdir(folder):
-            raise TlmpiError(
-                f"cannot write {_shown(path)}: there is no folder {_shown(folder)}; create it first"
-            ) from None
+        _require_parent(path)
         return
     except OSError as error:
         raise TlmpiError(f"cannot write {path}: {error.strerror}; choose another name") from None
@@ -118,6 +131,13 @@ def check_writable(path: Path) -> None:
             f"{_shown(path)} is another user's, and in {target.parent} only its owner may replace "
             "it; work on a copy"
         )
+
+
+def _require_parent(path: Path) -> None:
+    if not os.path.isdir(folder := target_of(path).parent):
+        raise TlmpiError(
+            f"cannot write {_shown(path)}: there is no folder {_shown(folder)}; create it first"
+        ) from None
 
 
 def _shown(path: Path) -> str:

@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 
 from tlmpi.errors import TlmpiError
+from tlmpi.storage.atomic import identity
 
 HEARTBEAT = 2.0  # seconds
 WATCH = 20.0  # for a sign of life from another host
@@ -26,7 +27,8 @@ _ROOM = 512  # bytes kept for the progress: rewriting in place needs no free spa
 
 
 class Lock:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, replaces: tuple[int, int] | None = None) -> None:
+        """`replaces` is the identity of the file that this job is to overwrite."""
         self.folder = folder.absolute()  # the heartbeat outlasts any change of directory
         self.progress: dict[str, Any] = {}
         self.lost = False  # another job took this one for dead
@@ -38,6 +40,7 @@ class Lock:
             "slurm_job": os.environ.get("SLURM_JOB_ID"),
             "folder": os.path.realpath(folder),
             "inode": folder.stat().st_ino,
+            "replaces": replaces,
         }
         self._size = len(json.dumps(self._identity)) + _ROOM
         self._number = max(_numbers(folder), default=0) + 1
@@ -85,8 +88,14 @@ class Lock:
 
 def owner(folder: Path) -> dict[str, Any] | None:
     """What the running job last wrote, or None if there is none. This does not wait."""
-    path = folder / f"lock-{max(_numbers(folder), default=0)}"
+    path = _latest(folder)
     return _read(path) if _alive(path, 0.0) else None
+
+
+def meant_to_replace(folder: Path, output: Path) -> bool:
+    """Whether the last job, running or killed, set out to overwrite the file that is there."""
+    replaces = (_read(_latest(folder)) or {}).get("replaces")
+    return replaces is not None and tuple(replaces) == identity(output)
 
 
 def describe(record: dict[str, Any] | None) -> str:
@@ -152,6 +161,10 @@ def _read(path: Path) -> dict[str, Any] | None:
     except (OSError, ValueError):
         return None
     return record if isinstance(record, dict) and record.keys() >= _KEYS else None
+
+
+def _latest(folder: Path) -> Path:
+    return folder / f"lock-{max(_numbers(folder), default=0)}"
 
 
 def _numbers(folder: Path) -> list[int]:
