@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from tlmpi.errors import TlmpiError
+from tlmpi_analysis.arguments import number
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.fits.pipeline import Analysis
+from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.fits.profile import Profile
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
@@ -18,17 +20,43 @@ _POINTS_IN_A_SPREAD = 25  # of a curve
 
 
 @style.checked
-def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
+def collapse(ax: Axes, analysis: Analysis, mode: int, z: float | None = None) -> None:
     """One mode in scaling variables, with theory's curve and the last L1 fit, where they exist.
 
-    Theory is drawn as the bins of the last lag would see it, and the fit as those of its own.
+    For modes of one velocity it shows the trace of their block, over their number. z is by default
+    theory's, or where there is none that of the analysis. With any other, only the data are drawn.
     """
     found = style.chosen_mode(analysis, mode)
-    prediction, z = found.prediction, found.prediction.z
-    unit = prediction.scale or 1.0
+    if z is not None and not 0.5 <= (z := number("z", z)) <= 10:
+        raise TlmpiError(f"z = {z:g} is no dynamical exponent; give a number from 0.5 to 10")
+    z, z_is = (found.collapse_z, found.z_is) if z is None else (z, "chosen")
+    if not z > 0:
+        raise TlmpiError(
+            f"theory has no z for {found.name}, and these lags do not measure one; give z, as in "
+            "z=1.5"
+        )
+    predicted = z == found.prediction.z
+    scale = found.prediction.scale if predicted else None
     profiles = [one.profiles[found.number] for one in analysis.lags if one.lag > 0]
-    _scaled_peaks(ax, analysis, profiles, z, unit)
-    top = ax.get_ylim()[1]
+    _scaled_peaks(ax, analysis, profiles, z, scale or 1.0)
+    if predicted:
+        _curves(ax, found, profiles)
+    else:
+        ax.plot([], [], " ", label=f"$z$ = {z:.3g}, {z_is}")
+    time = f"({style.SYMBOLS[found.prediction.kind]} t)" if scale else "t"
+    length = f"{time}^{{{style.inverse_exponent(z) if predicted else '1/z'}}}"
+    ax.set_xlabel(f"$(x - v t) \\,/\\, {length}$")
+    if (size := len(found.block)) > 1:
+        label = f"${length}\\, \\mathrm{{tr}}\\, S(x, t) \\,/\\, {size}$, {found.name}"
+    else:
+        label = f"${length}\\, S(x, t)$, {style.mode_label(found)}"
+    style.finish(ax, label, analysis)
+
+
+def _curves(ax: Axes, mode: ModeAnalysis, profiles: Sequence[Profile]) -> None:
+    """Theory as the bins of the last lag would see it, and the fit as those of its own lag do."""
+    prediction, z, top = mode.prediction, mode.collapse_z, ax.get_ylim()[1]
+    unit = prediction.scale or 1.0
 
     def curve(profile: Profile, scale: float, asymmetry: float, **options: Any) -> None:
         length, extent = ((factor * profile.lag) ** (1 / z) for factor in (unit, scale))
@@ -37,17 +65,13 @@ def collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
 
     if prediction.scale and profiles:
         curve(profiles[-1], unit, prediction.asymmetry or 0.0, label="theory")
-    fitted = [pair for pair in zip(profiles, found.l1, strict=True) if pair[1].scale > 0]
+    fitted = [pair for pair in zip(profiles, mode.l1, strict=True) if pair[1].scale > 0]
     for profile, fit in ([pair for pair in fitted if not remarks(pair[1])] or fitted)[-1:]:
         asymmetry = 0.0 if math.isnan(fit.asymmetry) else fit.asymmetry
         label = f"L1 fit at\nt = {style.lag_text(fit.lag)}"
         curve(profile, fit.scale, asymmetry, linestyle="--", label=label)
     if ax.get_ylim()[1] > 2 * top:  # a theory that far off must not flatten the data
         ax.set_ylim(ax.dataLim.y0 - 0.05 * top, 2 * top)
-    time = f"({style.SYMBOLS[prediction.kind]} t)" if prediction.scale else "t"
-    length = f"{time}^{{{style.inverse_exponent(z)}}}"
-    ax.set_xlabel(f"$(x - v t) \\,/\\, {length}$")
-    style.finish(ax, f"${length}\\, S(x, t)$, {style.mode_label(found)}", analysis)
 
 
 def _scaled_peaks(

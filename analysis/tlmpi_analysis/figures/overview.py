@@ -1,18 +1,19 @@
 """The structure function as it was measured: its peaks, and what lies off the diagonal."""
 
 import math
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.legend import small_size
-from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis
-from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.results import Analysis, LagAnalysis
 
 _SHOWN_SPREADS = 3.5
 _NARROWEST = 1 / 6  # the share of the last lag's spread that an earlier peak needs, to be chosen
 _FINEST = 1 / 400  # a spread below this share of the axis looks like a line
+_LETTER = 0.024  # about the share of the axis that one takes
 _PANEL = 0.47  # half the width of a mode's panel, whose centres are 1 apart
 
 
@@ -24,29 +25,32 @@ def modes(ax: Axes, analysis: Analysis) -> None:
     own, which moves with it.
     """
     shown = _few(_later(analysis))
-    peaks = [profile.within(_SHOWN_SPREADS) for one in shown for profile in one.profiles]
-    span = max(peak.x[-1] for peak in peaks) - min(peak.x[0] for peak in peaks)
-    crowded = min(peak.spread for peak in peaks) < _FINEST * span
-    reaches = [_reach(peak) for peak in peaks[-analysis.run.model.lanes :]]
-    for peak in peaks:
-        x, kept = peak.x.astype(float), np.full(len(peak.x), True)
-        if crowded:
-            x = peak.mode + _PANEL * (x - peak.origin) / reaches[peak.mode]
-            kept = abs(x - peak.mode) <= 0.5
-        label = None if peak.mode else style.lag_label(analysis, peak.lag)
-        ink = style.lag_colour(analysis, peak.lag)
-        style.band(ax, x[kept], peak.value[kept], peak.error[kept], ink, label)
-    tops = [peak.value.max() for peak in peaks]
+    numbers = [mode.number for mode in analysis.distinct_modes] or range(analysis.run.model.lanes)
+    peaks = [[one.profiles[a].within(_SHOWN_SPREADS) for a in numbers] for one in shown]
+    every = list(chain(*peaks))
+    span = max(peak.x[-1] for peak in every) - min(peak.x[0] for peak in every)
+    crowded = min(peak.spread for peak in every) < _FINEST * span
+    reaches = [max(1.0, float(abs(peak.x - peak.origin).max())) for peak in peaks[-1]]
+    for row in peaks:
+        for place, peak in enumerate(row):
+            x, kept = peak.x.astype(float), np.full(len(peak.x), True)
+            if crowded:
+                x = place + _PANEL * (x - peak.origin) / reaches[place]
+                kept = abs(x - place) <= 0.5
+            label = None if place else style.lag_label(analysis, peak.lag)
+            ink = style.lag_colour(analysis, peak.lag)
+            style.band(ax, x[kept], peak.value[kept], peak.error[kept], ink, label)
+    tops = [peak.value.max() for peak in every]
     if max(tops) > 15 * min(tops) > 0:
         ax.set_yscale("log")
         ax.set_ylim(min(tops) / 12, 1.2 * max(tops))
-    last = shown[-1].profiles
     if crowded:
         _panels(ax, reaches)
     ax.set_xlabel("$x - v_a t$ (sites)" if crowded else "displacement $x$ (sites)")
-    style.finish(ax, "$S_{aa}(x, t)$", analysis)
-    if len(last) > 1:
-        _name_modes(ax, analysis, [peak.mode if crowded else peak.origin for peak in last])
+    style.finish(ax, "$S_{aa}(x, t)$")
+    if len(numbers) > 1:
+        places = [place if crowded else peak.origin for place, peak in enumerate(peaks[-1])]
+        _name_modes(ax, analysis, dict(zip(numbers, places, strict=True)))
 
 
 @style.checked
@@ -87,10 +91,6 @@ def _few(lags: list[LagAnalysis]) -> list[LagAnalysis]:
     return [lags[round(k)] for k in np.linspace(first, len(lags) - 1, style.MOST_NAMED_LAGS)]
 
 
-def _reach(peak: Profile) -> float:
-    return max(1.0, float(abs(peak.x - peak.origin).max()))
-
-
 def _panels(ax: Axes, reaches: list[float]) -> None:
     """Divide the x axis among the modes, and tick each part in its own sites."""
     places, labels = [], []
@@ -108,23 +108,17 @@ def _panels(ax: Axes, reaches: list[float]) -> None:
     ax.set_xlim(-0.5, len(reaches) - 0.5)
 
 
-def _name_modes(ax: Axes, analysis: Analysis, places: list[float]) -> None:
-    """Above the axes. Modes that lie too close for a name each share one."""
+def _name_modes(ax: Axes, analysis: Analysis, places: dict[int, float]) -> None:
+    """Above the axes. Modes that lie too close for their names get their numbers."""
     low, high = ax.get_xlim()
-    groups: list[list[int]] = []
-    for mode, place in enumerate(places):
-        if groups and place - places[groups[-1][-1]] < 0.22 * (high - low) * (len(places) < 5):
-            groups[-1].append(mode)
-        else:
-            groups.append([mode])
-    names = [
-        style.mode_name(analysis, group[0])
-        if len(group) == 1 and len(places) < 5
-        else ", ".join(map(str, group))
-        for group in groups
-    ]
+    names = [style.mode_name(analysis, number) for number in places]
+    shares = np.diff(list(places.values())) / (high - low)
+    if shares.min() < _LETTER * max(map(len, names)):
+        names = [str(number) for number in places]
+        for k in np.flatnonzero(shares < 3 * _LETTER):  # still too close: one label for both
+            names[k], names[k + 1] = "", f"{names[k]}, {names[k + 1]}"
     above = ax.secondary_xaxis("top")
-    above.set_xticks([np.mean([places[mode] for mode in group]) for group in groups], names)
+    above.set_xticks(list(places.values()), names)
     above.tick_params(direction="in", labelsize=small_size(ax), pad=2)
     above.spines[:].set_visible(False)
     ax.tick_params(top=False)

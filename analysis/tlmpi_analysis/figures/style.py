@@ -22,7 +22,8 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
-from tlmpi_analysis.fits.pipeline import Analysis, LagAnalysis, ModeAnalysis
+from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
+from tlmpi_analysis.fits.profile import has_shape
 from tlmpi_analysis.fits.remarks import remarks
 
 P = ParamSpec("P")
@@ -75,7 +76,9 @@ def lag_colour(analysis: Analysis, lag: float) -> str:
 
 
 def lag_text(lag: float) -> str:
-    return np.format_float_positional(lag, 6, fractional=False, trim="-")
+    """Whole lags in full, and others to six digits. A Run takes a lag as it is printed here."""
+    digits = None if lag == int(lag) else 6
+    return np.format_float_positional(float(lag), digits, fractional=False, trim="-")
 
 
 def lag_label(analysis: Analysis, lag: float) -> str:
@@ -84,12 +87,14 @@ def lag_label(analysis: Analysis, lag: float) -> str:
 
 
 def mode_name(analysis: Analysis, number: int) -> str:
-    return f"mode {number}"
+    return analysis.modes[number].name if analysis.modes else f"mode {number}"
 
 
 def mode_label(mode: ModeAnalysis) -> str:
-    kind, z = mode.prediction.kind, exponent_name(mode.prediction.z)
-    return f"mode {mode.number}, " + (f"{z} Lévy" if kind == LEVY else kind)
+    kind, z = mode.prediction.kind, mode.prediction.z
+    if kind == LEVY:
+        kind = f"{exponent_name(z)} Lévy" if z else "Lévy"
+    return f"{mode.name}, {kind}"
 
 
 def inverse_exponent(z: float) -> str:
@@ -99,10 +104,14 @@ def inverse_exponent(z: float) -> str:
 
 
 def chosen_mode(analysis: Analysis, number: int, kind: str | None = None) -> ModeAnalysis:
-    """The mode that a figure was asked for, which must be of the class `kind` if one is given."""
+    """The mode that a figure was asked for, with the scaling function of class `kind` if given."""
     if analysis.no_fits:
         raise TlmpiError(f"this figure needs theory, but {analysis.no_fits}")
-    known = [mode.number for mode in analysis.modes if kind in (None, mode.prediction.kind)]
+    known = [
+        mode.number
+        for mode in analysis.modes
+        if kind is None or (mode.prediction.kind == kind and has_shape(mode.prediction))
+    ]
     if not isinstance(number, Integral) or number not in known:
         raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
     return analysis.modes[int(number)]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE, Point, points_of
 from tlmpi_analysis.fits.peaks import predicted_peak
-from tlmpi_analysis.fits.pipeline import Analysis, ModeAnalysis
+from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 
 
 @style.checked
@@ -40,7 +40,9 @@ def amplitudes(ax: Axes, analysis: Analysis) -> None:
         ]
 
     _against_lag(ax, analysis, points)
-    known = {mode.amplitude.name: mode.amplitude for mode in analysis.modes if mode.amplitude}
+    known = {
+        mode.amplitude.name: mode.amplitude for mode in analysis.distinct_modes if mode.amplitude
+    }
     for name, a in known.items():
         dashes, source = ("--", "exact") if name == "a_s" else ("-", "mode coupling")
         ax.axhline(a.theory, linestyle=dashes, label=f"${name}$, {source}", **LINE)
@@ -55,7 +57,7 @@ def distances(ax: Axes, analysis: Analysis) -> None:
     _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "distance", None))
     noise = {
         mode.number: ([fit.lag for fit in mode.l1], [fit.noise_distance for fit in mode.l1])
-        for mode in analysis.modes
+        for mode in analysis.distinct_modes
     }
     style.curves(ax, noise, "noise alone")
     ax.set_ylim(bottom=0)
@@ -75,7 +77,7 @@ def heights(ax: Axes, analysis: Analysis) -> None:
     """Each peak's height against the lag on log-log axes, with theory's power law."""
     _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
     laws = {}
-    for mode in analysis.modes:
+    for mode in analysis.distinct_modes:
         if measured := [peak.lag for peak in mode.peaks if math.isfinite(peak.height)]:
             lags = [measured[0] / 1.2, measured[-1] * 1.2]
             laws[mode.number] = lags, [predicted_peak(mode.prediction, t).height for t in lags]
@@ -104,10 +106,10 @@ def skewness(ax: Axes, analysis: Analysis) -> None:
 def _against_lag(
     ax: Axes, analysis: Analysis, points: Callable[[ModeAnalysis], list[Point]]
 ) -> None:
-    for mode in analysis.modes:
+    for mode in analysis.distinct_modes:
         style.series(ax, mode.number, style.mode_label(mode), points(mode))
     style.time_axis(ax)
 
 
 def _levels(ax: Axes, analysis: Analysis, level: Callable[[ModeAnalysis], float | None]) -> None:
-    style.levels(ax, {mode.number: level(mode) for mode in analysis.modes})
+    style.levels(ax, {mode.number: level(mode) for mode in analysis.distinct_modes})

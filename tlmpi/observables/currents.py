@@ -1,0 +1,168 @@
+"""Integrated currents along each mode's characteristic, from two snapshots.
+
+No hop is counted. With H_i(x, t) the particles of lane i on the sites before x, the number that
+cross the ray from (x, 0) to (x + s, t) is H_i(x, 0) - H_i(x + s, t), up to a term that is the same
+for all x. The current of mode a is
+
+    J_a(x) = sum_i R[a, i] (H_i(x, 0) - H_i(x + s_a, t) - its mean over all x),
+
+with s_a the whole number nearest to v_a t. docs/currents.md says what to expect of it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.observables.base import Observable
+from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.model import Model
+
+# The columns of a sample [mode, column]. The first five are the same in all samples of a lag, and
+# let a file be read without this code. Real numbers are stored as multiples of 1 / ONE.
+RAYS, SHIFT, UNIT, STEP, STEPS_IN_A_BIN = range(5)
+POWERS = slice(5, 8)  # the means of (J / unit)^2, ^3 and ^4 over the rays
+HISTOGRAM = slice(8, None)  # rays in each bin; the two at the ends take all that lies beyond
+ONE = 2**28
+HALF_BINS = 81  # either side of the bin at J = 0
+
+_FEWEST_RAYS, _MOST_RAYS = 32, 2048
+_BINS_IN_A_DEVIATION = 10  # at most
+_R_GRAIN = 2**-20
+# Of the 64 places in a word, those whose number has bit 0 set, those with bit 1 set, and so on.
+_PLACES = [np.uint64(sum(1 << k for k in range(64) if k >> bit & 1)) for bit in range(6)]
+
+
+class Currents(Observable):
+    """Each mode's moments and histogram of J, over rays that start evenly round the ring."""
+
+    name = "currents"
+    dtype = np.int8
+    parts_are_independent = True  # shown by benchmarks/error_bars_currents.py
+    fingerprint = "currents 1"  # change it with any change to the samples
+
+    def remember(self, n: np.ndarray) -> np.ndarray:
+        """[configuration, lane]: the particles between one ray and the next, then sum x n(x)."""
+        rays = _rays(self.model, self.L, self.lag)
+        heights, moment = self._heights(n, rays.starts)
+        small = np.min_scalar_type(self.model.m * -(-self.L // len(rays.starts)))
+        return np.concatenate([np.diff(heights).astype(small), moment[..., None].view(small)], -1)
+
+    def measure(self, n: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        rays = _rays(self.model, self.L, self.lag)
+        J, count = self._currents(n, origin, rays), len(rays.starts)
+        sample = np.empty((*J.shape[:2], HISTOGRAM.start + 2 * HALF_BINS + 1), np.int64)
+        sample[..., RAYS], sample[..., SHIFT] = count, rays.shifts
+        sample[..., UNIT], sample[..., STEP] = rays.unit * ONE, rays.step * ONE
+        sample[..., STEPS_IN_A_BIN] = rays.steps_in_a_bin
+
+        # Products round alike on every machine. Sums of floats need not, so integers are summed.
+        scaled = J / rays.unit[:, None]
+        power = scaled * ONE
+        for column in range(POWERS.start, POWERS.stop):
+            power *= scaled
+            total = np.rint(power).astype(np.int64).sum(axis=-1)
+            sample[..., column] = (total + count // 2) // count
+
+        # J moves in steps of one particle, which would beat against the bins. So each ray adds its
+        # own fraction of a step, and the rays together spread every value evenly over one.
+        steps = J / rays.step[:, None] + ((np.arange(count) + 0.5) / count - 0.5)
+        bins = np.clip(np.rint(steps / rays.steps_in_a_bin[:, None]), -HALF_BINS, HALF_BINS)
+        histogram = sample[..., HISTOGRAM]
+        middles = np.arange(HALF_BINS, histogram.size, 2 * HALF_BINS + 1).reshape(*J.shape[:2], 1)
+        counts = np.bincount((bins.astype(np.intp) + middles).ravel(), minlength=histogram.size)
+        histogram[:] = counts.reshape(histogram.shape)
+        return sample
+
+    def _currents(self, n: np.ndarray, origin: np.ndarray, rays: "_Rays") -> Array:
+        """J[configuration, mode, ray]."""
+        L, count, particles = self.L, len(rays.starts), self.model.particles(self.L)
+        shifts = rays.shifts[:, None] % L
+        laps, ends = np.divmod(rays.starts + shifts, L)
+        later, moment = self._heights(n, ends)
+        earlier = np.zeros((*origin.shape[:2], count), np.int64)
+        np.cumsum(origin[..., : count - 1], axis=-1, dtype=np.int64, out=earlier[..., 1:])
+        moved = moment - origin[..., count - 1 :].copy().view(np.int64)[..., 0]
+
+        J = np.zeros((len(n), *ends.shape))
+        for lane, number in enumerate(particles):
+            crossed = earlier[:, lane, None] - later[:, lane] - laps * number
+            mean = (moved[:, lane, None, None] - shifts * number) / L
+            J += rays.R[:, lane, None] * (crossed - mean)
+        return J
+
+    def _heights(self, n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
+        """H[configuration, lane, ...] at these sites, and sum_x x n(x) [configuration, lane]."""
+        if self.model.m > np.iinfo(n.dtype).max:
+            raise TlmpiError(
+                f"currents reads occupation numbers as {n.dtype}, and m = {self.model.m} is too "
+                "large for that; use a subclass of tlmpi.observables.currents.Currents with "
+                "dtype = np.int32"
+            )
+        heights = np.zeros((*n.shape[:2], *sites.shape), np.int64)
+        moment = np.zeros(n.shape[:2], np.int64)
+        for bit in range(self.model.m.bit_length()):
+            ones_before, ones_moment = _count_ones(n if self.model.m == 1 else n & 1 << bit, sites)
+            heights += ones_before << bit
+            moment += ones_moment << bit
+        return heights, moment
+
+
+def _count_ones(n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
+    """The nonzero n[..., x] with x before each of `sites`, and the sum of all their x.
+
+    They are counted 64 at a time, which is several times faster than np.cumsum(n).
+    """
+    packed = np.packbits(n, axis=-1, bitorder="little")
+    words = np.zeros((*n.shape[:-1], -(-n.shape[-1] // 64)), "<u8")
+    words.view(np.uint8)[..., : packed.shape[-1]] = packed
+    through = np.cumsum(np.bitwise_count(words), axis=-1, dtype=np.int64)
+    word, place = np.divmod(sites, 64)
+    from_here_on = np.bitwise_count(words.take(word, axis=-1) >> place.astype(np.uint64))
+    moment = 64 * (words.shape[-1] * through[..., -1] - through.sum(axis=-1))
+    for bit, places in enumerate(_PLACES):
+        moment += np.bitwise_count(words & places).sum(axis=-1, dtype=np.int64) << bit
+    return through.take(word, axis=-1) - from_here_on, moment
+
+
+@dataclass(frozen=True, eq=False)
+class _Rays:
+    """Where one lag's currents are measured, and in what units. All but `starts` go by mode."""
+
+    starts: IntArray
+    shifts: IntArray
+    R: Array
+    step: Array  # the most that one particle adds to J
+    steps_in_a_bin: IntArray
+    unit: Array  # a whole number of steps, and no less than the standard deviation to expect
+
+
+@lru_cache(maxsize=1024)
+def _rays(model: Model, L: int, lag: float) -> _Rays:
+    """All that comes from the eigenvectors is rounded, so that no bit depends on LAPACK."""
+    fluid = hydrodynamics(model)
+    R = np.rint(fluid.R / _R_GRAIN) * _R_GRAIN
+    step = abs(R).max(axis=1)
+
+    def width(coupling: Array) -> Array:
+        """Of peaks that diffuse, and spread as a KPZ mode with this self-coupling would."""
+        anomalous = 0.71 * (math.sqrt(8) * abs(coupling) * lag) ** (2 / 3)
+        both = np.hypot(anomalous, np.sqrt(2 * fluid.bare_diffusion * lag))
+        return np.array([float(f"{one:.6g}") for one in both])
+
+    # Rays much nearer than a peak's width see the same current. Its variance is sum |x| S(x).
+    narrowest = max(1.0, width(np.einsum("aaa->a", fluid.G)).min())
+    count = min(L, _MOST_RAYS, max(_FEWEST_RAYS, math.ceil(2 * L / narrowest)))
+    widest = np.minimum(width(abs(fluid.G).max(axis=(1, 2))), L / 4)
+    steps = np.maximum(1, np.ceil(np.sqrt(0.8 * widest) / step))
+    return _Rays(
+        starts=np.arange(count) * L // count,
+        shifts=np.floor(fluid.velocities * lag + 0.500001).astype(np.int64),  # a half goes up
+        R=R,
+        step=step,
+        steps_in_a_bin=np.ceil(steps / _BINS_IN_A_DEVIATION).astype(np.int64),
+        unit=steps * step,
+    )
