@@ -7,6 +7,12 @@ are one standard error. `column` makes Axes of a journal's size, and `save` writ
 
 from tlmpi_analysis.figures.checks import sum_rules
 from tlmpi_analysis.figures.collapses import collapse
+from tlmpi_analysis.figures.currents import (
+    current_histogram,
+    current_kurtosis,
+    current_skewness,
+    current_variance,
+)
 from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_collapse
 from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms
 from tlmpi_analysis.figures.sheet import column, save
@@ -26,6 +32,10 @@ __all__ = [
     "asymmetries",
     "collapse",
     "column",
+    "current_histogram",
+    "current_kurtosis",
+    "current_skewness",
+    "current_variance",
     "diffusive_fit",
     "distances",
     "exponents",

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis.arguments import number
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.fits.profile import Profile
 from tlmpi_analysis.fits.remarks import remarks
+from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
 _SHOWN_SPREADS = 4.5

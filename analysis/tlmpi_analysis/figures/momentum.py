@@ -9,8 +9,8 @@ from tlmpi.arrays import Array
 from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE
-from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.scaling.levy import levy_transform
 

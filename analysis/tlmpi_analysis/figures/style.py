@@ -22,9 +22,9 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
-from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 from tlmpi_analysis.fits.profile import has_shape
 from tlmpi_analysis.fits.remarks import remarks
+from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 
 P = ParamSpec("P")
 

@@ -1,0 +1,85 @@
+"""The cumulants of each mode's integrated current, beside what its class predicts."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlmpi.physics.mode_coupling import Theory
+from tlmpi.physics.universality import DEGENERATE, DIFFUSIVE, KPZ
+from tlmpi_analysis.currents import Currents
+from tlmpi_analysis.fits.profile import OK, Profile, has_shape
+from tlmpi_analysis.run import Run
+from tlmpi_analysis.scaling import baik_rains
+from tlmpi_analysis.scaling.levy import levy_exponent
+
+_WIDE = 0.02  # a peak's spread, as a share of the ring
+
+
+@dataclass(frozen=True)
+class CurrentCumulants:
+    """One mode at one lag. The values of theory are those of long times. NaN stands for none."""
+
+    lag: float
+    status: str
+    overlap: bool
+    met: bool
+    variance: float
+    variance_error: float
+    skewness: float
+    skewness_error: float
+    kurtosis: float  # the excess over a Gaussian's
+    kurtosis_error: float
+    variance_theory: float
+    skewness_theory: float
+    kurtosis_theory: float
+
+
+def current_cumulants(
+    run: Run, profiles: Sequence[Profile], theory: Theory, number: int
+) -> tuple[CurrentCumulants, ...]:
+    """Of mode `number` at the lags of its profiles; none if the run has no currents."""
+    if "currents" not in run.observables:
+        return ()
+    rows = []
+    for profile in profiles:
+        found, status = quiet_currents(run, profile.lag), OK
+        if theory.modes[number].kind == DEGENERATE:
+            status = "depends on the basis: the mode shares its velocity with another"
+        elif not found.variance.value[number] > 0:
+            status = "no current has been seen"
+        elif profile.spread > _WIDE * profile.L:
+            status = f"short ring: it lowers the variance by {_WIDE:.0%} or more"
+        measured = [
+            float(part[number])
+            for one in (found.variance, found.skewness, found.kurtosis)
+            for part in (one.value, one.error)
+        ]
+        numbers = *measured, *predicted_cumulants(theory, number, profile.lag)
+        rows.append(CurrentCumulants(profile.lag, status, profile.overlap, profile.met, *numbers))
+    return tuple(rows)
+
+
+def quiet_currents(run: Run, lag: float) -> Currents:
+    """Without the warning of few groups, which an analysis has among its notes."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return run.currents(lag)
+
+
+def predicted_cumulants(theory: Theory, number: int, lag: float) -> tuple[float, float, float]:
+    """Variance, skewness and excess kurtosis. The variance is sum_x |x - v t| S(x, t)."""
+    mode = theory.modes[number]
+    if mode.kind == DIFFUSIVE:
+        return math.nan, 0.0, 0.0
+    if not has_shape(mode):
+        return math.nan, math.nan, math.nan
+    extent = ((mode.scale or math.nan) * lag) ** (1 / mode.z)
+    if mode.kind == KPZ:
+        sign = np.sign(theory.G[number, number, number])
+        return baik_rains.VARIANCE / 2 * extent, sign * baik_rains.SKEWNESS, baik_rains.KURTOSIS
+    # The mean of |x| is (2 / pi) int_0^inf (1 - Re S(p)) dp / p^2. Theory has no higher cumulant.
+    asymmetry = math.nan if mode.asymmetry is None else mode.asymmetry
+    root = complex(levy_exponent(1.0, mode.z, asymmetry)) ** (1 / mode.z)
+    return 2 / math.pi * math.gamma(1 - 1 / mode.z) * root.real * extent, math.nan, math.nan
