@@ -1,5 +1,6 @@
 """Builds the kernels. All other metadata is in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 import numpy
@@ -7,6 +8,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 HEADERS = sorted(str(path) for path in Path("cython_src").glob("*") if path.suffix != ".pyx")
+# For tools/try_avx512.sh alone: such a kernel is slow.
+STAND_INS = ["-DTLMPI_STAND_INS", "-O1", "-g0", "-Wno-psabi"] * ("TLMPI_STAND_INS" in os.environ)
 
 
 def kernel(name: str) -> Extension:
@@ -19,7 +22,7 @@ def kernel(name: str) -> Extension:
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=["-O3", "-ffp-contract=off"],
+        extra_compile_args=["-O3", "-ffp-contract=off", *STAND_INS],
     )
 
 

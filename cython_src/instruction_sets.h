@@ -13,7 +13,7 @@
 #error "tlmpi reads random words as 16-bit numbers, and so needs a little-endian machine"
 #endif
 
-enum { CHUNK = 256, AHEAD = 4, GENERATORS = 8, FEW_MOVES = 16, NO_EVENT = 0xFFFF };
+enum { CHUNK = 256, AHEAD = 8, GENERATORS = 8, FEW_MOVES = 16, NO_EVENT = 0xFFFF };
 enum { RIGHT_IF_EMPTY = 1, LEFT_IF_EMPTY = 2, REACHES_LEFT = 4, REACHES_RIGHT = 8 };
 
 /* An event is four 16-bit offsets in one word, from low to high: the cell left of the bond, the
@@ -43,10 +43,15 @@ typedef struct __attribute__((may_alias, aligned(64))) {
 typedef struct { uint64_t s[4][GENERATORS]; } Generators;
 
 #define INLINE static inline __attribute__((always_inline))
-#ifdef __x86_64__
 #define AVX2 __attribute__((target("avx2,popcnt,bmi,bmi2")))
+#if defined TLMPI_STAND_INS
+#include "stand_ins.h"
+#define AVX512 AVX2
+#define IN_REGISTER(x)
+#elif defined __x86_64__
 #define AVX512 __attribute__((target("avx512f,avx512bw,avx512vl,avx2,popcnt,bmi,bmi2")))
 #define IN_REGISTER(x) __asm__("" : "+v"(x)) /* left to itself, GCC loads a cell again for each use */
+#define TERNARY(table, x, y, z) __asm__("vpternlogq $" #table ", %2, %1, %0" : "+v"(x) : "v"(y), "v"(z))
 #else
 #define IN_REGISTER(x)
 #endif
@@ -170,7 +175,6 @@ TARGET INLINE void place_few_avx2(const Table *table, const Chunk *chunk, Event 
 #define TARGET AVX512
 #define CLOCKS Clocks16
 /* Four instructions, if each overwrites an operand that is done with. GCC does not find them. */
-#define TERNARY(table, x, y, z) __asm__("vpternlogq $" #table ", %2, %1, %0" : "+v"(x) : "v"(y), "v"(z))
 #define PASS_ON(a, c, b, in, out) if (sizeof a < 32) PASS_ON_PLAINLY(a, c, b, in, out); else { \
     TERNARY(0x8C, in, a, c); TERNARY(0xEC, out, b, c); TERNARY(0x96, c, a, in); TERNARY(0x96, c, b, out); \
 }
@@ -209,6 +213,9 @@ static const Loops *find_loops(const char *name) {
                && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     int avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw")
                  && __builtin_cpu_supports("avx512vl");
+#ifdef TLMPI_STAND_INS
+    avx512 = avx2;
+#endif
     if (avx512 && !strcmp(name, "avx512")) return &loops_avx512;
     if (avx2 && !strcmp(name, "avx2")) return &loops_avx2;
 #endif

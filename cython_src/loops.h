@@ -62,19 +62,37 @@ TARGET static int NAMED(sift)(const Chunk *chunk, int start, int stop, uint16_t 
     return count;
 }
 
+/* Run MOVE on `count` events. The cache's ports are the limit, so an event is loaded as one word.
+ * That is done two events early, as a store whose address is late holds up the loads behind it. */
+#define EACH_EVENT(MOVE, V, n, flip) { \
+    const Event *end = events + count; \
+    Event next[2] = {events[0], events[1]}; \
+    for (; end - events >= 8; events += 8) { \
+        _Pragma("GCC unroll 8") for (int i = 0; i < 8; i++) MOVE(V, n, i, flip) \
+        if (flags) flags += 8; \
+    } \
+    for (; events < end; events++, next[0] = next[1], next[1] = events[1]) { \
+        MOVE(V, n, 0, flip) \
+        if (flags) flags++; \
+    } \
+}
+#define NEXT_EVENT(i) ({ Event taken = next[i % 2]; next[i % 2] = events[i + 2]; taken; })
+#define OFFSET(event, k) (size_t)(k == 1 ? (uint32_t)event >> 16 : (uint16_t)(event >> 16 * k))
+#define KEEP(i, bit) 0
+#define FLIP(i, bit) -(uint64_t)((flags[i] & bit) != 0)
+
 /* The move, on every configuration of a batch: the two cells swap where their gate is open. All of
  * one is stored before any of the other, as stores that alternate between cache lines are slow.
- * Cells are found and fetched AHEAD events early, so that many entries past `count` are read.
+ * The widest cells are fetched AHEAD events early, so that many entries past `count` are read.
  * `flags` is NULL for a model with no negative coupling. */
 TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8_t *flags,
                                 int64_t count, int words) {
-#define OFFSET(event, which) ((const Offset *)(events + (event)))[which]
-#define CELL(event, which) (base + OFFSET(event, which))
-#define HOP(V, n, i, near, far, flip) { \
-    V *a = (V *)near, *b = (V *)far, new_a[n], new_b[n]; \
-    const V *right = (const V *)CELL(i, 2), *left = (const V *)CELL(i, 3); \
-    near = CELL(i + AHEAD, 0), far = CELL(i + AHEAD, 1); \
-    if (sizeof new_a > 16) __builtin_prefetch(near), __builtin_prefetch(far); \
+#define HOP(V, n, i, flip) { \
+    Event event = NEXT_EVENT(i); \
+    V *a = (V *)(base + OFFSET(event, 0)), *b = (V *)(base + OFFSET(event, 1)), new_a[n], new_b[n]; \
+    const V *right = (const V *)(base + OFFSET(event, 2)), *left = (const V *)(base + OFFSET(event, 3)); \
+    for (int k = 0; k < 2 * (sizeof new_a == 64); k++) \
+        __builtin_prefetch(base + ((const Offset *)(events + i + AHEAD))[k]); \
     for (int k = 0; k < n; k++) { \
         V s = a[k], t = b[k]; \
         if (sizeof(V) > 8) { IN_REGISTER(s); IN_REGISTER(t); } \
@@ -87,34 +105,24 @@ TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8
     __asm__ volatile("" ::: "memory"); \
     for (int k = 0; k < n; k++) b[k] = new_b[k]; \
 }
-#define HOPS(V, n, flip) { \
-    uint64_t *near[AHEAD], *far[AHEAD]; \
-    int64_t i = 0; \
-    for (int j = 0; j < AHEAD; j++) near[j] = CELL(j, 0), far[j] = CELL(j, 1); \
-    for (; i + AHEAD <= count; i += AHEAD) \
-        _Pragma("GCC unroll 4") for (int j = 0; j < AHEAD; j++) HOP(V, n, i + j, near[j], far[j], flip) \
-    _Pragma("GCC unroll 4") for (int j = 0; j < AHEAD - 1; j++) \
-        if (i + j < count) HOP(V, n, i + j, near[j], far[j], flip) \
-}
-#define KEEP(i, bit) 0
-#define FLIP(i, bit) -(uint64_t)((flags[i] & bit) != 0)
-#define PLAIN(V, n) HOPS(V, n, KEEP)
-#define FLIPPED(V, n) HOPS(V, n, FLIP)
+#define PLAIN(V, n) EACH_EVENT(HOP, V, n, KEEP)
+#define FLIPPED(V, n) EACH_EVENT(HOP, V, n, FLIP)
     if (flags) { BY_WIDTH(words, FLIPPED) } else { BY_WIDTH(words, PLAIN) }
 }
 
 /* out = moved where the mask is set, else stay. */
 TARGET static void NAMED(blend)(uint64_t *out, const uint64_t *stay, const uint64_t *moved,
                                 const uint64_t *mask, int64_t cells, int words) {
-#define BLEND(V, n) { \
-    V chosen[n]; \
-    memcpy(chosen, mask, sizeof chosen); \
-    for (int64_t i = 0; i < cells * n; i += n) for (int k = 0; k < n; k++) { \
-        V old = ((const V *)stay)[i + k]; \
-        ((V *)out)[i + k] = old ^ ((old ^ ((const V *)moved)[i + k]) & chosen[k]); \
-    } \
-}
-    BY_WIDTH(words, BLEND)
+    enum { parts = 64 / sizeof(FOR_8_WORDS) };
+    typedef FOR_8_WORDS V;
+    uint64_t chosen[8];
+    int64_t i = 0, count = cells * words;
+    for (int k = 0; k < 8; k++) chosen[k] = mask[k & (words - 1)];
+    for (; i + 8 <= count; i += 8) for (int k = 0; k < parts; k++) {
+        V old = ((const V *)(stay + i))[k];
+        ((V *)(out + i))[k] = old ^ ((old ^ ((const V *)(moved + i))[k]) & ((V *)chosen)[k]);
+    }
+    for (; i < count; i++) out[i] = stay[i] ^ ((stay[i] ^ moved[i]) & chosen[i & 7]);
 }
 
 /* block is [64, words]. Transpose each of its columns as a 64 x 64 matrix of bits. */
@@ -132,6 +140,23 @@ TARGET static void NAMED(transpose)(uint64_t *block, int words) {
     BY_WIDTH(words, TRANSPOSE)
 }
 
+/* Set bits in `bins` bins of up to 56 bits, from bit `start` on, read in place. Up to 64 bits past
+ * the last bin are read. */
+TARGET INLINE void NAMED(count_narrow)(const uint8_t *row, int64_t start, int64_t width, int64_t bins,
+                                       int32_t *counts) {
+    typedef int32_t Counts __attribute__((vector_size(32), aligned(4), may_alias));
+    uint64_t bits, mask = ((uint64_t)1 << width) - 1;
+    int64_t bin = 0;
+    for (; width == 1 && bin + 8 <= bins; bin += 8, start += 8) {
+        memcpy(&bits, row + (start >> 3), 8);
+        *(Counts *)(counts + bin) = ((Counts){0} + (int32_t)(bits >> (start & 7))) >> (Counts){0, 1, 2, 3, 4, 5, 6, 7} & 1;
+    }
+    _Pragma("GCC unroll 4") for (; bin < bins; bin++, start += width) {
+        memcpy(&bits, row + (start >> 3), 8);
+        counts[bin] = __builtin_popcountll(bits >> (start & 7) & mask);
+    }
+}
+
 /* Set bits in consecutive bins of `width` bits, from bit `start` on round a ring of `length`.
  * `row` has length / 64 + 1 words, and so has the scratch array `before`. */
 TARGET static void NAMED(count)(const uint64_t *row, int64_t length, int64_t start, int64_t width,
@@ -142,6 +167,14 @@ TARGET static void NAMED(count)(const uint64_t *row, int64_t length, int64_t sta
     for (int64_t i = 0; i < length >> 6; i++) before[i + 1] = before[i] + __builtin_popcountll(row[i]);
     int64_t total = BELOW(length), edge = start, previous = BELOW(start);
     for (int64_t bin = 0; bin < bins; bin++) {
+        if (width <= 56 && edge + 64 + width <= length) {
+            int64_t run = (length - 64 - edge) / width;
+            run = run < bins - bin ? run : bins - bin;
+            NAMED(count_narrow)((const uint8_t *)row, edge, width, run, counts + bin);
+            if ((bin += run) == bins) break;
+            edge += run * width;
+            previous = BELOW(edge);
+        }
         edge += width;
         if (edge >= length) edge -= length, previous -= total;
         int64_t below = BELOW(edge);

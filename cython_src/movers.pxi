@@ -55,8 +55,8 @@ cdef class Epochs:
     cdef readonly double serial_seconds
 
     def __init__(self, Mover mover, int64_t first, int64_t count, double duration,
-                 int64_t shift_every, bounds):
-        if bounds[0] != 0 or bounds[len(bounds) - 1] != mover.tiles or min(np.diff(bounds)) < 1:
+                 int64_t shift_every, list bounds):
+        if bounds[0] != 0 or max(bounds) != mover.tiles or sorted(set(bounds)) != bounds:
             raise ValueError("the sweeps do not cover the tiles")
         self.mover, self.bounds = mover, np.array(bounds, np.int64)
         self.first, self.count, self.duration, self.shift_every = first, count, duration, shift_every

@@ -28,8 +28,9 @@ TARGET static void NAMED(apply_pairs)(uint64_t *base, const Event *events, const
                                       int64_t count, int words) {
 #define MIDDLE ((uint32_t *)base + both)
 #define PAIR(V, n, i, flip) { \
-    size_t source = OFFSET(i, 0), sink = OFFSET(i, 1), both = source + sink; \
-    const V *entry = (const V *)CELL(i, 2), *exit = (const V *)CELL(i, 3); \
+    Event event = NEXT_EVENT(i); \
+    size_t source = OFFSET(event, 0), sink = OFFSET(event, 1), both = source + sink; \
+    const V *entry = (const V *)(base + OFFSET(event, 2)), *exit = (const V *)(base + OFFSET(event, 3)); \
     enum { most = n < 2 ? n : 2 }; /* vectors at a time, or the registers run out */ \
     _Pragma("GCC unroll 2") for (int first = 0; first < n; first += most) { \
         V new_source[most], new_middle[most], new_sink[most]; \
@@ -48,16 +49,8 @@ TARGET static void NAMED(apply_pairs)(uint64_t *base, const Event *events, const
         for (int j = 0; j < most; j++) ((V *)(base + sink))[first + j] = new_sink[j]; \
     } \
 }
-#define PAIRS(V, n, flip) { \
-    const Event *end = events + count; \
-    for (; end - events >= 8; events += 8) { \
-        _Pragma("GCC unroll 8") for (int i = 0; i < 8; i++) PAIR(V, n, i, flip) \
-        if (flags) flags += 8; \
-    } \
-    for (int i = 0; i < end - events; i++) PAIR(V, n, i, flip) \
-}
-#define PLAIN_PAIRS(V, n) PAIRS(V, n, KEEP)
-#define FLIPPED_PAIRS(V, n) PAIRS(V, n, FLIP)
+#define PLAIN_PAIRS(V, n) EACH_EVENT(PAIR, V, n, KEEP)
+#define FLIPPED_PAIRS(V, n) EACH_EVENT(PAIR, V, n, FLIP)
     if (flags) { BY_WIDTH(words, FLIPPED_PAIRS) } else { BY_WIDTH(words, PLAIN_PAIRS) }
 }
 
@@ -88,6 +81,7 @@ TARGET static int NAMED(slide)(Window *window) {
     } \
     blocks += 1; \
     if (events + MOVES <= dealt) { \
+        Event next[2] = {events[0], events[1]}; \
         _Pragma("GCC unroll 8") for (int i = 0; i < MOVES; i++) \
             PAIR(FOR_8_WORDS, 64 / (int)sizeof(FOR_8_WORDS), i, KEEP) \
         events += MOVES; \

@@ -138,8 +138,10 @@ cdef class Waves(Mover):
         if slab == 0:
             log.count = 0
             return self.settle(first, stop, cells, job, log)
-        self.ring.loops.apply_pairs(cells - self.ring.site_words, log.events,
-                                    log.flags if self.moves.negative else NULL, log.count, self.ring.words)
+        if log.count:
+            self.ring.loops.apply_pairs(cells - self.ring.site_words, log.events,
+                                        log.flags if self.moves.negative else NULL, log.count,
+                                        self.ring.words)
         self.ring.lap(MOVING)
         return 0
 

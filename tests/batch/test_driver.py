@@ -59,6 +59,18 @@ def test_every_shift_parts_the_slabs_and_is_undone_when_counting():
     assert np.array_equal(batch.occupations(), before)
 
 
+@given(st.integers(4, 400), st.integers(1, 3), st.integers(1, 70), st.integers(-500, 500))
+def test_bins_hold_the_sums_of_what_was_placed(L, m, width, site):
+    n = np.random.default_rng(L).integers(0, m + 1, (5, 1, L))
+    width, batch = min(width, L), batch_of(Model([0.5], [1.0], m=m), L, 5)
+    batch.place(n)
+    batch.advance(0, 4, 0.0, 1)
+    for each in (1, width):
+        bins = 2 * L // each
+        sums = n[:, :, (site + np.arange(bins * each)) % L].reshape(5, 1, bins, each).sum(axis=3)
+        assert np.array_equal(batch.counts(batch.rows(), 0, 5, site, each, bins), sums)
+
+
 @pytest.mark.parametrize("size", [100, 700])
 def test_a_thawed_batch_goes_on_as_the_frozen_one(size):
     straight, resumed = (batch_of(EXAMPLE, 200, size) for _ in range(2))
