@@ -10,12 +10,12 @@
 #SBATCH --time=24:00:00
 #SBATCH --signal=USR1@120
 
-# Edit these, and the lines above.
+# Edit these, and the lines above. Words after the script's name go to tlmpi.
 VENV=${VENV:-$HOME/tlmpi/.venv}
-MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+MPI=${MPI:-pmi2}  # pmi2 for MPICH and Intel MPI, pmix for Open MPI
 CONFIG=${CONFIG:-example1}
 OUTPUT=${OUTPUT:-run.h5}
 
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK"
+srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK" "$@"

@@ -10,18 +10,18 @@
 #SBATCH --time=24:00:00
 #SBATCH --signal=USR1@120
 
-# Edit these, and the lines above.
+# Edit these, and the lines above. Words after the script's name go to tlmpi.
 VENV=${VENV:-$HOME/tlmpi/.venv}
-MPI=${MPI:-pmi2}  # pmi2 for MPICH, pmix for Open MPI
+MPI=${MPI:-pmi2}  # pmi2 for MPICH and Intel MPI, pmix for Open MPI
 CONFIG=${CONFIG:-example1}
 KEY=rho0
 VALUES=(0.2 0.3 0.4 0.5)
 
 value=${VALUES[$SLURM_ARRAY_TASK_ID]:?--array has more tasks than VALUES has entries}
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
     python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --threads "$SLURM_CPUS_PER_TASK" \
-    --set "$KEY=$value"
+    --set "$KEY=$value" "$@"
 status=$?
 if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
     scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"

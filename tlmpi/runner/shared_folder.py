@@ -91,5 +91,5 @@ def _open_fault(world: World, probe: Path) -> str | None:
     try:
         with hdf5.created_together(probe, world.communicator):
             return None
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError, ValueError):
         return "MPI-IO cannot create a file here"
