@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from timing import PAPER, Rate, compare, full_batch, kernel, miniature, show, timed
+from timing import MODEL, Rate, compare, full_batch, kernel, show, timed
 from tlmpi._dynamics import TASKS
 from tlmpi.batch import Batch, kernel_path, kernel_paths
 from tlmpi.physics.moves import event_rate
@@ -25,7 +25,7 @@ def compiled(name: str) -> ctypes.CDLL:
 
 
 def textbook() -> Rate:
-    library, model, number = compiled("textbook"), PAPER.experiment.model, ctypes.c_double
+    library, model, number = compiled("textbook"), MODEL, ctypes.c_double
     library.fill(*map(number, model.densities[:2]))
     arguments = ctypes.c_int64(ATTEMPTS), number(model.right[2]), number(model.right_coupling[2][1])
     return lambda: ATTEMPTS / timed(lambda: library.run(*arguments))
@@ -35,7 +35,7 @@ def bound() -> Rate:
     """The bare move, with as many events for a site update as single hops need."""
     library, events = compiled("bound"), 2**27
     library.fill()
-    updates = events * 512 * 3 / event_rate(PAPER.experiment.model)
+    updates = events * 512 * 3 / event_rate(MODEL)
     return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
 
 
@@ -43,22 +43,24 @@ def shares(batch: Batch, paired: bool) -> None:
     """By the kernel's own clock, which costs a few percent, and stops tasks from overlapping."""
     before = np.array(batch.ring.seconds)
     batch.ring.timing = True
-    batch.advance(*miniature(paired))
+    kernel(batch, paired)()
     batch.ring.timing, seconds = False, batch.ring.seconds - before
     listed = (
         f"{task} {part:.1%}" for task, part in zip(TASKS, seconds / sum(seconds), strict=True)
     )
-    print(f"{'  its time':24}{', '.join(listed)}", flush=True)
+    print(f"{'  its time':32}{', '.join(listed)}", flush=True)
 
 
 def one_core(rounds: int) -> None:
     baseline = textbook()
     show("bound", compare(bound(), baseline, rounds), "textbook")
-    for path in kernel_paths():
-        batch = full_batch(10**6, path)
-        for hops, paired in (("paired", True), ("single", False)):
-            show(
-                f"{path}, {hops} hops", compare(kernel(batch, paired), baseline, rounds), "textbook"
-            )
-            if path == kernel_path():
-                shares(batch, paired)
+    for instruction_set in kernel_paths():
+        chosen = instruction_set == kernel_path()
+        for size in (512, 1024, 2048) if chosen else (512,):
+            batch = full_batch(10**6, instruction_set, size=size)
+            for paired in (True, False) if size == 512 else (True,):
+                name = f"{instruction_set}, {'paired' if paired else 'single'} hops, P = {size}"
+                rates = compare(kernel(batch, paired), baseline, rounds if chosen else 3)
+                show(name, rates, "textbook")
+                if chosen:
+                    shares(batch, paired)

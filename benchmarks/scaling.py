@@ -36,13 +36,13 @@ def main() -> None:
         tally.samples[lag] = 512 * grid.origins // tally.groups
     result = Result(plan.experiment, (plan.source,), tally)
     folder = world.from_root(lambda: Path(tempfile.mkdtemp(dir=arguments.folder)))
-    output = folder / "run.h5"
+    output, together = folder / "run.h5", world.size > 1 and hdf5.parallel_hdf5()
 
     world.barrier()
     started = time.perf_counter()
-    mine = reduce.reduce_sums(world, result)
+    mine = reduce.reduce_sums(world, result, together)
     reduced = time.perf_counter()
-    reduce.write_sums(world, result, mine, output, folder, None)
+    reduce.write_sums(world, result, mine, output, folder, None, together)
     written = time.perf_counter()
     peaks = world.from_all(lambda: 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
@@ -54,7 +54,7 @@ def main() -> None:
         before = time.perf_counter()
         checkpoints.save(folder / "batch.h5", Piece(result, [(0, 512)], 0.5, frozen))
         print(
-            f"{world.size} ranks, {'parallel' if reduce.writes_together(world) else 'serial'} "
+            f"{world.size} ranks, {'parallel' if together else 'serial'} "
             f"HDF5: reduction {reduced - started:.2f} s, file {written - reduced:.2f} s, largest "
             f"rank {max(peaks) / 1e6:.0f} MB; one checkpoint of {size / 1e9:.2f} GB "
             f"{time.perf_counter() - before:.1f} s"

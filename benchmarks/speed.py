@@ -6,21 +6,28 @@ import re
 from pathlib import Path
 
 from one_core import one_core
+from runs import settings, time_to_an_error
 from two_cores import two_cores
 from whole_job import whole_job
 
+PARTS = {
+    "kernel": one_core,
+    "threads": two_cores,
+    "settings": settings,
+    "errors": time_to_an_error,
+    "job": whole_job,
+}
+
 
 def main() -> None:
-    parts = {"kernel": one_core, "threads": two_cores, "job": whole_job}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=11)
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--only", choices=PARTS, help="job is run only if it is named here")
     arguments = parser.parse_args()
     named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{named[1] if named else platform.machine()}; rates are site updates a second")
-    for name, part in parts.items():
-        if arguments.only in (None, name):
-            part(arguments.rounds)
+    for name in [arguments.only] if arguments.only else [name for name in PARTS if name != "job"]:
+        PARTS[name](arguments.rounds)
 
 
 if __name__ == "__main__":

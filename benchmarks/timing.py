@@ -3,6 +3,7 @@
 import multiprocessing
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from tlmpi.plan.schedule import stops
 from tlmpi.team import Team
 
 PAPER = make_plan(load_config("example1"))
-SCHEDULE = list(stops(PAPER))
+MODEL = PAPER.experiment.model
 SPAWN = multiprocessing.get_context("spawn")
 
 Rate = Callable[[], float]  # runs something briefly, and returns its site updates a second
@@ -26,28 +27,36 @@ def timed(task: Callable[[], Any]) -> float:
     return time.perf_counter() - started
 
 
-def full_batch(L: int, path: str, threads: int = 1) -> Batch:
-    batch = Batch(PAPER.experiment.model, L, PAPER.source, 0, 512, path, Team(threads))
+def full_batch(L: int, instruction_set: str, threads: int = 1, size: int = 512) -> Batch:
+    batch = Batch(MODEL, L, PAPER.source, 0, size, instruction_set, Team(threads))
     batch.draw()
     batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
     return batch
 
 
-def miniature(paired: bool) -> tuple[int, int, float, int, bool]:
-    """Arguments of `advance` for one shift and the epochs after it, as in the paper's run.
+@cache
+def miniature(P: int, paired: bool) -> tuple[int, float]:
+    """(epochs from one shift to the next, their length), as in the paper's run with this P.
 
     Their length is the mean of that run's epochs of this kind, and shifts are no rarer than there.
+    One site less on the ring makes all of its hops single.
     """
-    chosen = [stop for stop in SCHEDULE if stop.epochs and stop.paired == paired]
+    plan = make_plan(load_config("example1", {"P": P, "L": 10**6 - (not paired)}))
+    longest = max(plan.stages, key=lambda stage: stage.experiment.duration)
+    if longest.source.batch < P:
+        raise RuntimeError(f"the paper's run does not move P = {P} as one batch")
+    chosen = [stop for stop in stops(longest) if stop.epochs and stop.paired == paired]
     epochs = sum(stop.epochs for stop in chosen)
     count = int(epochs / sum(stop.epochs / stop.shift_every for stop in chosen))
-    return 0, count, sum(stop.epochs * stop.epoch for stop in chosen) / epochs, count, paired
+    return count, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
 
 
 def kernel(batch: Batch, paired: bool = True) -> Rate:
-    _, epochs, epoch, *_ = arguments = miniature(paired)
-    updates = 512 * 3 * batch.L * epochs * epoch
-    return lambda: updates / timed(lambda: batch.advance(*arguments))
+    epochs, epoch = miniature(batch.size, paired)
+    updates = batch.size * MODEL.lanes * batch.L * epochs * epoch
+    return lambda: (
+        updates / timed(lambda: batch.advance(batch.next_epoch, epochs, epoch, epochs, paired))
+    )
 
 
 def compare(task: Rate, reference: Rate, rounds: int) -> np.ndarray:
@@ -63,7 +72,7 @@ def compare(task: Rate, reference: Rate, rounds: int) -> np.ndarray:
 def show(name: str, rates: np.ndarray, against: str, digits: int = 0) -> None:
     low, median, high = np.percentile(rates[:, 0] / rates[:, 1], [10, 50, 90])
     print(
-        f"{name:24}{np.median(rates[:, 0]):9.3g} /s {median:7.{digits}f} x {against} "
+        f"{name:32}{np.median(rates[:, 0]):9.3g} /s {median:7.{digits}f} x {against} "
         f"({np.median(rates[:, 1]):.3g} /s); 10% to 90%: {low:.{digits}f} to {high:.{digits}f}",
         flush=True,
     )

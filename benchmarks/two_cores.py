@@ -17,7 +17,7 @@ def serial_share(batch: Batch, threads: int) -> None:
     whole = timed(epochs.work)
     share, longest = epochs.serial_seconds / whole, -(-tiles // threads) / tiles
     print(
-        f"{f'cut for {threads} threads':24}serial share {share:.2%}, which allows "
+        f"{f'cut for {threads} threads':32}serial share {share:.2%}, which allows "
         f"{1 / (share + (1 - share) * longest):.0f} x one thread",
         flush=True,
     )
@@ -30,7 +30,7 @@ def keep_busy(wanted: Event, idle: Event) -> None:
         idle.set()
         wanted.wait()
         while wanted.is_set():
-            batch.advance(0, 1, PAPER.source.paired_epoch, 1, paired=True)
+            batch.advance(batch.next_epoch, 1, PAPER.source.paired_epoch, 1, paired=True)
 
 
 def beside_another(alone: Rate, rounds: int) -> None:

@@ -6,57 +6,59 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from timing import PAPER, SCHEDULE, SPAWN, compare, full_batch, kernel, timed
+from timing import SPAWN
 from tlmpi.batch import kernel_path
+from tlmpi.config.schema import load_config
+from tlmpi.plan import make_plan
 from tlmpi.plan.experiment import Plan
+from tlmpi.plan.schedule import stops
 from tlmpi.runner.trajectory import Trajectory
 from tlmpi.team import Team
 
 
 def paper_on(L: int) -> Plan:
     """The paper's bins, origins and epochs on another ring, with the windows scaled to it."""
+    paper = make_plan(load_config("example1", {"P": 512}))
     grids = tuple(
-        replace(grid, bins=max(1, grid.bins * L // PAPER.experiment.L))
-        for grid in PAPER.experiment.grids
+        replace(grid, bins=max(1, grid.bins * L // paper.experiment.L))
+        for grid in paper.experiment.grids
     )
-    return replace(PAPER, experiment=replace(PAPER.experiment, L=L, grids=grids))
+    return replace(paper, experiment=replace(paper.experiment, L=L, grids=grids))
 
 
-def all_but_evolving(L: int) -> tuple[float, float, float]:
-    """Seconds to draw a batch, seconds for all of the paper's measurements, and peak bytes."""
-    plan = paper_on(L)
-    trajectory = Trajectory(plan, (0, 512), kernel_path(), Team())
-    batch = trajectory.batch
-    drawing = timed(batch.draw)
-    batch.advance(0, 2, plan.source.epoch, 1)
-    started = time.perf_counter()
-    for stop in SCHEDULE:
+def one_batch(L: int) -> tuple[float, float, float, int]:
+    """CPU seconds for evolving, measuring and drawing, and the peak bytes.
+
+    Evolving takes an hour, so each kind of epoch is timed for three shifts only.
+    """
+    trajectory = Trajectory(paper_on(L), (0, 512), kernel_path(), Team())
+    batch, started = trajectory.batch, time.process_time()
+    batch.draw()
+    drawing, evolving, measuring = time.process_time() - started, 0.0, 0.0
+    batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
+    epoch_seconds: dict[tuple[float, int, bool], float] = {}
+    for stop in stops(trajectory.plan):
+        kind = stop.epoch, stop.shift_every, stop.paired
+        if stop.epochs and kind not in epoch_seconds:
+            started = time.process_time()
+            batch.advance(batch.next_epoch, 3 * stop.shift_every, *kind)
+            epoch_seconds[kind] = (time.process_time() - started) / (3 * stop.shift_every)
+        evolving += stop.epochs * epoch_seconds.get(kind, 0.0)
+        started = time.process_time()
         trajectory.measure(stop)
-    measuring = time.perf_counter() - started
+        measuring += time.process_time() - started
     # Not getrusage: its peak includes that of the process which started this one.
     peak = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]
-    return drawing, measuring, 1024 * int(peak)
+    return evolving, measuring, drawing, 1024 * int(peak)
 
 
 def whole_job(rounds: int) -> None:
-    """The job evolves for hours, so that part comes from the kernel's rates; the rest is run."""
-    duration, totals = PAPER.experiment.duration, []
-    unpaired = sum(stop.epochs * stop.epoch for stop in SCHEDULE if not stop.paired)
-    for L in (10**6, 10**5):
-        batch = full_batch(L, kernel_path())
-        rates = compare(kernel(batch), kernel(batch, paired=False), rounds)
-        paired, single = 512 * 3 * L / np.median(rates, axis=0)  # seconds for a unit of time
+    for L in (10**5, 10**6):
         with ProcessPoolExecutor(1, SPAWN) as fresh:
-            drawing, measuring, memory = fresh.submit(all_but_evolving, L).result()
-        evolving = paired * (duration - unpaired) + single * unpaired
-        totals.append((drawing + measuring + evolving, memory))
+            *seconds, memory = fresh.submit(one_batch, L).result()
         print(
-            f"whole job, L = {L:<9}evolving {evolving:.0f} s, measuring {measuring:.1f} s, drawing "
-            f"{drawing:.1f} s: {paired * duration / totals[-1][0]:.1%} of the rate of paired hops; "
+            f"{f'whole job, L = {L}':32}{sum(seconds) / 60:.1f} min, of which measuring "
+            f"{seconds[1] / sum(seconds):.1%}, drawing {seconds[2] / sum(seconds):.2%}; "
             f"{memory / 1e9:.2f} GB",
             flush=True,
         )
-    time_ratio, memory_ratio = np.divide(totals[0], totals[1])
-    print(f"{'ten times L':24}{time_ratio:.1f} x the time, {memory_ratio:.1f} x the memory")
