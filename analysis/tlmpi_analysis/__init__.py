@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits.comparison import compare
 from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier
 from tlmpi_analysis.fits.l1 import fit_l1
 from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
@@ -13,6 +14,7 @@ from tlmpi_analysis.fits.sum_rules import check_sum_rules
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.run import Run, StructureFunction, load
+from tlmpi_analysis.scaling.baik_rains import baik_rains
 from tlmpi_analysis.scaling.kpz import prahofer_spohn
 from tlmpi_analysis.scaling.levy import levy_density
 
@@ -26,7 +28,9 @@ __all__ = [
     "Run",
     "StructureFunction",
     "analyse",
+    "baik_rains",
     "check_sum_rules",
+    "compare",
     "effective_exponent",
     "figures",
     "fit_fourier",

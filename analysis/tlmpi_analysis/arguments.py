@@ -17,6 +17,7 @@ T = TypeVar("T")
 _SOURCES = {
     "Run": "load(path)",
     "Analysis": "analyse(run)",
+    "Comparison": "compare(runs)",
     "Theory": "run.theory()",
     "Profile": "profiles(run, lag)[mode]",
     "Peak": "measure_peak(profile)",

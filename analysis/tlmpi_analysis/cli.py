@@ -1,6 +1,7 @@
 """The command line: `fit` prints the fits, `report` writes them up, `export` writes S to netCDF."""
 
 import argparse
+import contextlib
 import json
 import os
 import sys
@@ -11,14 +12,16 @@ from tlmpi.storage.paths import output_path
 from tlmpi.streams import guarded
 from tlmpi.version import __version__
 from tlmpi_analysis.export import write_netcdf
+from tlmpi_analysis.fits.comparison import Comparison, compare, scanned_parameter
 from tlmpi_analysis.fits.fourier import WEIGHTS, FourierSettings
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.fits.sum_rules import verdict
 from tlmpi_analysis.plotting import import_matplotlib
+from tlmpi_analysis.report import tables
 from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import printable
-from tlmpi_analysis.run import load
+from tlmpi_analysis.run import Run, load
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,26 +42,31 @@ def _main(words: list[str]) -> int:
 
 
 def _fit(options: argparse.Namespace) -> None:
-    analysis = _analyse(options)
-    if analysis.no_fits:
-        raise TlmpiError(f"no fits: {analysis.no_fits}, and `report` shows its S and sum rules")
+    found = _analyse(options)
+    if isinstance(found, Analysis) and found.no_fits:
+        raise TlmpiError(f"no fits: {found.no_fits}, and `report` shows its S and sum rules")
     if options.json:
-        _caveats(analysis)
-        print(json.dumps(analysis.as_dict(), indent=1, allow_nan=False))
+        _caveats(found)
+        record = found.as_dict()
+        for run, file in zip(record.get("runs", []), options.files, strict=False):
+            run["file"] = file
+        print(json.dumps(record, indent=1, allow_nan=False))
         return
-    _verdicts(analysis, analysis.run.name or options.file)
-    for table in fit_tables(analysis):
+    _verdicts(found, options.files)
+    fits = fit_tables(found) if isinstance(found, Analysis) else tables.stacked(found, fit_tables)
+    for table in fits:
         print(table.text(), end="\n\n")
-    print(verdict(analysis.sum_rules)[1])
+    for label, analysis in _labelled(found):
+        print(label + verdict(analysis.sum_rules)[1])
 
 
 def _report(options: argparse.Namespace) -> None:
     import_matplotlib()  # it is slow to import, and `fit` does without it
     from tlmpi_analysis.report.page import write_report
 
-    analysis = _analyse(options)
-    page = write_report(analysis, options.output, options.overwrite)
-    _verdicts(analysis, analysis.run.name or options.file)
+    found = _analyse(options)
+    page = write_report(found, options.output, options.overwrite)
+    _verdicts(found, options.files)
     print(f"wrote {page}")
 
 
@@ -72,30 +80,68 @@ def _export(options: argparse.Namespace) -> None:
     print(f"wrote {output}")
 
 
-def _analyse(options: argparse.Namespace) -> Analysis:
+def _analyse(options: argparse.Namespace) -> Analysis | Comparison:
     settings = FourierSettings(
         options.first_lag, options.last_lag, options.p_min, options.p_max, options.weights
     )
-    return analyse(load(options.file), options.lags, options.zero, settings, options.z)
+    runs = [load(file) for file in options.files]
+    scanned_parameter(runs, options.against)  # refuse before the fits
+    if len(runs) == 1:
+        return analyse(runs[0], options.lags, options.zero, settings, options.z)
+    chosen = _lags_of_each(runs, options) if options.lags else [None] * len(runs)
+    pairs = zip(runs, chosen, strict=True)
+    analyses = [analyse(run, lags, options.zero, settings, options.z) for run, lags in pairs]
+    return compare(analyses, options.against)
 
 
-def _verdicts(analysis: Analysis, label: str) -> None:
-    run = analysis.run
-    print(f"{printable(label)}{' (partial)' * run.partial}: L = {run.L}, P = {run.P}. ", end="")
-    print("1.234(12) is 1.234 with a standard error of 0.012.\n")
-    for mode in analysis.distinct_modes:
-        print(analysis.verdicts[mode.number], end="\n\n")
-    sys.stdout.flush()
-    _caveats(analysis)
+def _lags_of_each(runs: list[Run], options: argparse.Namespace) -> list[list[float]]:
+    """Of the lags asked for, those that each run has."""
+    chosen: list[list[float]] = []
+    for run, file in zip(runs, options.files, strict=True):
+        chosen.append([])
+        for lag in options.lags:
+            with contextlib.suppress(TlmpiError):
+                run.grid(lag)
+                chosen[-1].append(lag)
+        if not chosen[-1]:
+            known = ", ".join(f"{lag:.12g}" for lag in run.lags)
+            raise TlmpiError(f"{file} has none of the lags in --lags; its lags are {known}")
+    for lag in options.lags:
+        if not any(lag in lags for lags in chosen):
+            raise TlmpiError(f"none of these runs has the lag {lag:.12g}; take it out of --lags")
+    return chosen
 
 
-def _caveats(analysis: Analysis) -> None:
-    for note in analysis.notes:
+def _labelled(found: Analysis | Comparison) -> list[tuple[str, Analysis]]:
+    """Each run's analysis, with what to put before a line about it."""
+    if isinstance(found, Analysis):
+        return [("", found)]
+    return [(f"[{label}] ", one) for label, one in zip(found.labels, found.analyses, strict=True)]
+
+
+def _verdicts(found: Analysis | Comparison, files: list[str]) -> None:
+    for (label, analysis), file in zip(_labelled(found), files, strict=True):
+        run = analysis.run
+        name = printable(label + file if label else run.name or file)
+        print(f"{name}{' (partial)' * run.partial}: L = {run.L}, P = {run.P}\n")
+        for mode in analysis.distinct_modes:
+            print(analysis.verdicts[mode.number], end="\n\n")
+    if isinstance(found, Comparison):
+        print(tables.summary(found).text(), end="\n\n")
+    print("1.234(12) is 1.234 with a standard error of 0.012.\n", flush=True)
+    _caveats(found)
+
+
+def _caveats(found: Analysis | Comparison) -> None:
+    for note in found.notes if isinstance(found, Comparison) else ():
         _say("note", note)
-    for warning in analysis.warnings:
-        _say("warning", warning)
-    if analysis.no_fits:
-        _say("warning", f"no fits: {analysis.no_fits}")
+    for label, analysis in _labelled(found):
+        for note in analysis.notes:
+            _say("note", label + note)
+        for warning in analysis.warnings:
+            _say("warning", label + warning)
+        if analysis.no_fits:
+            _say("warning", f"no fits: {analysis.no_fits}")
 
 
 def _say(kind: str, text: str) -> None:
@@ -117,7 +163,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tlmpi {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{fit,report,export}")
-    fit = commands.add_parser("fit", help="print every fit, with its error")
+    fit = commands.add_parser("fit", help="print the verdict, and every fit with its error")
     fit.add_argument("--json", action="store_true", help="print JSON in place of tables")
     report = commands.add_parser("report", help="write an HTML page, figures and tables")
     report.add_argument("-o", "--output", required=True, metavar="DIR", help="the folder to write")
@@ -130,10 +176,12 @@ def _parser() -> argparse.ArgumentParser:
     for command, action in ((fit, _fit), (report, _report), (export, _export)):
         command.set_defaults(command=action)
         add = command.add_argument
-        add("file", metavar="FILE", help="the result of a run")
         add("--lags", nargs="+", type=_numbers, metavar="T", help="only these lags: 1000,2000")
+    export.add_argument("file", metavar="FILE", help="the result of a run")
     for command in (fit, report):
         add = command.add_argument
+        add("files", nargs="+", metavar="FILE", help="the result of a run, or several to compare")
+        add("--against", metavar="NAME", help="the parameter of a scan, if several vary")
         add("--z", type=float, help="collapse modes of one velocity with this z, not the measured")
         add("--zero", type=float, metavar="G", help="count couplings up to this size as zero")
         add = command.add_argument_group("Fourier fit of E and D for Lévy modes").add_argument

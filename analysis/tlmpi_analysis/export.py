@@ -65,7 +65,7 @@ def write_netcdf(
     if os.path.exists(path) and not overwrite:
         raise TlmpiError(f"{path} exists; choose another name, or pass --overwrite")
     about: dict[str, Any] = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
-    about["seeds"] = " ".join(dict.fromkeys(str(source.seed) for source in run.result.sources))
+    about["seeds"] = " ".join(map(str, run.result.seeds))
     root = _model_dataset(run.model, run.L).assign_coords(lags=chosen)
     root = root.assign_attrs(about, name=run.name, config=run.result.config_text)
 

@@ -15,6 +15,14 @@ from tlmpi_analysis.figures.currents import (
 )
 from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_collapse
 from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms
+from tlmpi_analysis.figures.several import (
+    joint_collapse,
+    joint_scales,
+    joint_widths,
+    scan_exponents,
+    scan_ratios,
+    scan_scale,
+)
 from tlmpi_analysis.figures.sheet import column, save
 from tlmpi_analysis.figures.trends import (
     amplitudes,
@@ -41,6 +49,9 @@ __all__ = [
     "exponents",
     "first_lag",
     "heights",
+    "joint_collapse",
+    "joint_scales",
+    "joint_widths",
     "modes",
     "momentum_collapse",
     "off_diagonal_size",
@@ -48,6 +59,9 @@ __all__ = [
     "ratios",
     "save",
     "scales",
+    "scan_exponents",
+    "scan_ratios",
+    "scan_scale",
     "skewness",
     "sum_rules",
 ]

@@ -13,11 +13,12 @@ from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.amplitudes import amplitude, mode_name
-from tlmpi_analysis.fits.convergence import WIDE, measured_z
+from tlmpi_analysis.fits.currents import current_cumulants
 from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier_by_first_lag
 from tlmpi_analysis.fits.l1 import fit_l1
 from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
-from tlmpi_analysis.fits.profile import Profile, blocks_of, has_shape, profiles_of, theory_of
+from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, has_shape, profiles_of
+from tlmpi_analysis.fits.readings import measured_z
 from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 from tlmpi_analysis.fits.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 from tlmpi_analysis.fits.verdict import verdicts
@@ -44,11 +45,11 @@ def analyse(
         raise TlmpiError(f"z = {z:g} is no dynamical exponent; give a number from 0.5 to 10")
     theory, no_fits = None, ""
     try:
-        theory_of(run)
+        run.theory(degenerate=True)
     except TlmpiError as error:
         no_fits = str(error)
     else:
-        theory = theory_of(run, zero)
+        theory = run.theory(zero, degenerate=True)
     blocks = blocks_of(run)
 
     measured: list[LagAnalysis] = []
@@ -70,7 +71,9 @@ def analyse(
         later = [one.profiles for one in measured if one.lag > 0]
         for block in blocks:
             mode = _mode_analysis(run, block, measured, theory, fourier, z)
-            modes += [replace(mode, number=a, prediction=theory.modes[a]) for a in block]
+            for a in block:
+                currents = current_cumulants(run, [one[a] for one in later], theory, a)
+                modes.append(replace(mode, number=a, prediction=theory.modes[a], currents=currents))
         notes += _short_ring(later, theory)
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
@@ -142,6 +145,6 @@ def _mode_analysis(
     )
     if math.isfinite(mode.collapse_z):
         return mode
-    if z is None:
-        return replace(mode, collapse_z=measured_z(mode, lags), z_is="measured")
-    return replace(mode, collapse_z=z, z_is="chosen")
+    if z is not None:
+        return replace(mode, collapse_z=z, z_is="chosen")
+    return replace(mode, collapse_z=measured_z(mode, lags).value, z_is="measured")

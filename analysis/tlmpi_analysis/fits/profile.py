@@ -9,7 +9,6 @@ from scipy.optimize import brentq
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.jackknife import jackknife_error
@@ -19,6 +18,7 @@ from tlmpi_analysis.scaling.levy import ComplexArray
 
 OK = "ok"  # the status of a fit with nothing to report
 NOISY = "noisy: the error is only a rough guide"
+WIDE = 0.02  # a peak's spread over L, beyond which the ring's size shifts its scale
 APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
 
 
@@ -116,15 +116,10 @@ def profiles_of(
 def blocks_of(run: Run) -> list[tuple[int, ...]]:
     """The modes, grouped by velocity."""
     try:
-        modes = theory_of(run).modes
+        modes = run.theory(degenerate=True).modes
     except TlmpiError:  # rates beyond the range of theory
         return [(a,) for a in range(run.model.lanes)]
     return sorted({mode.block or (a,) for a, mode in enumerate(modes)})
-
-
-def theory_of(run: Run, zero: float | None = None) -> Theory:
-    """The run's theory, in which modes of one velocity are a block."""
-    return theory(run.result.experiment.model, run.L, zero, degenerate=True)
 
 
 def has_shape(mode: Mode) -> bool:

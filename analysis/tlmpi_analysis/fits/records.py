@@ -96,6 +96,7 @@ def _series(mode: "ModeAnalysis") -> Row:
         "fourier_by_first_lag": mode.fourier_by_first_lag,
         "peaks": mode.peaks,
         "exponents": mode.exponents,
+        "currents": mode.currents,
     }
 
 

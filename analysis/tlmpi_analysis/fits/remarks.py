@@ -1,12 +1,22 @@
 """What a reader should know of a fit before using it."""
 
-from tlmpi_analysis.fits.fourier import FourierFit
-from tlmpi_analysis.fits.l1 import L1Fit
-from tlmpi_analysis.fits.peaks import Exponent, Peak
+from typing import Protocol
+
 from tlmpi_analysis.fits.profile import OK
 
 
-def remarks(*results: L1Fit | FourierFit | Peak | Exponent) -> str:
+class Remarkable(Protocol):
+    """Any fit or measure of a peak."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def overlap(self) -> bool: ...
+    @property
+    def met(self) -> bool: ...
+
+
+def remarks(*results: Remarkable) -> str:
     """Why these results need care. It is empty if they need none."""
     said = [result.status for result in results if result.status != OK]
     said += ["modes overlap" for result in results if result.overlap]

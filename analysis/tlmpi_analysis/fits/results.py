@@ -8,6 +8,7 @@ from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import Mode
 from tlmpi_analysis.fits import records
 from tlmpi_analysis.fits.amplitudes import Amplitude
+from tlmpi_analysis.fits.currents import CurrentCumulants
 from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import L1Fit
 from tlmpi_analysis.fits.peaks import Exponent, Peak
@@ -38,6 +39,7 @@ class ModeAnalysis:
     block: tuple[int, ...]  # the modes of its velocity, itself included
     collapse_z: float
     z_is: str  # "theory", "measured" or "chosen"
+    currents: tuple[CurrentCumulants, ...] = ()  # if the run has measured them
 
     @property
     def fourier(self) -> FourierFit | None:

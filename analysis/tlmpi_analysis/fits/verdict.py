@@ -6,6 +6,7 @@ from dataclasses import replace
 from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, exponent_name
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.convergence import Verdict, judge
+from tlmpi_analysis.fits.readings import FOURIER, L1, WIDTHS
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 
@@ -41,12 +42,12 @@ def _estimate(mode: ModeAnalysis, verdict: Verdict) -> str:
     if math.isnan(verdict.value):
         return ""
     lag, value = _lag(verdict.lag), f"{verdict.quantity} = {Estimate(verdict.value, verdict.error)}"
-    if verdict.method == "widths":
+    if verdict.method == WIDTHS:
         peak = next(peak for peak in mode.peaks if peak.lag == verdict.lag)
         whose = "The trace's" if len(mode.block) > 1 else "Its"
         width = Estimate(peak.width, peak.width_error)
-        text = f"{whose} width is {width} sites at lag {lag}, and grows with {value}"
-    elif verdict.method == "L1 fit":
+        text = f"{whose} width is {width} sites at lag {lag}, and has grown to that with {value}"
+    elif verdict.method == L1:
         text = f"The L1 fit at lag {lag} gives {value}"
     else:
         text = f"The Fourier fit from lag {lag} on, which allows for diffusion, gives {value}"
@@ -68,7 +69,7 @@ def _estimate(mode: ModeAnalysis, verdict: Verdict) -> str:
 def _diffusion(mode: ModeAnalysis, verdict: Verdict) -> str:
     """Why the L1 fit of a Lévy mode differs from the estimate."""
     fits = [fit for fit in mode.l1 if fit.ratio > 0 and not (fit.met or fit.overlap)]
-    if verdict.method != "Fourier fit" or not fits:
+    if verdict.method != FOURIER or not fits:
         return ""
     fit = ([fit for fit in fits if not remarks(fit)] or fits)[-1]
     return (

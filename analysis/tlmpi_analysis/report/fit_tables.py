@@ -2,12 +2,13 @@
 
 from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.convergence import SCALES
 from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import REACH, L1Fit
 from tlmpi_analysis.fits.peaks import Peak, predicted_peak
+from tlmpi_analysis.fits.readings import SCALES
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
+from tlmpi_analysis.report import tables_currents
 from tlmpi_analysis.report.formats import Cell, Table
 from tlmpi_analysis.report.tables import which
 
@@ -15,7 +16,9 @@ from tlmpi_analysis.report.tables import which
 def fit_tables(analysis: Analysis) -> list[Table]:
     """The tables of all fits that have any row."""
     makers = (_l1, _asymmetry, _fourier, _fourier_ranges, _peaks, _exponents, _overview)
-    return [table for make in makers if (table := make(analysis.distinct_modes)).rows]
+    found = [make(analysis.distinct_modes) for make in makers]
+    found.append(tables_currents.currents(analysis))
+    return [table for table in found if table.rows]
 
 
 def _overview(modes: tuple[ModeAnalysis, ...]) -> Table:

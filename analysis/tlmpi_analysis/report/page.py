@@ -9,9 +9,10 @@ import jinja2
 
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures.sheet import render
+from tlmpi_analysis.fits.comparison import Comparison, compare
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.results import Analysis
-from tlmpi_analysis.report import manifest, tables
+from tlmpi_analysis.report import manifest, several, tables
 from tlmpi_analysis.report.formats import printable
 from tlmpi_analysis.report.identity import identity
 from tlmpi_analysis.report.sections import sections
@@ -21,22 +22,31 @@ PAGE = "index.html"
 
 
 def write_report(
-    source: Run | Analysis, directory: str | os.PathLike[str], overwrite: bool = False
+    source: Run | Analysis | Comparison, directory: str | os.PathLike[str], overwrite: bool = False
 ) -> Path:
     """Write index.html, and each figure as PNG and PDF and each table as CSV. Returns the page.
 
-    Without `overwrite`, the only files replaced are those of an earlier report of the same run
+    Without `overwrite`, the only files replaced are those of an earlier report of the same runs
     that have not been changed since.
     """
     folder = arguments.path("directory", directory).expanduser()
     overwrite = arguments.flag("overwrite", overwrite)
     if isinstance(source, Run):
         source = analyse(source)
-    if not isinstance(source, Analysis):
-        raise arguments.refusal("source", source, "load(path) or analyse(run)")
-    analyses, parts, summary = [source], sections(source), tables.verdicts(source)
-    owner, title = identity(source.run.result), source.run.name or "tlmpi run"
-    partial = any(analysis.run.partial for analysis in analyses)
+    elif isinstance(source, list | tuple):
+        source = compare(source)
+    if isinstance(source, Analysis):
+        runs, notes, parts = {"": source}, [], sections(source)
+        title = source.run.name or "tlmpi run"
+    elif isinstance(source, Comparison):
+        runs, notes = dict(zip(source.labels, source.analyses, strict=True)), list(source.notes)
+        parts = several.sections(source)
+        scan = f"A scan over {source.parameter}"
+        title = scan if source.parameter else f"{len(runs)} runs of one model"
+    else:
+        raise arguments.refusal("source", source, "load(path), analyse(run) or compare(runs)")
+    owner = " ".join(sorted(identity(analysis.run.result) for analysis in runs.values()))
+    partial, summary = any(one.run.partial for one in runs.values()), tables.summary(source)
 
     plots = [plot for part in parts for plot in part.plots]
     listed = [summary] * bool(summary.rows) + [table for part in parts for table in part.tables]
@@ -48,7 +58,8 @@ def write_report(
         files[f"{plot.name}.png"], files[f"{plot.name}.pdf"] = drawn
     files[PAGE] = _html(
         title=title + " (partial)" * partial,
-        runs=[("", source)],
+        runs=runs.items(),
+        notes=notes,
         summary=summary,
         sections=parts,
         files=files,

@@ -58,12 +58,27 @@ def sections(analysis: Analysis) -> list[Section]:
     l1 = [fit for mode in modes for fit in mode.l1 if math.isfinite(fit.scale)]
     compared = [mode for mode in modes if any(math.isfinite(fit.ratio) for fit in mode.l1)]
     peaks = any(math.isfinite(peak.height) for mode in modes for peak in mode.peaks)
+    flowing = [mode for mode in analysis.modes if any(row.variance > 0 for row in mode.currents)]
+    histograms = each(
+        figures.current_histogram,
+        "The current along the characteristic, on Baik-Rains for a KPZ mode and else a Gaussian",
+        flowing,
+    )
+    histograms += [
+        Plot(
+            f"current_histogram_log_{mode.number}",
+            f"The same on a logarithmic scale ({mode.name}).",
+            figures.current_histogram,
+            (analysis, mode.number, True),
+        )
+        for mode in flowing
+    ]
     found = [
         Section(
             "Collapses",
             each(figures.collapse, "Position space", (m for m in modes if m.collapse_z > 0))
             + each(figures.momentum_collapse, "Momentum space, without the bins' window", levy)
-            + plot(figures.modes, "The diagonal of S in the basis of the modes, at each lag."),
+            + plot(figures.modes, "The diagonal of S in the basis of the modes."),
             [],
         ),
         Section(
@@ -82,6 +97,14 @@ def sections(analysis: Analysis) -> list[Section]:
             + each(figures.diffusive_fit, "The Fourier fit of E and D", fourier)
             + each(figures.first_lag, "How that fit moves with its first lag", fourier),
             table("overview", "l1", "fourier", "fourier_ranges"),
+        ),
+        Section(
+            "Integrated currents",
+            histograms
+            + plot(figures.current_variance, "The current's variance.", flowing)
+            + plot(figures.current_skewness, "Its skewness.", flowing)
+            + plot(figures.current_kurtosis, "Its excess kurtosis.", flowing),
+            table("currents"),
         ),
         Section(
             "Peaks",

@@ -1,9 +1,13 @@
 """The tables that describe a run, its checks and its verdicts."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits.comparison import Comparison
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.report.formats import Cell, Table
 
@@ -14,7 +18,7 @@ def parameters(analysis: Analysis) -> Table:
     values |= {"tau": f"{run.tau:.12g}", "meeting time": run.meeting_time}
     for name in ARRAY_FIELDS:
         values[name] = str(np.array(getattr(model, name)).tolist())
-    values["seed"] = ", ".join(str(source.seed) for source in run.result.sources)
+    values["seed"] = ", ".join(map(str, run.result.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
     rows: list[dict[str, Cell]] = [{"parameter": k, "value": v} for k, v in values.items()]
     return Table("parameters", "Parameters", "Densities are those realised on the ring.", rows)
@@ -44,7 +48,7 @@ def lags(analysis: Analysis) -> Table:
     return Table("lags", "Lags", caption, rows)
 
 
-def verdicts(analysis: Analysis) -> Table:
+def _verdicts(analysis: Analysis) -> Table:
     rows: list[dict[str, Cell]] = []
     for mode in analysis.distinct_modes:
         verdict = analysis.verdicts[mode.number]
@@ -68,6 +72,26 @@ def verdicts(analysis: Analysis) -> Table:
         "Fourier fit is its first."
     )
     return Table("verdicts", "The verdicts in numbers", caption, rows)
+
+
+def stacked(comparison: Comparison, make: Callable[[Analysis], list[Table]]) -> list[Table]:
+    """Every run's tables, with those of one name joined under a column for the run."""
+    joined: dict[str, Table] = {}
+    for k, analysis in enumerate(comparison.analyses):
+        about: dict[str, Cell] = {"run": comparison.labels[k]}
+        if comparison.parameter:
+            about["parameter value"] = comparison.values[k]
+        for table in make(analysis):
+            rows = joined.setdefault(table.name, replace(table, rows=[])).rows
+            rows += [about | row for row in table.rows]
+    return list(joined.values())
+
+
+def summary(source: Analysis | Comparison) -> Table:
+    """The verdicts in numbers."""
+    if isinstance(source, Analysis):
+        return _verdicts(source)
+    return stacked(source, lambda analysis: [_verdicts(analysis)])[0]
 
 
 def which(mode: ModeAnalysis) -> dict[str, Cell]:

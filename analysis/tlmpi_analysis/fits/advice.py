@@ -1,0 +1,63 @@
+"""What to change in a run that has not converged, in numbers that one can type."""
+
+import math
+
+from tlmpi.physics.hydrodynamics import channel_rate
+from tlmpi.physics.mode_coupling import LONGEST_RUN
+from tlmpi.physics.universality import DIFFUSIVE
+from tlmpi_analysis.fits.profile import APART, WIDE
+from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
+
+_LEAST_FACTOR = 4  # by which it is worth extending the lags
+
+
+def longer_lags(analysis: Analysis, mode: ModeAnalysis, factor: float) -> str:
+    """With the ring on which the modes would not meet, and this peak would stay narrow."""
+    run, last = analysis.run, _last_before_meeting(analysis)
+    lag = _rounded_up(max(last.lag * max(factor, _LEAST_FACTOR), analysis.lags[-1].lag))
+    if lag * channel_rate(run.model) > LONGEST_RUN:
+        return (
+            f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run; `tlmpi design` "
+            "finds models that converge sooner"
+        )
+    spread = last.profiles[mode.number].spread * (lag / last.lag) ** (1 / _z(mode))
+    room = 16 if mode.prediction.kind == DIFFUSIVE else 1 / WIDE
+    L = max(1.2 * run.L * lag / run.meeting_time, room * spread)
+    ring = f", with L = {_rounded_up(L):.12g} or more" * (L > run.L)
+    return f"extend the lags to about {lag:.12g}{ring}"
+
+
+def parting_lags(analysis: Analysis, mode: ModeAnalysis) -> str:
+    """Lags that reach well beyond the time at which this peak leaves the others."""
+    peaks = _last_before_meeting(analysis).profiles
+    own, others = peaks[mode.number], [peak for peak in peaks if peak.mode not in mode.block]
+    shortfall = max(
+        (APART * (own.spread + peak.spread) / abs(own.origin - peak.origin) for peak in others),
+        default=1.0,
+    )
+    # The gap grows as t, and no width faster than t^(2/3).
+    return longer_lags(analysis, mode, _LEAST_FACTOR * shortfall**3)
+
+
+def longer_ring(analysis: Analysis, factor: float) -> str:
+    return f"raise L to {_rounded_up(1.2 * analysis.run.L * factor):.12g} or more"
+
+
+def more_samples(shrinkage: float) -> str:
+    """For errors that are this many times smaller."""
+    return f"raise P or M by a factor of {_rounded_up(max(2, math.ceil(shrinkage**2))):.12g}"
+
+
+def _last_before_meeting(analysis: Analysis) -> LagAnalysis:
+    later = [one for one in analysis.lags if one.lag > 0]
+    return ([one for one in later if one.lag <= analysis.run.meeting_time] or later[:1])[-1]
+
+
+def _z(mode: ModeAnalysis) -> float:
+    return mode.collapse_z if mode.collapse_z > 1 else 1.5
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit - 1e-9) * unit

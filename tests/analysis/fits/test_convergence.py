@@ -1,0 +1,120 @@
+"""The verdict's rules, on data whose limit is known."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from helpers import plan_for, plan_of, run_of
+from tlmpi.physics.model import Model
+from tlmpi_analysis import Run, analyse, fit_l1, load, profiles
+
+LAGS = (250, 1000, 4000)
+
+
+@cache
+def paper(name):
+    run = load(Path(__file__).parents[3] / "docs" / "paper" / f"{name}.h5")
+    return analyse(run, [5000, 8000, 13000, 21000] if name == "example2" else [8000, 89000])
+
+
+def drifting(synthetic, model, ratios, **options):
+    """A run whose scale is ratios[k] times theory's at LAGS[k]."""
+    results = [synthetic(model, 20000, LAGS, ratio=r, groups=8, **options).result for r in ratios]
+    sums = [result.tally.sums[k] for k, result in enumerate(results)]
+    return Run(replace(results[0], tally=replace(results[0].tally, sums=sums)))
+
+
+def test_example_1_has_converged_sound_modes_and_a_heat_mode_with_diffusion_left():
+    left, heat, right = paper("example1").verdicts
+    assert (left.state, right.state, left.advice) == ("converged", "converged", "")
+    assert left.text.startswith("Left sound mode") and heat.text.startswith("Heat mode")
+    assert (heat.state, heat.method) == ("not converged", "Fourier fit")
+    assert 1.05 < heat.ratio < 1.2 and "diffusion" in heat.reason
+    assert "extend the lags" in heat.advice and "1.3799" in heat.text
+
+
+def test_example_2s_false_plateau_is_not_taken_for_a_limit():
+    """At these lags its heat mode's L1 ratio stands still at 0.81, and later it rises."""
+    analysis = paper("example2")
+    ratios = [fit.ratio for fit in analysis.modes[1].l1]
+    assert max(ratios) - min(ratios) < 0.005
+    assert [verdict.state for verdict in analysis.verdicts] == ["not converged"] * 3
+
+
+def test_simulated_symmetric_exclusion_converges_to_its_exact_d():
+    plan = plan_for(Model([0.5], [1], [1]), L=4000, P=64, M=100, tau=10.0, lags=[10.0, 100.0])
+    (verdict,) = analyse(run_of(plan)).verdicts
+    assert (verdict.quantity, verdict.drift_error < 0.03) == ("D", True)
+    assert verdict.state != "not converged"
+    assert abs(verdict.value - 1) < 4 * verdict.error + 0.01
+
+
+@pytest.mark.parametrize(
+    ("model", "ratios", "noise", "state", "words"),
+    [
+        ("tasep", (1.02, 1.01, 1.0), 0.002, "converged", "within 5%"),
+        ("tasep", (1.2, 1.2, 1.2), 0.002, "not converged", "exact for KPZ"),
+        ("tasep", (1.4, 1.2, 1.0), 0.002, "not converged", "still to go"),  # it only crosses 1
+        ("tasep", (1, 1, 1), 0.1, "undecided", "Raise P or M"),
+        ("symmetric", (2, 2, 2), 0.002, "converged", "theory does not predict"),
+        ("symmetric", (1, 1.2, 1.4), 0.002, "not converged", "Extend the lags"),
+    ],
+)
+def test_state_follows_the_drift_the_noise_and_the_exact_value(
+    synthetic, model, ratios, noise, state, words
+):
+    (verdict,) = analyse(drifting(synthetic, model, ratios, noise=noise)).verdicts
+    assert verdict.state == state and words in verdict.text
+    assert bool(verdict.advice) == (state != "converged")
+    first, last = (ratios[LAGS.index(lag)] for lag in (verdict.earlier_lag, verdict.lag))
+    assert abs(verdict.drift - (1 - first / last)) < 4 * verdict.drift_error
+
+
+@pytest.mark.parametrize(
+    ("diffusion", "state", "words"),
+    [
+        (0.0, "converged", "5%"),
+        (0.05, "not converged", "still makes"),
+        (0.5, "not converged", "dominates"),
+    ],
+)
+def test_levy_mode_has_converged_once_its_diffusion_has_faded(synthetic, diffusion, state, words):
+    run = synthetic(L=20000, lags=[1000, 8000], diffusion=diffusion, noise=2e-4, groups=8)
+    heat = analyse(run).verdicts[1]
+    assert heat.state == state and words in heat.reason
+    assert abs(heat.ratio - 1) < 4 * heat.ratio_error + 0.002
+    odds = diffusion * (heat.theory * 8000) ** -0.2 / heat.theory
+    assert abs(heat.diffusion_share - odds / (1 + odds)) < 4 * heat.diffusion_share_error + 0.002
+
+
+@pytest.mark.parametrize(
+    ("options", "state", "advice"),
+    [
+        ({"model": "symmetric", "lags": [1000]}, "undecided", "extend the lags to about 8000"),
+        ({"model": "tasep", "L": 2000}, "undecided", "raise L"),
+        ({"model": "tasep", "groups": 1}, "undecided", "raise P to 16"),
+        ({"model": "symmetric", "lags": [10, 40], "resolution": 50}, "undecided", "`resolution`"),
+        ({"L": 1000, "lags": [2000, 4000]}, "undecided", "raise L"),
+        ({"lags": [20, 40]}, "not converged", "extend the lags"),
+    ],
+)
+def test_run_that_cannot_show_convergence_is_told_what_to_change(synthetic, options, state, advice):
+    verdict = analyse(synthetic(**{"groups": 8} | options)).verdicts[0]
+    assert verdict.state == state and advice in verdict.advice
+
+
+def test_l1_fit_that_is_dominated_by_diffusion_says_so():
+    run = run_of(plan_of(a=0.8, b=0.2, L=4000, P=16, M=4, lags=[1000]))
+    sound, heat, _ = (fit_l1(peak, run.theory()) for peak in profiles(run, 1000))
+    assert heat.ratio > 3 and "diffusion dominates" in heat.status
+    assert sound.status == paper("example1").modes[1].l1[0].status == "ok"
+    verdict = analyse(run).verdicts[1]
+    assert verdict.state == "not converged" and "diffusion dominates" in verdict.text
+
+
+def test_only_mirror_symmetric_lanes_have_sound_and_heat(synthetic, models):
+    other = replace(models["paper"], densities=(0.25, 0.3, 0.2))
+    modes = analyse(synthetic(other, lags=[1000], groups=8)).modes
+    assert [mode.name for mode in modes] == ["mode 0", "mode 1", "mode 2"]
