@@ -65,7 +65,7 @@ def settings(rounds: int) -> None:
     show_rows(
         {
             "lags 3000 and 10000": {},
-            "and seven short lags": {"lags": SHORT_LAGS + [3000, 10_000]},
+            "and seven short lags": {"lags": [*SHORT_LAGS, 3000, 10_000]},
             "two threads": {"threads": 2},
             "mpirun -n 2": {"ranks": 2},
         },
