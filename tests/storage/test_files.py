@@ -106,7 +106,7 @@ def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):
     old, new = STORED / "format-1", tmp_path / "new.h5"
     write_result(new, result_of(plan_of(str(old / "run.toml"), seed=8)))
     assert main(["merge", str(old / "finished.h5"), str(new), "-o", str(output)]) == 0
-    assert [source.streams_version for source in read_result(output).sources] == [1, 2]
+    assert [source.streams_version for source in read_result(output).sources] == [1, 3]
 
 
 def test_merging_adds_exactly_in_any_order(make, tmp_path):

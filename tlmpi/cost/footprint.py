@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmpi.batch import buffer_words
+from tlmpi.limits import WIDEST_BATCH
 from tlmpi.observables import chunks
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.structure_function import CHUNK_NUMBERS, snapshot_layout, transform_sizes
@@ -31,10 +32,13 @@ class Footprint:
         return PROGRAM + self.working
 
 
-def footprint(plan: Plan, threads: int, probes: Sequence[Probe] = ()) -> Footprint:
+def footprint(
+    plan: Plan, threads: int, probes: Sequence[Probe] = (), widest: int = WIDEST_BATCH
+) -> Footprint:
+    """Of a rank that holds at most `widest` configurations at a time."""
     result = plan.groups * _group_bytes(plan.experiment)
     running, checkpoint = map(
-        max, zip(*(_of_batch(one, threads, probes) for one in plan.stages), strict=True)
+        max, zip(*(_of_batch(one, threads, probes, widest) for one in plan.stages), strict=True)
     )
     return Footprint(max(running, result) + result, result, checkpoint)
 
@@ -45,10 +49,10 @@ def _group_bytes(experiment: Experiment) -> int:
     return 8 * (N * N * sum(grid.bins for grid in grids) + others)
 
 
-def _of_batch(stage: Plan, threads: int, probes: Sequence[Probe]) -> tuple[int, int]:
+def _of_batch(stage: Plan, threads: int, probes: Sequence[Probe], widest: int) -> tuple[int, int]:
     """(the memory of a batch under way, its checkpoint)."""
     experiment, source = stage.experiment, stage.source
-    N, size = experiment.model.lanes, min(source.batch, source.P)
+    N, size = experiment.model.lanes, min(source.batch, source.P, widest)
     state = 8 * buffer_words(experiment.model, experiment.L, size)
     snapshots = size * _waiting_bytes(experiment, _kept(experiment, probes))
     of_batch = min(source.parts, source.groups) * _group_bytes(experiment)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.effort import stage_shares
+from tlmpi.plan.effort import configuration_shares
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.source import STAGE, Source, Span
 from tlmpi.version import __version__
@@ -142,8 +142,10 @@ class Result:
 
     def work(self, spans: list[Span]) -> float:
         """What these configurations of one seed are worth, where the whole run is worth P."""
-        return sum((stop - first) * self._shares[first // STAGE] for first, stop in spans)
+        if len(self.sources) == 1:
+            return sum(stop - first for first, stop in spans)
+        return self.P * sum((stop - first) * self._shares[first // STAGE] for first, stop in spans)
 
     @cached_property
     def _shares(self) -> list[float]:
-        return stage_shares(self.experiment, self.sources)
+        return configuration_shares(self.experiment, self.sources)

@@ -1,6 +1,7 @@
 """What a user should know of a plan before spending the time."""
 
 from tlmpi.physics.peak_sizes import meeting_time
+from tlmpi.plan.advice import costly_settings
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import FEWEST_GROUPS
 
@@ -29,4 +30,4 @@ def cautions(plan: Plan) -> list[str]:
             'set batch = "auto", or raise P to '
             f"{FEWEST_GROUPS * source.batch}"
         )
-    return said
+    return said + costly_settings(plan)

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
 
-from tlmpi.limits import FULL_BATCH
+from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.plan.effort import batch_effort
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.source import STAGE, Source, Span
-
-BLOCKS = (4 * FULL_BATCH, 2 * FULL_BATCH, FULL_BATCH)  # into which a wide batch may be cut
+from tlmpi.plan.stages import WIDTHS
 
 
 class Task(NamedTuple):
@@ -33,11 +32,16 @@ def spans_left(source: Source, taken: Iterable[Span] = (), block: int = STAGE) -
 
 
 def deal(
-    plan: Plan, ranks: int, finished: Iterable[Span] = (), begun: Mapping[Span, float] | None = None
+    plan: Plan,
+    ranks: int,
+    finished: Iterable[Span] = (),
+    begun: Mapping[Span, float] | None = None,
+    widest: int = WIDEST_BATCH,
 ) -> list[list[Task]]:
     """The tasks of each rank that gets any, the busiest first. `begun` gives each one's progress.
 
-    A rank takes batches under way first, so that their checkpoints leave the disk soon.
+    A rank takes batches under way first, so that their checkpoints leave the disk soon. A wide
+    batch is cut into blocks where ranks would stand idle, and into none wider than `widest`.
     """
     begun = begun or {}
     taken = [*finished, *begun]
@@ -57,8 +61,8 @@ def deal(
         ]
         return _balanced(tasks, ranks)
 
-    wide = max(source.batch for source in plan.sources) > FULL_BATCH
-    choices = map(hands, BLOCKS if wide else BLOCKS[:1])
+    widest = min(widest, max(source.batch for source in plan.sources))
+    choices = map(hands, [widest, *(width for width in WIDTHS[::-1] if width < widest)])
     return min(choices, key=lambda choice: max(map(load, choice), default=0.0))
 
 

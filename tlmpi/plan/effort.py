@@ -1,46 +1,63 @@
-"""What a batch costs, by counting, in the time of one paired event on a full batch.
+"""What a batch costs, by counting, in nanoseconds of one Zen 3 core.
 
-These are rough ratios from one machine. They choose between plans and share out work, so that
-neither depends on the machine; `tlmpi plan` times the real thing.
+Only the ratios matter, and they are rough. They choose between plans and share out work, so
+that neither depends on the machine; `tlmpi plan` times the real thing.
 """
 
 from collections.abc import Sequence
 
-from tlmpi.limits import FULL_BATCH
+from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.physics.moves import event_rate, paired_event_rate
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.source import Source
 
-SHARED = 0.4  # of an event's time goes to drawing and ordering, whatever the batch's width
-BIN = 1.4  # correlating one bin of one lane of one sample
-
-
-def width_factor(size: int) -> float:
-    """The kernel's time for this many configurations, over that for a full batch."""
-    cell = 1 << (max(size, 64) - 1).bit_length()
-    return SHARED + (1 - SHARED) * cell / FULL_BATCH
+# An event takes at least the first time, or the second and for each full batch the third.
+SINGLE, PAIRED = (2.9, 0.8, 3.6), (4.0, 1.9, 3.1)
+SHIFT = 8.0  # a cell of a full batch
+BIN = 7.0  # correlating one bin of one lane of one sample
+DRAW = 0.9  # a cell of one configuration
+BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
 
 
 def batch_effort(experiment: Experiment, source: Source, size: int) -> float:
     """Of `size` configurations of one batch, in a stage that measures all of `experiment`."""
-    model, duration = experiment.model, experiment.duration
-    short = [grid for grid in experiment.grids if grid.lag < source.paired_from]
-    single = sum(min(grid.lag, grid.stride * experiment.tau) * grid.origins for grid in short)
-    single = duration if len(short) == len(experiment.grids) else min(duration, single)
-    events = single * event_rate(model) + (duration - single) * paired_event_rate(model)
-    bins = sum(grid.origins / grid.width for grid in experiment.grids)
-    return experiment.L * (events * width_factor(size) + BIN * bins * model.lanes * size)
-
-
-def stage_effort(experiment: Experiment, source: Source) -> float:
-    whole, rest = divmod(source.P, source.batch)
-    own = experiment.measured_by(source)
-    return sum(
-        count * batch_effort(own, source, size)
-        for count, size in ((whole, source.batch), (rest > 0, rest))
+    model, grids, left = experiment.model, experiment.grids, experiment.duration
+    cells, blocks = model.lanes * model.m, max(64, 1 << (size - 1).bit_length()) / FULL_BATCH
+    if size > FULL_BATCH:
+        blocks = -(-size // FULL_BATCH)
+    single, paired = (
+        rate * max(least, shared + each * blocks)
+        for rate, (least, shared, each) in (
+            (event_rate(model), SINGLE),
+            (paired_event_rate(model), PAIRED),
+        )
     )
+    evolving = passed = 0.0
+    for grid, shift in zip(grids, source.shifts, strict=False):  # the shortest lag under way rules
+        under_way = (grid.origins - 1) * min(grid.lag, grid.stride * experiment.tau) + grid.lag
+        time = left if grid is grids[-1] else min(left, max(0.0, under_way - passed))
+        passed, left = passed + time, left - time
+        hops = single if grid.lag < source.paired_from else paired
+        evolving += time * (hops + SHIFT * cells * blocks / shift)
+    measuring = BIN * model.lanes * sum(grid.origins / grid.width for grid in grids)
+    fixed = BATCH + STOP * sum(grid.origins for grid in grids)
+    return fixed + experiment.L * (evolving + (measuring + DRAW * cells) * size)
 
 
-def stage_shares(experiment: Experiment, sources: Sequence[Source]) -> list[float]:
-    efforts = [stage_effort(experiment, source) for source in sources]
-    return [effort / sum(efforts) for effort in efforts]
+def stage_effort(experiment: Experiment, source: Source, block: int = WIDEST_BATCH) -> float:
+    """Of all the source's configurations, at most `block` at a time."""
+    size, own = min(block, source.batch), experiment.measured_by(source)
+    whole, rest = divmod(source.P, size)
+    return whole * batch_effort(own, source, size) + (rest and batch_effort(own, source, rest))
+
+
+def run_effort(
+    experiment: Experiment, sources: Sequence[Source], block: int = WIDEST_BATCH
+) -> float:
+    return sum(stage_effort(experiment, source, block) for source in sources)
+
+
+def configuration_shares(experiment: Experiment, sources: Sequence[Source]) -> list[float]:
+    """The share of a run's effort that goes to one configuration of each stage."""
+    total = run_effort(experiment, sources)
+    return [stage_effort(experiment, source) / total / source.P for source in sources]

@@ -74,6 +74,7 @@ class Plan:
     name: str = ""
     config_text: str = ""
     further: tuple[Source, ...] = ()
+    whole_batches: bool = False  # an observable allows no smaller groups
 
     @property
     def sources(self) -> tuple[Source, ...]:

@@ -7,11 +7,12 @@ speed, and whether the groups behind the error bars are independent. See docs/er
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from tlmpi.arrays import Array
-from tlmpi.limits import WIDEST_BATCH
+from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.hydrodynamics import Hydrodynamics, current_derivatives
 from tlmpi.physics.model import Model, slowest_rate
 from tlmpi.physics.moves import (
@@ -71,98 +72,103 @@ def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) ->
     return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
 
 
-def choose_source(
-    model: Model,
-    L: int,
-    P: int,
-    grids: Sequence[Grid],
-    seed: int,
-    batch: int | None,
-    whole_batches: bool,
-) -> Source:
-    """Plan for true error bars at every lag. Batch None is "auto".
+class Sharing:
+    """The rules for one model and ring.
 
-    Either the run has so many batches that whole ones are the groups, or its batch is so narrow,
+    Either a stage has so many batches that whole ones are the groups, or its batch is so narrow,
     and its shifts so frequent, that the parts of one batch are independent.
     """
-    sizes, likeness, kernel = PeakSizes(model, L), _likeness(model), kernel_sizes(model, L)
-    single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
-    paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
 
-    def excess(lag: float, wander: Array) -> float:
-        """What each fellow configuration adds to the variance of a peak's position.
+    def __init__(self, model: Model, L: int, whole_batches: bool = False) -> None:
+        self.L, self.whole_batches = L, whole_batches
+        sizes, self.likeness, self.kernel = (
+            PeakSizes(model, L),
+            _likeness(model),
+            kernel_sizes(model, L),
+        )
+        self.single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
+        self.paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
+        self._speeds, self._widths = sizes.fluid.velocities**2, cache(sizes.widths)
+        self.widest = cache(self._widest)
 
-        All of a batch move it by sqrt(wander t / L). One's own noise is sqrt(2.4 width^3 / L).
-        """
-        return max(float(max(wander * lag / (1 + sizes.widths(lag)) ** 3)) / 2.4, 1e-9)
+    def source(
+        self, P: int, grids: Sequence[Grid], seed: int, batch: int | None, most: int = FULL_BATCH
+    ) -> Source:
+        """True error bars at every lag. Batch None is "auto": as wide as can be, up to `most`."""
+        # Lag 0 from the first origin alone involves no clock.
+        lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
+        divisible = 0 if self.whole_batches else self._divisible(lags, min(P, FULL_BATCH))
+        if batch is None:
+            batch = min(most, max(1, divisible, P // FEWEST_GROUPS))
+            if P < GROUPS or batch > FULL_BATCH:  # to be cut down to configurations, or to blocks
+                batch = 1 << batch.bit_length() - 1
+        elif P <= divisible < batch:
+            batch = divisible  # one batch either way, and this stays safe if P is raised later
+        parts = 1
+        if batch <= divisible:
+            while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
+                parts *= 2
 
-    def drift(lag: float, clocks: _Clocks) -> float:
-        """The excess, unclumped, of peaks that ride on the same count of events."""
-        return excess(lag, sizes.fluid.velocities**2 * clocks.tick)
+        # Pairs make a tick longer, so they serve only lags for which the same rules then hold.
+        paired_from = paired_epoch = math.inf
+        for lag in reversed(lags if self.kernel.paired_epoch < math.inf else ()):
+            apart = min(lag, self._between_shifts(lag, self.paired, batch, parts))
+            too_wide = parts > 1 and batch > self.widest(lag, self.paired)
+            if too_wide or apart < PAIRED_TICKS * self.paired.tick:
+                break
+            paired_from, paired_epoch = lag, self.kernel.paired_epoch
+        shifts = tuple(
+            self._between_shifts(
+                lag, self.single if lag < paired_from else self.paired, batch, parts
+            )
+            for lag in (grid.lag for grid in grids)
+        )
+        sizes = self.kernel.tile, self.kernel.epoch
+        return Source(
+            seed, P, batch, parts, *sizes, shifts, STREAMS_VERSION, paired_from, paired_epoch
+        )
 
-    def widest(lags: Sequence[float], clocks: _Clocks) -> int:
-        """The largest batch whose parts are independent at these lags."""
-        clumping = 1 + likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT)
-        worst_drift = max(drift(lag, clocks) for lag in lags) * clumping
+    def _divisible(self, lags: Sequence[float], wanted: int) -> int:
+        """Catalysts keep configurations apart too. That is counted on where it saves a batch."""
+        plain = min(self.widest(lag, self.single) for lag in lags)
+        helped = (self.widest(lag, self.single, self.likeness) for lag in lags)
+        return wanted if FULL_BATCH // 2 < plain < wanted <= min(helped) else plain
+
+    def _widest(self, lag: float, clocks: _Clocks, likeness: float = 1.0) -> int:
+        """The largest batch whose parts are independent at this lag."""
+        clumping = 1 + self.likeness * CLUMPING * math.sqrt(SHORTEST_SHIFT)
         return int(
             min(
-                lags[0] / clocks.tick / TICKS_PER_CONFIGURATION,
-                L / SITES_PER_CONFIGURATION,
-                DRIFT_EXCESS / worst_drift,
+                lag / clocks.tick / TICKS_PER_CONFIGURATION / likeness,
+                self.L / SITES_PER_CONFIGURATION,
+                DRIFT_EXCESS / (self._drift(lag, clocks) * clumping),
                 # Opposite moves shake even a peak that stands still, however frequent the shifts.
-                DRIFT_EXCESS / max(excess(lag, clocks.shaking) for lag in lags),
+                DRIFT_EXCESS / self._excess(lag, clocks.shaking),
             )
         )
 
-    # Lag 0 from the first origin alone involves no clock.
-    lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-    divisible = 0 if whole_batches else widest(lags, single)
-    if batch is None:
-        batch = min(WIDEST_BATCH, max(1, divisible, P // FEWEST_GROUPS))
-        if P < GROUPS:  # a power of two can be cut down to single configurations
-            batch = 1 << batch.bit_length() - 1
-    elif P <= divisible < batch:
-        batch = divisible  # one batch either way, and this stays safe if P is raised later
-    parts = 1
-    if batch <= divisible:
-        while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
-            parts *= 2
-
-    def between_shifts(lag: float, clocks: _Clocks) -> float:
+    def _between_shifts(self, lag: float, clocks: _Clocks, batch: int, parts: int) -> float:
         if batch == 1:
             return math.inf
         tick = clocks.tick
         ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
         if parts > 1 and lag > 0:
-            clumping = DRIFT_EXCESS / (batch * drift(lag, clocks)) - 1
-            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / likeness)
-            ticks = min(ticks, (clumping / CLUMPING / likeness) ** 2)
+            clumping = DRIFT_EXCESS / (batch * self._drift(lag, clocks)) - 1
+            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / self.likeness)
+            ticks = min(ticks, (clumping / CLUMPING / self.likeness) ** 2)
         # Two digits, so that the last bit of an eigenvalue cannot change the streams.
         return float(f"{max(ticks, SHORTEST_SHIFT) * tick:.2g}")
 
-    # Pairs make a tick longer, so they serve only lags for which the same rules then still hold.
-    paired_from = paired_epoch = math.inf
-    for lag in reversed(lags if kernel.paired_epoch < math.inf else ()):
-        if (parts > 1 and batch > widest([lag], paired)) or (
-            min(lag, between_shifts(lag, paired)) < PAIRED_TICKS * paired.tick
-        ):
-            break
-        paired_from, paired_epoch = lag, kernel.paired_epoch
-    shifts = tuple(
-        between_shifts(grid.lag, single if grid.lag < paired_from else paired) for grid in grids
-    )
-    return Source(
-        seed,
-        P,
-        batch,
-        parts,
-        kernel.tile,
-        kernel.epoch,
-        shifts,
-        STREAMS_VERSION,
-        paired_from,
-        paired_epoch,
-    )
+    def _excess(self, lag: float, wander: Array) -> float:
+        """What each fellow configuration adds to the variance of a peak's position.
+
+        All of a batch move it by sqrt(wander t / L). One's own noise is sqrt(2.4 width^3 / L).
+        """
+        return max(float(max(wander * lag / (1 + self._widths(lag)) ** 3)) / 2.4, 1e-9)
+
+    def _drift(self, lag: float, clocks: _Clocks) -> float:
+        """The excess, unclumped, of peaks that ride on the same count of events."""
+        return self._excess(lag, self._speeds * clocks.tick)
 
 
 def _likeness(model: Model) -> float:

@@ -9,7 +9,7 @@ from tlmpi.limits import FULL_BATCH, MOST_CELLS
 from tlmpi.plan.experiment import Experiment, Plan, check_overflow
 from tlmpi.plan.grids import choose_grids
 from tlmpi.plan.source import STAGE, Source
-from tlmpi.plan.stages import choose_stages
+from tlmpi.plan.stages import choose_stages, with_origins
 
 MOST_EPOCHS = 2**50
 
@@ -27,20 +27,22 @@ def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Pl
     experiment = Experiment(model, run.L, run.M, run.tau, run.resolution, grids)
     P = run.P or ranks * (run.batch or FULL_BATCH)
     seed = secrets.randbits(48) if run.seed is None else run.seed
-    first, *further = choose_stages(experiment, P, seed, run.batch, whole_batches)
-    return _checked(Plan(experiment, first, config.name, config.text, tuple(further)))
+    sources = choose_stages(experiment, P, seed, run.batch, whole_batches)
+    experiment = with_origins(experiment, sources, P)
+    return _checked(
+        Plan(experiment, sources[0], config.name, config.text, sources[1:], whole_batches)
+    )
 
 
-def extended(
-    plan: Plan, old: Experiment, sources: tuple[Source, ...], config: Config, whole_batches: bool
-) -> Plan:
+def extended(plan: Plan, old: Experiment, sources: tuple[Source, ...], config: Config) -> Plan:
     """`plan`, made to keep an earlier run's choices. Lags that are new get stages of their own."""
     run, known = config.require_run(), set(old.lags)
     P = run.P or sources[0].P
-    sources = tuple(replace(source, P=P) for source in sources)
+    sources = tuple(replace(one, P=P * (one.P // sources[0].P)) for one in sources)
     if grids := tuple(grid for grid in plan.experiment.grids if grid.lag not in known):
-        new = replace(old, grids=grids)
-        added = choose_stages(new, P, sources[0].seed, run.batch, whole_batches)
+        new, longest = replace(old, grids=grids), plan.experiment.grids[-1]
+        added = choose_stages(new, P, sources[0].seed, run.batch, plan.whole_batches, longest)
+        grids = with_origins(new, added, P).grids
         sources = (
             *map(old.pinned, sources),
             *(replace(new.pinned(one), stage=len(sources) + one.stage) for one in added),
@@ -58,6 +60,8 @@ def _checked(plan: Plan) -> Plan:
                 "and never end; lower the longest lag, M or tau"
             )
     check_overflow(plan.experiment, plan.sources)
-    if plan.source.P >= STAGE:
-        raise TlmpiError(f"P = {plan.source.P} is more than a seed has; keep it below {STAGE:.0e}")
+    if max(source.P for source in plan.sources) >= STAGE:
+        raise TlmpiError(
+            f"P = {plan.source.P} needs over {STAGE:.0e} configurations in a stage; lower it"
+        )
     return plan

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 GROUPS = 32  # the most that a run has
-STREAMS_VERSION = 2  # rises whenever a seed comes to give other bits
+STREAMS_VERSION = 3  # rises whenever a seed comes to give other bits
 STAGE = 10**12  # a seed's configurations are numbered from stage * STAGE on
 
 Span = tuple[int, int]  # the configurations numbered first .. stop - 1
@@ -27,6 +27,7 @@ class Source:
     Epochs last `epoch` at most. While lag i is under way, shifts are shifts[i] apart at most.
     While no lag below `paired_from` is, hops are paired, and epochs last `paired_epoch` at most.
     It measures the lags in `origins`, with its own `tau`; with none listed, all the experiment's.
+    Stage 0 has the run's P, and a later one may have a multiple of it.
     """
 
     seed: int

@@ -1,12 +1,140 @@
-"""Which lags share their configurations."""
+"""Which lags share their configurations, and how wide their batches are.
 
+Short lags need narrow batches, and long lags are fastest in wide ones. So the longest lags make up
+stage 0, with the origins that the config asks for, and shorter ones may get stages of their own.
+There each sample is a configuration drawn afresh, which lives only for that stage's longest lag.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
+from tlmpi.plan.effort import run_effort
 from tlmpi.plan.experiment import Experiment
-from tlmpi.plan.independence import choose_source
-from tlmpi.plan.source import Source
+from tlmpi.plan.grids import Grid
+from tlmpi.plan.independence import Sharing
+from tlmpi.plan.source import Origins, Source
+
+Stages = tuple[Source, ...]
+
+WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_BATCH)
+GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some tenths of a second
+SPLIT_COST = 1.08  # that a wide batch may add where ranks run it a full batch each
+LAG_RATIO = 2.5  # between the lags at which a stage may begin
 
 
 def choose_stages(
-    experiment: Experiment, P: int, seed: int, batch: int | None, whole_batches: bool
-) -> tuple[Source, ...]:
-    model, L = experiment.model, experiment.L
-    return (choose_source(model, L, P, experiment.grids, seed, batch, whole_batches),)
+    experiment: Experiment,
+    P: int,
+    seed: int,
+    batch: int | None,
+    whole_batches: bool,
+    longest: Grid | None = None,
+) -> Stages:
+    """The sources that measure an experiment. `longest` is of the run, if this only adds to one."""
+    rules = Sharing(experiment.model, experiment.L, whole_batches)
+    best: Stages = (rules.source(P, experiment.grids, seed, batch),)
+    if batch is not None:
+        return best
+    options = _Options(experiment, rules, P, seed, longest or experiment.grids[-1])
+
+    def effort(stages: Stages, block: int = WIDEST_BATCH) -> float:
+        return run_effort(experiment, stages, block)
+
+    def better(candidates: Iterator[Stages]) -> Stages:
+        other = min(candidates, key=effort, default=best)
+        return (
+            other
+            if effort(best) > max(GAIN * effort(other), effort(other) + LEAST_SAVING)
+            else best
+        )
+
+    if effort(best) < LEAST_SAVING:
+        return best
+    if best[0].batch < min(P, FULL_BATCH) or not options.holds_longest:
+        best = better(options.all(FULL_BATCH, thinned=True))
+    if P >= 2 * FULL_BATCH:
+        allowed, thinned = SPLIT_COST * effort(best, FULL_BATCH), len(best) > 1
+        wide = (one for most in WIDTHS[1:] for one in options.all(most, thinned))
+        best = better(one for one in wide if effort(one, FULL_BATCH) <= allowed)
+    return tuple(replace(source, stage=stage) for stage, source in enumerate(best))
+
+
+def with_origins(experiment: Experiment, sources: Stages, P: int) -> Experiment:
+    """Each grid with the origins that its lag gets for each of P configurations."""
+    grids = (
+        replace(grid, origins=grid.origins * source.P // P)
+        for source in sources
+        for grid in experiment.measured_by(source).grids
+    )
+    return replace(experiment, grids=tuple(sorted(grids, key=lambda grid: grid.lag)))
+
+
+class _Options:
+    def __init__(
+        self, experiment: Experiment, rules: Sharing, P: int, seed: int, longest: Grid
+    ) -> None:
+        self.experiment, self.rules, self.P, self.seed, self.longest = (
+            experiment,
+            rules,
+            P,
+            seed,
+            longest,
+        )
+        self.grids = grids = experiment.grids
+        self.holds_longest = grids[-1].lag >= longest.lag
+        self.cuts = [0]  # where a stage may begin: every so often, and where wider batches can
+        for place in range(1, len(grids)):
+            below, here = (
+                rules.widest(grid.lag, rules.single) for grid in grids[place - 1 : place + 1]
+            )
+            wider = any(below < min(P, width) <= here for width in WIDTHS)
+            if wider or grids[place].lag >= LAG_RATIO * grids[self.cuts[-1]].lag:
+                self.cuts.append(place)
+        self.below = cache(self._below)
+
+    def all(self, most: int, thinned: bool) -> Iterator[Stages]:
+        """Each way to end stage 0, with the cheapest stages for the lags below it.
+
+        If `thinned`, a lag that slows the run gets only the origins that it needs.
+        """
+        if not self.holds_longest:
+            yield self.below(len(self.grids), thinned)
+        for cut in self.cuts:
+            grids = self.grids[cut:]
+            source = self.rules.source(self.P, grids, self.seed, None, most)
+            if thinned and source.paired_from < math.inf:
+                grids = tuple(
+                    self._thinned(one) if one.lag < source.paired_from else one for one in grids
+                )
+            yield self._listing(source, grids), *self.below(cut, thinned)
+
+    def _below(self, stop: int, thinned: bool) -> Stages:
+        """The cheapest stages of fresh configurations for the first `stop` lags."""
+        options = (
+            (self._fresh(self.grids[cut:stop], thinned), *self.below(cut, thinned))
+            for cut in self.cuts
+            if cut < stop
+        )
+        return min(options, key=lambda stages: run_effort(self.experiment, stages), default=())
+
+    def _fresh(self, grids: tuple[Grid, ...], thinned: bool) -> Source:
+        copies = max((self._thinned(grid) if thinned else grid).origins for grid in grids)
+        grids = tuple(replace(grid, stride=1, origins=1) for grid in grids)
+        return self._listing(self.rules.source(copies * self.P, grids, self.seed, None), grids)
+
+    def _thinned(self, grid: Grid) -> Grid:
+        """A peak's relative noise goes as sqrt(width / origins). Keep it to the longest lag's."""
+        needed = math.ceil(self.longest.origins * grid.width / self.longest.width)
+        if self.experiment.resolution or needed >= grid.origins:
+            return grid
+        stride = grid.stride * ((grid.origins - 1) // max(1, needed - 1))
+        return replace(grid, stride=stride, origins=needed)
+
+    def _listing(self, source: Source, grids: tuple[Grid, ...]) -> Source:
+        if grids == self.grids:
+            return source
+        origins = tuple(Origins(grid.lag, grid.stride, grid.origins) for grid in grids)
+        return replace(source, tau=self.experiment.tau, origins=origins)

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.limits import WIDEST_BATCH
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.dealing import Task, deal, load
-from tlmpi.plan.effort import stage_shares
+from tlmpi.plan.effort import configuration_shares
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.source import STAGE, Span
 from tlmpi.runner.trajectory import Trajectory
@@ -19,22 +20,25 @@ from tlmpi.team import Team
 
 
 def shares_left(
-    plan: Plan, entries: Sequence[Entry], done: Iterable[Span], ranks: int
+    plan: Plan,
+    entries: Sequence[Entry],
+    done: Iterable[Span],
+    ranks: int,
+    widest: int = WIDEST_BATCH,
 ) -> list[list[Task]]:
     """The tasks of each rank that will be busy. Every rank finds the same."""
     finished = [*done, *(span for entry in entries if entry.finished for span in entry.spans)]
     begun = {entry.spans[0]: entry.progress for entry in entries if not entry.finished}
-    return deal(plan, ranks, finished, begun)
+    return deal(plan, ranks, finished, begun, widest)
 
 
 def plan_share(plan: Plan, entries: Sequence[Entry], done: Iterable[Span]) -> float:
     """The share of the plan's work that is in these checkpoints and spans."""
-    shares = stage_shares(plan.experiment, plan.sources)
+    shares = configuration_shares(plan.experiment, plan.sources)
     held = [(1.0, span) for span in done] + [
         (e.progress, span) for e in entries for span in e.spans
     ]
-    work = sum(part * (stop - first) * shares[first // STAGE] for part, (first, stop) in held)
-    return work / plan.source.P
+    return sum(part * (stop - first) * shares[first // STAGE] for part, (first, stop) in held)
 
 
 class Worker:

@@ -16,7 +16,7 @@ from pathlib import Path
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.source import Span
-from tlmpi.storage import hdf5
+from tlmpi.storage import hdf5, lock
 from tlmpi.storage.atomic import DRAFT_SUFFIX, draft_of, publish, writing
 from tlmpi.storage.compatibility import is_part_of
 from tlmpi.storage.hdf5 import DamagedFile, Piece
@@ -91,7 +91,7 @@ def set_aside(path: Path) -> None:
 
 
 def remove_drafts(folder: Path) -> None:
-    for path in folder.glob(f"*{DRAFT_SUFFIX}"):
+    for path in folder.glob(f"*.{'[0-9a-f]' * 8}{DRAFT_SUFFIX}"):
         path.unlink(missing_ok=True)
 
 
@@ -114,13 +114,15 @@ def survey(folder: Path) -> tuple[Result | None, list[Entry]]:
 
 
 def newest_description(folder: Path) -> Result | None:
-    """The run as the latest sound checkpoint describes it, which is at its largest."""
-    for path in sorted(piece_paths(folder), key=lambda path: -path.stat().st_mtime):
-        try:
+    """The run at its largest, as a sound checkpoint describes it. Copies scramble files' times."""
+    described = []
+    for path in piece_paths(folder):
+        with contextlib.suppress(DamagedFile):
+            described.append((hdf5.read_piece(path, sums=False).result, path))
+    for result, path in sorted(described, key=lambda pair: _size(pair[0]), reverse=True):
+        with contextlib.suppress(DamagedFile):
             hdf5.verify_piece(path)
-            return hdf5.read_piece(path, sums=False).result
-        except DamagedFile:
-            continue
+            return result
     return None
 
 
@@ -128,6 +130,8 @@ def pending(path: Path, result: Result) -> str:
     """What the checkpoints beside a finished result are for: EXTENSION, REPLACEMENT or ""."""
     folder = folder_of(path)
     with contextlib.suppress(OSError):  # the run has just ended, or the folder is not ours to read
+        if lock.meant_to_replace(folder, path):
+            return REPLACEMENT
         described, entries = survey(folder)
         if described is None:
             return ""

@@ -76,7 +76,7 @@ def continued(
                     f"{holder} holds samples of observable {name} with shape {shape}, and it now "
                     f"gives {shapes[grid.lag][name]}. Restore it, choose another -o, or {give_up}"
                 )
-    return extended(plan, old.experiment, old.sources, config, whole_batches)
+    return extended(plan, old.experiment, old.sources, config)
 
 
 def is_part_of(earlier: Result, later: Result | Plan) -> bool:

@@ -1,0 +1,84 @@
+"""Settings that make a run much slower than it need be, each with its cheaper choice."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from tlmpi.config.schema import Config, RunSettings
+from tlmpi.errors import TlmpiError
+from tlmpi.limits import FULL_BATCH
+from tlmpi.plan.effort import run_effort
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.independence import SITES_PER_CONFIGURATION
+from tlmpi.plan.planner import make_plan
+
+COSTLY = 1.5  # times the effort of the cheaper choice
+SHORT_RUN = 2e9  # an effort that is not worth a word
+SPARED_SHARE = 0.25  # of P, at most, that advice gives up
+
+
+def costly_settings(plan: Plan) -> list[str]:
+    experiment, source = plan.experiment, plan.source
+    if (effort := run_effort(experiment, plan.sources)) < SHORT_RUN:
+        return []
+    run = RunSettings(
+        experiment.L, source.P, experiment.M, experiment.tau, experiment.lags, source.seed,
+        experiment.resolution, None,
+    )  # fmt: skip
+
+    def effort_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> float:
+        with contextlib.suppress(TlmpiError):
+            other = make_plan(
+                Config(experiment.model, replace(run, **changes), "", ""), 1, whole_batches
+            )
+            return run_effort(other.experiment, other.sources)
+        return effort
+
+    automatic = effort_with()
+    found = [(effort / automatic, f"batch = {source.batch}", 'batch = "auto"')]
+    found += [
+        (automatic / effort_with(**changes), setting, cheaper)
+        for setting, cheaper, changes in _alternatives(plan)
+    ]
+    return [
+        f"note: {setting} makes this run about {factor:.1f} times as slow as {cheaper}"
+        for factor, setting, cheaper in found
+        if factor > COSTLY
+    ]
+
+
+def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """(the setting, the cheaper choice, the changes that make it)."""
+    experiment, source = plan.experiment, plan.source
+    L, lags = experiment.L, experiment.lags
+    if L % 2:
+        yield f"the odd L = {L}", f"L = {L + 1}, which allows paired hops", {"L": L + 1}
+    if experiment.resolution:
+        yield f"resolution = {experiment.resolution}", 'resolution = "auto"', {"resolution": None}
+    if plan.whole_batches:
+        yield (
+            "an observable that needs whole batches as groups",
+            "one with parts_are_independent = True (see docs/observables.md for when that holds)",
+            {"whole_batches": False},
+        )
+    if 0 < (rest := source.P % source.batch) <= SPARED_SHARE * source.P:
+        yield (
+            f"P = {source.P}",
+            f"P = {source.P - rest}, which fills its batches",
+            {"P": source.P - rest},
+        )
+    fast = [lag for lag in lags if lag >= min(source.paired_from, lags[-1] / 4)]
+    if source.paired_from > lags[-1]:
+        fast = list(plan.stages[0].experiment.lags)
+    if len(fast) < len(lags):
+        short = len(lags) - len(fast)
+        yield (
+            f"having {short} lag(s) below {fast[0]:.12g}",
+            "leaving them out",
+            {"lags": tuple(fast)},
+        )
+    if source.batch < min(source.P, FULL_BATCH) and not plan.whole_batches:
+        wide = SITES_PER_CONFIGURATION * FULL_BATCH
+        if wide > L:
+            yield f"the short ring L = {L}, which narrows the batches,", f"L = {wide}", {"L": wide}
