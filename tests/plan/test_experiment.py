@@ -37,7 +37,7 @@ def test_automatic_groups_are_many_and_none_is_empty(model, P, lag, L):
 
 
 def test_short_lags_get_whole_batches_as_groups():
-    source = plan_of(P=512, lags=[1, 1000]).source
+    source = plan_of(P=512, lags=[1, 1000]).sources[-1]
     assert (source.batch, source.parts, source.groups) == (32, 1, 16)
 
 
