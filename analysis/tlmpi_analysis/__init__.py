@@ -7,11 +7,14 @@ from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.comparison import compare
 from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier
 from tlmpi_analysis.fits.l1 import fit_l1
+from tlmpi_analysis.fits.memory import MemoryFit, fit_memory
 from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.profile import profiles
+from tlmpi_analysis.fits.second_moments import SecondMoment, measure_second_moment
 from tlmpi_analysis.fits.sum_rules import check_sum_rules
 from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.long_waves.spectrum import Spectrum
 from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.run import Run, StructureFunction, load
 from tlmpi_analysis.scaling.baik_rains import baik_rains
@@ -25,7 +28,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate",
     "FourierSettings",
+    "MemoryFit",
     "Run",
+    "SecondMoment",
+    "Spectrum",
     "StructureFunction",
     "analyse",
     "baik_rains",
@@ -35,10 +41,12 @@ __all__ = [
     "figures",
     "fit_fourier",
     "fit_l1",
+    "fit_memory",
     "jackknife_error",
     "levy_density",
     "load",
     "measure_peak",
+    "measure_second_moment",
     "prahofer_spohn",
     "profiles",
     "write_report",

@@ -1,9 +1,11 @@
 """A result file, opened: from integer sums to the structure function with its errors."""
 
+import math
 import numbers
 import os
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,12 +17,18 @@ from tlmpi.observables.tally import Result
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
-from tlmpi.physics.peak_sizes import meeting_time
+from tlmpi.physics.peak_sizes import PeakSizes, meeting_time
 from tlmpi.plan.grids import Grid
+from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
+from tlmpi_analysis import arguments
+from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.export import dataset
 from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
+from tlmpi_analysis.long_waves.moments import obstacle, second_moment
+from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
 
 if TYPE_CHECKING:
     import xarray
@@ -28,7 +36,7 @@ if TYPE_CHECKING:
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StructureFunction:
     """S[a, b](x, lag) per site: a is the lane or mode at (x, lag), and b the one at (0, 0).
 
@@ -51,6 +59,13 @@ class StructureFunction:
     @property
     def partial(self) -> bool:
         return self.completeness < 1
+
+    def __repr__(self) -> str:
+        return (
+            f"<StructureFunction of the {self.basis} at lag {self.lag:.12g}"
+            f"{', partial' * self.partial}: {len(self.x)} bins of {self.width} site(s), "
+            f"x from {self.x[0]} to {self.x[-1]}>"
+        )
 
     def to_xarray(self) -> "xarray.Dataset":
         """S and its errors in both bases, with x, R and the model. It needs the extra `xarray`."""
@@ -96,6 +111,12 @@ class Run:
                 f"The run is unfinished, so these data are partial: {len(self.lags)} of "
                 f"{len(self._completeness)} lags have data."
             )
+        if lacking := sum(not self.grid(lag).has_long_waves for lag in self.lags):
+            which = "" if lacking == len(self.lags) else f" at {lacking} of its lags"
+            notes.append(
+                f"This run has no equal-time sums{which}, as it has data from before tlmpi 0.3. "
+                "Second moments and the memory fit need them, and the Fourier fit is noisier."
+            )
         groups = min(
             np.count_nonzero(self.result.tally.samples[self._index(lag)]) for lag in self.lags
         )
@@ -111,8 +132,8 @@ class Run:
         Fixed particle numbers lower S[i, i] by m kappa_i / (m L - 1) at every x. The canonical
         correction adds that back, and the sum of S over the ring is then K m L / (m L - 1).
         """
-        if basis not in ("modes", "lanes"):
-            raise TlmpiError(f'basis = {basis!r} is unknown; give "modes" or "lanes"')
+        _check_basis(basis)
+        canonical_correction = arguments.flag("canonical_correction", canonical_correction)
         index, experiment = self._index(lag), self.result.experiment
         grid, m = experiment.grids[index], self.model.m
         sums, samples = self.result.tally.sums[index], self.result.tally.samples[index]
@@ -151,6 +172,51 @@ class Run:
             canonical_correction,
         )
 
+    def spectrum(self, lag: float, basis: str = "modes", p_max: float = math.inf) -> Spectrum:
+        """S(p, lag) = sum_x S(x, lag) exp(-i p x) for 0 < p <= p_max, in either basis.
+
+        It has the mean of the transform of `structure_function`, and far less noise at small p.
+        """
+        _check_basis(basis)
+        if not arguments.number("p_max", p_max) > 0:
+            raise TlmpiError(f"p_max = {p_max} leaves no momentum; give a positive number")
+        waves = self._required_long_waves(lag, "spectrum")
+        if not waves.resolved:
+            warnings.warn(
+                f"This spectrum is aliased: bins of {waves.layout.width} sites are wider than a "
+                f'peak at lag {waves.lag:.12g}; lower resolution, or set it to "auto".',
+                stacklevel=2,
+            )
+        self._warn_of_few_groups(waves.weights)
+        return spectrum(waves, basis, p_max)
+
+    def second_moment(self, lag: float) -> Estimate:
+        """sum_x (x - v_a t)^2 S[a, a](x, t) of each mode a, for S of mass 1 and without bins."""
+        waves = self._required_long_waves(lag, "second moment")
+        if reason := obstacle(waves):
+            raise TlmpiError(f"lag {waves.lag:.12g} has no second moment: {reason}")
+        self._warn_of_few_groups(waves.weights)
+        rows = np.column_stack([second_moment(waves, a) for a in range(self.model.lanes)])
+        return Estimate.from_replicas(rows[0], rows[1:], waves.weights)
+
+    def diffusion(self, lag: float) -> Estimate:
+        """The Green-Kubo D(t) of each mode: its second moment over 2 t."""
+        if not (t := self.grid(lag).lag):
+            raise TlmpiError("D(t) is the second moment over 2 t, so lag 0 has none; give another")
+        return self.second_moment(t).apply(lambda moments: moments / (2 * t))
+
+    def currents(self, lag: float) -> Currents:
+        """Each mode's integrated current: its cumulants and histogram. See docs/currents.md."""
+        return currents_of(self.observable("currents", lag), self.grid(lag).lag)
+
+    def long_waves(self, lag: float) -> LongWaves | None:
+        """The sums behind `spectrum` and `second_moment`, or None if the file has none."""
+        index, tally, grid = self._index(lag), self.result.tally, self.grid(lag)
+        if not grid.has_long_waves:
+            return None
+        sums = tally.sums[index], tally.observed[LONG_WAVES][index], tally.samples[index]
+        return LongWaves(self.result.experiment, self._sizes, grid.lag, grid.layout(self.L), *sums)
+
     def observable(self, name: str, lag: float) -> Estimate:
         """The mean of one sample of an observable, in the shape that its `measure` returned."""
         name = (
@@ -181,6 +247,19 @@ class Run:
             f"Run({self.name!r}{', unfinished' * self.partial}: {self.model.lanes} lane(s), "
             f"L = {self.L}, P = {self.P}, M = {self.M}, tau = {self.tau:.12g}, "
             f"lags {', '.join(lags)}{''.join(f'; {name}' for name in self.observables)})"
+        )
+
+    @cached_property
+    def _sizes(self) -> PeakSizes:
+        return PeakSizes(self.result.experiment.model, self.L)
+
+    def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
+        if waves := self.long_waves(lag):
+            return waves
+        raise TlmpiError(
+            f"lag {self.grid(lag).lag:.12g} has no {wanted}: {MISSING} for it, as some or all of "
+            "its data come from before tlmpi 0.3. Run its config anew, into another file. "
+            "profiles(run, lag)[mode].spectrum() gives the plain transform of a peak"
         )
 
     def _warn_of_few_groups(self, samples: IntArray) -> None:
@@ -216,6 +295,11 @@ class Run:
                 f"Errors are NaN: they need two independent groups of configurations, and {cause}."
             )
         return f"Errors rest on only {groups} independent groups, and are unreliable: {cause}."
+
+
+def _check_basis(basis: object) -> None:
+    if not isinstance(basis, str) or basis not in ("modes", "lanes"):
+        raise TlmpiError(f'basis = {basis!r} is unknown; give "modes" or "lanes"')
 
 
 def _roundings(lag: float) -> list[float]:

@@ -49,6 +49,7 @@ def _on_ring(kind, z, size, asymmetry, diffusion, origin, L):
 @cache
 def _experiment(model, L, lags, resolution):
     grids = choose_grids(model, L, 1, 1.0, lags, resolution)
+    grids = tuple(replace(grid, shapes=()) for grid in grids)
     return Experiment(model, L, 1, 1.0, resolution, grids), theory(model, L).modes
 
 

@@ -7,7 +7,7 @@ from helpers import plan_for, plan_of, with_source
 from strategies import models
 from tlmpi import TlmpiError, paper_model, team
 from tlmpi.batch import Batch, kernel_path, kernel_paths
-from tlmpi.observables.structure_function import rounded
+from tlmpi.observables.closed_ring import rounded
 from tlmpi.observables.tally import Tally
 from tlmpi.plan.dealing import spans_left
 from tlmpi.plan.schedule import stops

@@ -86,6 +86,8 @@ def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
         width = min(grid.width, batch.L)
         L = experiment.L if batch.L == experiment.L else ring * width
         small = replace(grid, width=width, bins=max(1, grid.bins * L // experiment.L))
+        if small.has_long_waves:
+            small = small.with_long_waves(L, experiment.model.lanes)
         trial = replace(
             plan, experiment=replace(experiment, model=batch.model, L=L, grids=(small, small))
         )

@@ -1,7 +1,6 @@
 """The memory and disk that a plan needs, by counting: nothing is allocated."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from tlmpi.batch import buffer_words
 from tlmpi.limits import WIDEST_BATCH
 from tlmpi.observables import chunks
 from tlmpi.observables.probe import Probe
-from tlmpi.observables.structure_function import CHUNK_NUMBERS, snapshot_layout, transform_sizes
+from tlmpi.observables.structure_function import snapshot_layout, workspace_bytes
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import Grid
 
@@ -52,18 +51,12 @@ def _group_bytes(experiment: Experiment) -> int:
 def _of_batch(stage: Plan, threads: int, probes: Sequence[Probe], widest: int) -> tuple[int, int]:
     """(the memory of a batch under way, its checkpoint)."""
     experiment, source = stage.experiment, stage.source
-    N, size = experiment.model.lanes, min(source.batch, source.P, widest)
+    size = min(source.batch, source.P, widest)
     state = 8 * buffer_words(experiment.model, experiment.L, size)
     snapshots = size * _waiting_bytes(experiment, _kept(experiment, probes))
     of_batch = min(source.parts, source.groups) * _group_bytes(experiment)
 
-    # A thread holds the spectra of the lags on one set of bins, an inverse transform, and a chunk.
-    alike = Counter(grid.bins_key for grid in experiment.grids)
-    transforms = 0
-    for grid in experiment.grids:
-        length = transform_sizes(experiment.L, grid)[1]
-        spectra = N * N * (length * (alike[grid.bins_key] + 1) + 3 * grid.bins)
-        transforms = max(transforms, 8 * (spectra + 5 * max(N * length, CHUNK_NUMBERS)))
+    transforms = workspace_bytes(experiment)
     for probe in probes:  # n as counted and as passed, the origin, and some arrays of the user's
         transforms = max(
             transforms, 36 * max(chunks.chunk_numbers(probe, stage), chunks.CHUNK_NUMBERS)

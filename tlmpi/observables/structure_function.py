@@ -1,33 +1,56 @@
 """The structure function: binned counts, correlated by FFT into exact integer sums."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
 
 from tlmpi import _counting
-from tlmpi.arrays import IntArray, Words
-from tlmpi.errors import TlmpiError
+from tlmpi.arrays import Words
+from tlmpi.observables.closed_ring import (
+    ClosedRing,
+    closed_length,
+    long_wave_sums,
+    rounded,
+    rounded_at,
+)
 from tlmpi.observables.recorder import Recorder
 from tlmpi.observables.tally import OF_S
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
+from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.schedule import Stop
 from tlmpi.team import cut
 
 CHUNK_NUMBERS = 2**15  # transformed in one call, so that they stay in cache
+LAGS_AT_ONCE = 8  # that share a transform; each holds spectra of the whole ring meanwhile
+
+Due = tuple[int, int]  # a lag's index, and an origin
 
 
 def transform_sizes(L: int, grid: Grid) -> tuple[int, int]:
-    """(bins counted at the later time, length of the FFT).
+    """(bins counted at the later time, length of the FFT) for S.
 
     The origin always has L // width bins. If they tile the ring, the FFT can wrap as the ring
     does. If not, the later bins run on round the ring and the origin is padded with zeros.
     """
     ring = L // grid.width
-    if L % grid.width == 0 and fft.next_fast_len(ring) == ring:
-        return ring, ring
+    if L % grid.width == 0:
+        return ring, closed_length(ring)
     return ring + grid.bins - 1, fft.next_fast_len(ring + grid.bins - 1, real=True)
+
+
+def workspace_bytes(experiment: Experiment) -> int:
+    """The most that one thread holds: spectra, an inverse transform of them, and a chunk."""
+    N, most = experiment.model.lanes, 0
+    for width, alike in Counter(grid.width for grid in experiment.grids).items():
+        grid = max((one for one in experiment.grids if one.width == width), key=lambda g: g.bins)
+        ring = closed_length(grid.layout(experiment.L).ring)
+        length = max(ring, transform_sizes(experiment.L, grid)[1])
+        spectra = N * N * (length * (2 * min(alike, LAGS_AT_ONCE) + 3) + 8 * grid.bins)
+        most = max(most, 8 * (spectra + 5 * max(N * length, CHUNK_NUMBERS)))
+    return most
 
 
 def snapshot_layout(experiment: Experiment, width: int) -> tuple[int, np.dtype]:
@@ -47,12 +70,19 @@ class StructureFunction(Recorder):
             for width in {grid.width for grid in grids if grid.uses(stop.origin)}:
                 self.memory[stop.origin, width] = self._snapshot(rows, width)
 
-        alike = defaultdict(list)  # lags on the same bins share the later transform
+        # Lags whose later bins are the same share their transform.
+        passes: dict[tuple[Callable[..., None], object], list[Due]] = defaultdict(list)
         for lag, origin in stop.due:
-            alike[grids[lag].bins_key].append((lag, origin))
-        for (width, _, _), due in alike.items():
-            jobs = [(rows, due, *job) for job in self.jobs]
-            self.batch.team.each(self._correlate, jobs, self._numbers(width))
+            grid = grids[lag]
+            tiles = self.experiment.L % grid.width == 0
+            if tiles or grid.has_long_waves:
+                passes[self._correlate_closed, grid.width].append((lag, origin))
+            if not tiles:
+                passes[self._correlate_open, grid.bins_key].append((lag, origin))
+        for (correlate, _), due in passes.items():
+            for start in range(0, len(due), LAGS_AT_ONCE):
+                jobs = [(rows, due[start : start + LAGS_AT_ONCE], *job) for job in self.jobs]
+                self.batch.team.each(correlate, jobs, self._numbers(grids[due[0][0]].width))
 
         for lag, origin in stop.due:
             width = grids[lag].width
@@ -80,9 +110,16 @@ class StructureFunction(Recorder):
         self.batch.team.split(fill, self.members.start, self.members.stop, self._numbers(width))
         return snapshot
 
-    def _correlate(
-        self, rows: Words, due: list[tuple[int, int]], group: int, first: int, stop: int
+    def _origin(self, origin: int, width: int, low: int, high: int) -> np.ndarray:
+        counts = self.memory[origin, width][self.own(low, high)]
+        if width * self.experiment.model.m == 1:
+            return np.unpackbits(counts, axis=-1, count=self.experiment.L)
+        return counts
+
+    def _correlate_open(
+        self, rows: Words, due: list[Due], group: int, first: int, stop: int
     ) -> None:
+        """S, on bins that do not tile the ring."""
         experiment, grid = self.experiment, self.experiment.grids[due[0][0]]
         N, width = experiment.model.lanes, grid.width
         bins, length = transform_sizes(experiment.L, grid)
@@ -92,24 +129,43 @@ class StructureFunction(Recorder):
             counts = self.batch.counts(rows, low, high, grid.first * width, width, bins)
             later = fft.rfft(counts - centres, length)
             for spectrum, (_, origin) in zip(spectra, due, strict=True):
-                counts = self.memory[origin, width][self.own(low, high)]
-                if width * experiment.model.m == 1:
-                    counts = np.unpackbits(counts, axis=-1, count=experiment.L)
-                earlier = fft.rfft(counts - centres, length)
-                _counting.add_cross_spectra(spectrum, later, earlier, self.batch.path)
+                earlier = fft.rfft(self._origin(origin, width, low, high) - centres, length)
+                self._add_products(spectrum, later, earlier)
         for spectrum, (lag, _) in zip(spectra, due, strict=True):
             sums = rounded(fft.irfft(spectrum, length)[..., : grid.bins])
             with self.lock:
                 self.tally.sums[lag][group] += sums
 
+    def _correlate_closed(
+        self, rows: Words, due: list[Due], group: int, first: int, stop: int
+    ) -> None:
+        """The long waves, and with them S if the bins tile the ring."""
+        experiment, grids = self.experiment, [self.experiment.grids[lag] for lag, _ in due]
+        N, width, ring = experiment.model.lanes, grids[0].width, ClosedRing(experiment, grids[0])
+        across, earlier_only = np.zeros((2, len(due), N, N, ring.length // 2 + 1), complex)
+        later_only = np.zeros_like(across[0])
+        for low, high in self._chunks(first, stop, ring.length):
+            counts = self.batch.counts(rows, low, high, 0, width, experiment.L // width)
+            later = ring.transform(counts)
+            if any(grid.has_long_waves for grid in grids):
+                self._add_products(later_only, later, later)
+            for k, (_, origin) in enumerate(due):
+                earlier = ring.transform(self._origin(origin, width, low, high))
+                self._add_products(across[k], later, earlier)
+                if grids[k].has_long_waves:
+                    self._add_products(earlier_only[k], earlier, earlier)
+        for k, ((lag, _), grid) in enumerate(zip(due, grids, strict=True)):
+            correlation, found = ring.inverse(across[k]), []
+            if experiment.L % width == 0:
+                window = grid.first + np.arange(grid.bins)
+                found.append((self.tally.sums[lag], rounded_at(correlation, window)))
+            if grid.has_long_waves:
+                equal_time = ring.inverse(earlier_only[k] + later_only)
+                sums = long_wave_sums(grid.layout(experiment.L), correlation, equal_time)
+                found.append((self.tally.observed[LONG_WAVES][lag], sums))
+            with self.lock:
+                for total, sums in found:
+                    total[group] += sums
 
-def rounded(values: np.ndarray) -> IntArray:
-    """The integers that an FFT's output stands for, or an error if that is in any doubt."""
-    integers = np.rint(values)
-    worst = abs(values - integers).max()
-    if not (worst < 0.125 and abs(integers).max() < 2**48):
-        raise TlmpiError(
-            f"the FFT's rounding error ({worst:.2g} on sums up to {abs(integers).max():.2g}) is "
-            "too large to recover the exact sums; lower resolution or batch"
-        )
-    return integers.astype(np.int64)
+    def _add_products(self, total: np.ndarray, later: np.ndarray, earlier: np.ndarray) -> None:
+        _counting.add_cross_spectra(total, later, earlier, self.batch.instruction_set)

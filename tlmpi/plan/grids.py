@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from tlmpi.physics.model import Model
+from tlmpi.physics.moves import event_rate
 from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.plan import long_waves
 
 FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
+LONG_WAVE_ORIGINS = 64  # about the most that "auto" gives a lag for the sake of its long waves
+ORIGIN_TICKS = 4.7e7  # between those, times a peak's width squared: a lag then costs 3% at most
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
 Shape = tuple[int, ...]
@@ -44,8 +49,25 @@ class Grid:
         """Equal for lags that are measured at the same displacements."""
         return self.width, self.first, self.bins
 
+    @property
+    def has_long_waves(self) -> bool:
+        """False in a run that began before the equal-time sums were measured."""
+        return any(name == long_waves.NAME for name, _ in self.shapes)
+
+    def layout(self, L: int) -> long_waves.Layout:
+        """Of the long waves' sums, on a ring of L sites."""
+        return _layout(L, *self.bins_key)
+
+    def with_long_waves(self, L: int, lanes: int) -> "Grid":
+        """With their sums in `shapes`, in the shape that these bins give them."""
+        shapes = dict(self.shapes) | {long_waves.NAME: (lanes, lanes, self.layout(L).size)}
+        return replace(self, shapes=tuple(shapes.items()))
+
     def uses(self, origin: int) -> bool:
         return origin % self.stride == 0 and origin // self.stride < self.origins
+
+
+_layout = lru_cache(maxsize=256)(long_waves.Layout)  # each is asked for at every sample
 
 
 def choose_grids(
@@ -58,11 +80,15 @@ def choose_grids(
     grids = []
     for lag, width in zip(lags, widths, strict=True):
         # The noise of a peak goes as sqrt(width / origins). A short lag gets half that of the
-        # longest, and no less: more origins would cost time and memory, and tell nothing new.
+        # longest, and no less: for the peak, more origins would only cost time and memory.
         wanted = max(FEWEST_ORIGINS, math.ceil(4 * longest * width / widths[-1]))
         stride, origins = (1, M) if resolution else _spaced_origins(M, tau, lag, wanted)
+        closer = _long_wave_stride(model, M, tau, lag, sizes.narrowest(lag))
+        if closer < stride:
+            stride, origins = closer, (M - 1) // closer + 1
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
-        grids.append(Grid(lag, width, first, bins, stride, origins))
+        grid = Grid(lag, width, first, bins, stride, origins)
+        grids.append(grid.with_long_waves(L, model.lanes))
     return tuple(grids)
 
 
@@ -79,6 +105,17 @@ def _window(cone: tuple[float, float], width: int, L: int, fewest: int) -> tuple
     if bins >= ring:
         return -(ring // 2), ring
     return first - (bins - (last - first + 1)) // 2, bins
+
+
+def _long_wave_stride(model: Model, M: int, tau: float, lag: float, peak: float) -> int:
+    """Long waves gain from origins down to half a lag apart, and get them where that is cheap.
+
+    A narrow peak's bins are dear, and its short lag is precise anyway. A power of two lets lags
+    share their origins.
+    """
+    tick = model.lanes * model.m / event_rate(model)
+    spacing = max(lag / 2, ORIGIN_TICKS * tick / max(1.0, peak) ** 2)
+    return 1 << round(math.log2(max(1.0, M / LONG_WAVE_ORIGINS, min(spacing / tau, 2 * M))))
 
 
 def _spaced_origins(M: int, tau: float, lag: float, wanted: int) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from tlmpi_analysis.figures.currents import (
     current_skewness,
     current_variance,
 )
+from tlmpi_analysis.figures.long_waves import green_kubo, memory
 from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_collapse
 from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms
 from tlmpi_analysis.figures.several import (
@@ -48,10 +49,12 @@ __all__ = [
     "distances",
     "exponents",
     "first_lag",
+    "green_kubo",
     "heights",
     "joint_collapse",
     "joint_scales",
     "joint_widths",
+    "memory",
     "modes",
     "momentum_collapse",
     "off_diagonal_size",

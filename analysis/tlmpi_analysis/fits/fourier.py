@@ -1,9 +1,11 @@
-"""The fit of a Lévy mode's scale E and diffusive correction D in Fourier space, over several lags.
+"""The fit of a mode's scale in Fourier space, over several lags. In the frame that moves with v,
 
-    S(p, t) = exp(-E t |p|^z (1 + i asymmetry tan(pi z / 2) sgn p) - D t p^2)
+    Lévy:       S(p, t) = exp(-E t |p|^z (1 + i asymmetry tan(pi z / 2) sgn p) - D t p^2)
+    KPZ:        S(p, t) = the transform of f_PS at p (lambda t)^(2/3)
+    diffusive:  S(p, t) = exp(-D t (2 - 2 cos p)), which is exp(-D t p^2) on a lattice
 
-in the frame that moves with v. The momenta and weights do not depend on the noise: where the
-formula misfits, weights from measured errors would add a scatter that no replica shows.
+The momenta and weights do not depend on the noise: where the formula misfits, weights from
+measured errors would add a scatter that no replica shows.
 """
 
 import math
@@ -11,20 +13,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.universality import LEVY
+from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
+from tlmpi_analysis import arguments
+from tlmpi_analysis.fits.fourier_solver import Curve, Metric, solve
 from tlmpi_analysis.fits.profile import NOISY, OK, Profile
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
-from tlmpi_analysis.scaling.levy import ComplexArray
+from tlmpi_analysis.long_waves.spectrum import mode_spectrum
+from tlmpi_analysis.scaling.binned import Shape
+from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 
 WEIGHTS = ("samples", "equal")
+FOURIER_CLASSES = (LEVY, KPZ, DIFFUSIVE)
 HIGHEST = 5.0  # over the spread: the default end of the momenta, where S(p) is below 0.2%
 _FEWEST_MOMENTA = 4
-_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,15 @@ class FourierSettings:
 
     first_lag, last_lag: by default, all lags at which the mode is clear of the others.
     p_min, p_max: bounds on p t^(1/z). By default p starts at one wavelength in the distance to the
-        nearest driving mode, where the Lévy tail ends, and goes on until S(p) has died out.
+        nearest driving mode, where the Lévy tail ends, and goes on until S(p) has died out. For a
+        KPZ or diffusive mode, the nearest other mode sets the start.
     weights: "samples" is the inverse variance to expect of independent samples, and favours short
         lags. With "equal", each lag has the same weight per unit of p t^(1/z).
+    long_waves: use the spectrum of `run.spectrum`, if the file has its sums, with each momentum
+        weighted by the noise to expect there. False takes the transform of the peak itself, with
+        the same weight for all momenta.
+    diffusion: whether the formula has the factor exp(-D t p^2). By default a Lévy mode's has, and
+        a KPZ mode's has not: one lag can hardly tell that D from lambda.
     """
 
     first_lag: float | None = None
@@ -43,14 +54,18 @@ class FourierSettings:
     p_min: float | None = None
     p_max: float | None = None
     weights: str = WEIGHTS[0]
+    long_waves: bool = True
+    diffusion: bool | None = None
 
     def __post_init__(self) -> None:
-        if self.weights not in WEIGHTS:
+        if not isinstance(self.weights, str) or self.weights not in WEIGHTS:
             raise TlmpiError(f'weights = {self.weights!r} is unknown; give "samples" or "equal"')
+        for name in ("long_waves", "diffusion"):
+            arguments.flag(name, getattr(self, name))
         for names in (("first_lag", "last_lag"), ("p_min", "p_max")):
             low, high = (getattr(self, name) for name in names)
             for name, value in zip(names, (low, high), strict=True):
-                if value is not None and not 0 <= value < math.inf:
+                if value is not None and not 0 <= arguments.number(name, value) < math.inf:
                     raise TlmpiError(f"{name} = {value} is no bound; give a number from 0 up")
             if low is not None and high is not None and low > high:
                 raise TlmpiError(f"{names[0]} = {low:g} exceeds {names[1]} = {high:g}; swap them")
@@ -58,7 +73,7 @@ class FourierSettings:
 
 @dataclass(frozen=True)
 class MomentumRange:
-    """The momenta that one lag gave to a fit, in inverse sites, and the weight of each."""
+    """The momenta that one lag gave to a fit, in inverse sites, and their mean weight."""
 
     lag: float
     p_min: float
@@ -69,7 +84,7 @@ class MomentumRange:
 
 @dataclass(frozen=True)
 class FourierFit:
-    """E and D, either of any sign. NaN stands for no value."""
+    """The scale and D, either of any sign. NaN stands for no value."""
 
     status: str
     weights: str
@@ -77,9 +92,9 @@ class FourierFit:
     last_lag: float = math.nan
     overlap: bool = False  # at one of the lags used
     met: bool = False
-    scale: float = math.nan  # E
+    scale: float = math.nan  # E, lambda or D
     scale_error: float = math.nan
-    ratio: float = math.nan  # to theory's E
+    ratio: float = math.nan  # to theory's scale
     error: float = math.nan  # of the ratio
     diffusion: float = math.nan
     diffusion_error: float = math.nan
@@ -87,6 +102,7 @@ class FourierFit:
     asymmetry_error: float = math.nan
     misfit: float = math.nan  # the weighted rms residual over the rms noise: near 1 for a good fit
     ranges: tuple[MomentumRange, ...] = ()
+    long_waves: bool = False  # whether the spectrum was that of the equal-time sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,149 +110,199 @@ class _Spectrum:
     profile: Profile
     p: Array
     rows: ComplexArray  # the value, then its replicas
-    weight: float
+    metric: Metric
+    long_waves: bool
 
 
 def fit_fourier(
     profiles: Sequence[Profile], theory: Theory, settings: FourierSettings | None = None
 ) -> FourierFit:
-    """Weighted least squares on the complex S(p, t) of one Lévy mode at the lags of `profiles`."""
-    settings = settings or FourierSettings()
-    return _fit(_spectra(profiles, theory, settings), theory, settings.weights)
+    """Weighted least squares on the complex S(p, t) of one mode at the lags of `profiles`."""
+    settings = _checked(settings)
+    return _fit(_spectra(profiles, theory, settings), theory, settings)
 
 
 def fit_fourier_by_first_lag(
     profiles: Sequence[Profile], theory: Theory, settings: FourierSettings | None = None
 ) -> tuple[FourierFit, ...]:
     """The fit of `fit_fourier`, then the same without its first lag, its first two, and so on."""
-    settings = settings or FourierSettings()
+    settings = _checked(settings)
     spectra = _spectra(profiles, theory, settings)
-    return tuple(_fit(spectra[k:], theory, settings.weights) for k in range(max(1, len(spectra))))
+    return tuple(_fit(spectra[k:], theory, settings) for k in range(max(1, len(spectra))))
+
+
+def measured_spectrum(
+    profile: Profile, p_max: float, long_waves: bool = True
+) -> tuple[Array, ComplexArray]:
+    """(p, rows) for 0 < p <= p_max: S(p) about v t as a fit sees it, and then its replicas."""
+    if long_waves and profile.waves:
+        return mode_spectrum(profile.waves, profile.mode, p_max)
+    p, value, replicas = profile.spectrum(p_max)
+    return p[1:], np.vstack([value, replicas])[:, 1:]
+
+
+def fitted_spectrum(fit: FourierFit, mode: Mode, p: Array, lag: float) -> ComplexArray:
+    """S(p) about v t, by the formula with the values of `fit`."""
+    if mode.kind == DIFFUSIVE or mode.z is None:
+        return np.exp(-fit.scale * lag * (2 - 2 * np.cos(p)) + 0j)
+    diffusive = np.exp(-np.nan_to_num(fit.diffusion) * lag * p**2 + 0j)
+    if mode.kind == KPZ:
+        return diffusive * Shape(KPZ, mode.z, (fit.scale * lag) ** (1 / mode.z))(p)
+    return diffusive * np.exp(-fit.scale * lag * levy_exponent(p, mode.z, fit.asymmetry))
+
+
+def _checked(settings: FourierSettings | None) -> FourierSettings:
+    if settings is None:
+        return FourierSettings()
+    return arguments.instance("settings", settings, FourierSettings)
 
 
 def _spectra(
     profiles: Sequence[Profile], theory: Theory, settings: FourierSettings
 ) -> list[_Spectrum]:
-    numbers = {profile.mode for profile in profiles}
-    if len(numbers) > 1 or any(theory.modes[number].kind != LEVY for number in numbers):
+    given = arguments.items("profiles", profiles, "a list of one mode's profiles")
+    given = [arguments.instance("a profile", one, Profile) for one in given]
+    modes = arguments.instance("theory", theory, Theory).modes
+    numbers = {profile.mode for profile in given}
+    if len(numbers) > 1 or any(
+        modes[a].kind not in FOURIER_CLASSES or modes[a].z is None for a in numbers
+    ):
         raise TlmpiError(
-            f"the Fourier fit takes the profiles of one Lévy mode, and these are of mode(s) "
-            f"{', '.join(f'{a} ({theory.modes[a].kind})' for a in sorted(numbers))}"
+            "the Fourier fit takes the profiles of one mode whose scaling function is known "
+            "(Lévy, KPZ or diffusive), and these are of mode(s) "
+            f"{', '.join(f'{a} ({modes[a].kind})' for a in sorted(numbers))}"
         )
-    chosen = sorted((one for one in profiles if one.lag > 0), key=lambda one: one.lag)
+    chosen = sorted((one for one in given if one.lag > 0), key=lambda one: one.lag)
     clear = [one.lag for one in chosen if not (one.overlap or one.met)]
     first = min(clear, default=math.inf) if settings.first_lag is None else settings.first_lag
     last = settings.last_lag
     if last is None:
         last = max((lag for lag in clear if lag >= first), default=math.inf)
-
-    spectra = []
-    for one in (one for one in chosen if first <= one.lag <= last):
-        mode = theory.modes[one.mode]
-        length = one.lag ** (1 / mode.z)
-        gap = min(abs(theory.modes[b].velocity - mode.velocity) for b in mode.drivers)
-        low = 2 * np.pi / (gap * one.lag) if settings.p_min is None else settings.p_min / length
-        high = HIGHEST / one.spread if settings.p_max is None else settings.p_max / length
-        p, value, replicas = one.spectrum(high)
-        if (kept := (p > 0) & (p >= low)).any():
-            weight = float(one.weights.sum()) if settings.weights == "samples" else length
-            rows = np.vstack([value, replicas])[:, kept]
-            spectra.append(_Spectrum(one, p[kept], rows, weight / one.period))
-    return spectra
+    spectra = (_spectrum(one, theory, settings) for one in chosen if first <= one.lag <= last)
+    return [one for one in spectra if one]
 
 
-def _fit(spectra: Sequence[_Spectrum], theory: Theory, weighting: str) -> FourierFit:
+def _spectrum(profile: Profile, theory: Theory, settings: FourierSettings) -> _Spectrum | None:
+    a, mode, t = profile.mode, theory.modes[profile.mode], profile.lag
+    length = t ** (1 / (mode.z or math.nan))
+    others = mode.drivers if mode.kind == LEVY else set(range(len(theory.modes))) - {a}
+    gap = min((abs(theory.modes[b].velocity - mode.velocity) for b in others), default=math.inf)
+    low = 2 * np.pi / (gap * t) if settings.p_min is None else settings.p_min / length
+    high = HIGHEST / profile.spread if settings.p_max is None else settings.p_max / length
+    waves = profile.waves if settings.long_waves else None
+    p, rows = measured_spectrum(profile, high, waves is not None)
+    if not (kept := p >= low).any():
+        return None
+    # The first momentum is also the step between them.
+    weight = p[0] * (float(profile.weights.sum()) if settings.weights == "samples" else length)
+    p, rows = p[kept], rows[:, kept]
+    turn, variances = np.ones(len(p), complex), np.ones((2, len(p)))
+    if waves:
+        # For Gaussian modes: the variance along S in the complex plane, and that across it.
+        expected, blur = waves.expected(a, p), abs(waves.blur(p, 0.0))
+        square = abs(expected * blur) ** 2
+        turn = np.exp(-1j * np.angle(expected))
+        variances = np.array([(1 - square) ** 2 / (1 + square), 1 - square]) / blur**2
+    return _Spectrum(profile, p, rows, Metric(turn, weight / variances), waves is not None)
+
+
+def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings) -> FourierFit:
     if not spectra:
         return FourierFit(
             "no fit: no lag in range has momenta in range; by default the fit needs a lag at which "
             "the mode is clear of the others",
-            weighting,
+            settings.weights,
         )
-    used = [one.profile for one in spectra]
-    mode, total = theory.modes[used[0].mode], sum(one.weight * len(one.p) for one in spectra)
+    used, metric = [one.profile for one in spectra], Metric.joined([one.metric for one in spectra])
+    mode, total = theory.modes[used[0].mode], metric.weights.mean(axis=0).sum()
     fit = FourierFit(
         OK,
-        weighting,
+        settings.weights,
         used[0].lag,
         used[-1].lag,
         overlap=any(one.overlap for one in used),
         met=any(one.met for one in used),
         ranges=tuple(
-            MomentumRange(one.profile.lag, one.p[0], one.p[-1], len(one.p), one.weight / total)
+            MomentumRange(
+                one.profile.lag, one.p[0], one.p[-1], len(one.p), one.metric.weights.mean() / total
+            )
             for one in spectra
         ),
+        long_waves=all(one.long_waves for one in spectra),
     )
     p = np.concatenate([one.p for one in spectra])
     if len(p) < _FEWEST_MOMENTA:
         return replace(fit, status=f"no fit: only {len(p)} momenta lie in range")
-    counts = [len(one.p) for one in spectra]
-    t = np.repeat([one.lag for one in used], counts)
-    root = np.sqrt(np.repeat([one.weight for one in spectra], counts))
-    root /= root.max()
-    rows = np.hstack([one.rows for one in spectra])
+    t = np.repeat([one.lag for one in used], [len(one.p) for one in spectra])
+    rows, weights = np.hstack([one.rows for one in spectra]), [one.weights for one in used]
+    diffusion = mode.kind == LEVY if settings.diffusion is None else bool(settings.diffusion)
 
-    # The exponent is linear in E, D and E * asymmetry, here in units of the peak's own size.
-    unit, unit_D = ((used[-1].spread / math.sqrt(2)) ** z / used[-1].lag for z in (mode.z, 2))
-    stable, skew = unit * t * p**mode.z, 1j * math.tan(math.pi * mode.z / 2)
-    terms = [stable * (1 + skew * (mode.asymmetry or 0.0)), unit_D * t * p**2]
-    design = np.array(terms + [skew * stable] * (mode.asymmetry is None))
-    weights = joint_weights([one.weights for one in used])
-    found = _solve(design, root, rows)
+    curve, units = _curve(mode, p, t, used[-1], diffusion)
+    found = solve(curve, metric, rows)
     if np.isnan(found[0]).any():
         return replace(fit, status="failed: no convergence")
-
-    E = unit * found[:, 0]
-    asymmetry = found[:, 2] / found[:, 0] if mode.asymmetry is None else mode.asymmetry + 0 * E
-    numbers = np.column_stack([E, unit_D * found[:, 1], asymmetry])
-    errors = jackknife_error(numbers[0], numbers[1:], weights)
-    noise = [jackknife_error(part[0], part[1:], weights) for part in (rows.real, rows.imag)]
-    residual = root * (rows[0] - _model(found[0], design))
-    if E[0] <= 0:
-        fit = replace(fit, status="at a bound: E is not positive, so no Lévy term shows")
-    elif np.isnan(errors[0]) and np.isfinite(noise).all():
+    numbers = _numbers(mode, found, units)
+    errors = jackknife_error(numbers[0], numbers[1:], joint_weights(weights))
+    weighted = metric.weighted(rows)
+    noise = np.linalg.norm(jackknife_error(weighted[0], weighted[1:], joint_weights(weights)))
+    residual = np.linalg.norm(weighted[0] - metric.weighted(curve(found[0])))
+    scale = float(numbers[0, 0])
+    if scale <= 0:
+        symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
+        fit = replace(fit, status=f"at a bound: {symbol} is not positive, so no {term} shows")
+    elif np.isnan(errors[0]) and np.isfinite(noise):
         fit = replace(fit, status="failed: the fit to a replica did not converge")
-    elif errors[0] > 0.5 * E[0]:
+    elif errors[0] > 0.5 * scale:
         fit = replace(fit, status=NOISY)
+    elif any(one.waves and not one.waves.resolved for one in used):
+        fit = replace(fit, status="unresolved: the bins are wider than a peak")
     return replace(
         fit,
-        scale=float(E[0]),
+        scale=scale,
         scale_error=float(errors[0]),
-        ratio=float(E[0] / (mode.scale or math.nan)),
+        ratio=scale / (mode.scale or math.nan),
         error=float(errors[0] / (mode.scale or math.nan)),
         diffusion=float(numbers[0, 1]),
         diffusion_error=float(errors[1]),
-        asymmetry=float(asymmetry[0]),
+        asymmetry=float(numbers[0, 2]),
         asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
-        misfit=float(np.linalg.norm(residual) / (np.linalg.norm(root * noise) or math.nan)),
+        misfit=float(residual / (noise or math.nan)),
     )
 
 
-def _model(parameters: Array, design: ComplexArray) -> ComplexArray:
-    exponent = -parameters @ design
-    # A trial step may make E or D so negative that the exponential would overflow.
-    return np.exp(np.minimum(exponent.real, 30) + 1j * exponent.imag)
+def _curve(
+    mode: Mode, p: Array, t: Array, last: Profile, diffusion: bool
+) -> tuple[Curve, dict[str, float]]:
+    """The formula, and the name and unit of each parameter. The units are the peak's own size."""
+    z, extent = mode.z or math.nan, last.spread / math.sqrt(2)
+    unit, unit_D = extent**z / last.lag, extent**2 / last.lag
+    terms, units, stretched = [], {}, None
+    if mode.kind == KPZ:
+        units["ln lambda"] = unit = (2 * extent) ** z / last.lag
+        stretched = p * (unit * t) ** (1 / z)
+        terms.append(0 * p)
+    elif mode.kind == LEVY:
+        units["E"] = unit
+        terms.append(unit * t * levy_exponent(p, z, mode.asymmetry or 0.0))
+        if mode.asymmetry is None:
+            units["E asymmetry"] = unit
+            terms.append(unit * t * (levy_exponent(p, z, 1.0) - levy_exponent(p, z)))
+    if diffusion or mode.kind == DIFFUSIVE:
+        units["D"] = unit_D
+        # Hops between neighbours make p^2 this. Only a diffusive peak is pure enough to show it.
+        terms.append(unit_D * t * (2 - 2 * np.cos(p) if mode.kind == DIFFUSIVE else p**2))
+    start = [0.5 if name in ("E", "D") and stretched is None else 0.0 for name in units]
+    return Curve(np.array(terms, complex), np.array(start), stretched), units
 
 
-def _solve(design: ComplexArray, root: Array, rows: ComplexArray) -> Array:
-    """The parameters that fit each row, [row, parameter]; NaN where the fit does not converge."""
-
-    def residual(parameters: Array) -> Array:
-        return (root * (_model(parameters, design) - rows[0])).view(float)
-
-    start = least_squares(residual, [0.5, 0.5, 0.0][: len(design)], method="lm", xtol=1e-12).x
-    # Every row lies close to the first, so Newton's method converges from there in a few steps.
-    found, settled = np.tile(start, (len(rows), 1)), np.zeros(len(rows), bool)
-    active = np.flatnonzero(np.isfinite(rows).all(axis=1))
-    for _ in range(_ROUNDS):
-        model = _model(found[active], design)
-        pull, slope = root**2 * (model - rows[active]).conj() * model, abs(root * model) ** 2
-        hessian = (slope[:, None] * design.conj() + pull[:, None] * design) @ design.T
-        curvatures = np.linalg.eigvalsh(hessian.real)
-        convex = curvatures[:, 0] > 1e-12 * abs(curvatures[:, -1])
-        gradient, active = (pull[convex] @ design.T).real, active[convex]
-        step = np.linalg.solve(hessian[convex].real, gradient[..., None])[..., 0]
-        found[active] += step
-        settled[active] = abs(step).max(axis=1) < 1e-9
-        if not len(active := active[~settled[active]]):
-            break
-    return np.where(settled[:, None], found, np.nan)
+def _numbers(mode: Mode, found: Array, units: dict[str, float]) -> Array:
+    """[row, (scale, D, asymmetry)], from the curve's parameters."""
+    raw, nothing = dict(zip(units, found.T, strict=True)), np.full(len(found), math.nan)
+    D = units.get("D", 1.0) * raw.get("D", nothing)
+    if mode.kind == DIFFUSIVE:
+        return np.column_stack([D, D, nothing])
+    if mode.kind == KPZ:
+        return np.column_stack([units["ln lambda"] * np.exp(raw["ln lambda"]), D, nothing])
+    known = mode.asymmetry
+    asymmetry = raw["E asymmetry"] / raw["E"] if known is None else known + 0 * raw["E"]
+    return np.column_stack([units["E"] * raw["E"], D, asymmetry])

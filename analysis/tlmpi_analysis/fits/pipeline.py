@@ -16,10 +16,12 @@ from tlmpi_analysis.fits.amplitudes import amplitude, mode_name
 from tlmpi_analysis.fits.currents import current_cumulants
 from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier_by_first_lag
 from tlmpi_analysis.fits.l1 import fit_l1
+from tlmpi_analysis.fits.memory import fit_memory
 from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, has_shape, profiles_of
 from tlmpi_analysis.fits.readings import measured_z
 from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
+from tlmpi_analysis.fits.second_moments import measure_second_moment
 from tlmpi_analysis.fits.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 from tlmpi_analysis.fits.verdict import verdicts
 from tlmpi_analysis.run import Run, StructureFunction
@@ -135,13 +137,17 @@ def _mode_analysis(
         amplitude=amplitude(block[0], theory),
         l1=tuple(fit_l1(one, theory) for one in profiles),
         l1_free_asymmetry=tuple(fit_l1(one, theory, True) for one in profiles if levy),
-        fourier_by_first_lag=fit_fourier_by_first_lag(profiles, theory, fourier) if levy else (),
+        fourier_by_first_lag=fit_fourier_by_first_lag(profiles, theory, fourier)
+        if has_shape(prediction)
+        else (),
         peaks=peaks,
         exponents=tuple(effective_exponent(*pair) for pair in pairwise(peaks)),
         name=mode_name(run.model, block),
         block=block,
         collapse_z=prediction.z or math.nan,
         z_is="theory",
+        second_moments=tuple(measure_second_moment(one) for one in profiles if one.waves),
+        memory=tuple(fit_memory(one, theory) for one in profiles if levy and one.waves),
     )
     if math.isfinite(mode.collapse_z):
         return mode

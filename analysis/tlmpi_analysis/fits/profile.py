@@ -12,6 +12,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.long_waves.estimator import LongWaves
 from tlmpi_analysis.run import Run, StructureFunction
 from tlmpi_analysis.scaling.binned import Transform, binned_curve, sum_over_sites, window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray
@@ -43,6 +44,7 @@ class Profile:
     spread: float  # roughly its standard deviation, were it Gaussian. Ranges are set by it.
     overlap: bool = False  # with another mode, or with itself round the ring
     met: bool = False  # the outermost modes have met round the ring
+    waves: LongWaves | None = None  # the lag's equal-time sums, if it has them; None for a trace
 
     def __repr__(self) -> str:
         return (
@@ -137,9 +139,10 @@ def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
     )
     error = jackknife_error(value, replicas, s.weights)
     where = _locate(x[order], value, origin, s.width, run.L)
-    return Profile(
+    profile = Profile(
         block[0], s.lag, run.L, s.width, origin, x[order], value, error, replicas, s.weights, *where
     )
+    return replace(profile, waves=run.long_waves(s.lag)) if len(block) == 1 else profile
 
 
 def ring_mass(run: Run) -> float:

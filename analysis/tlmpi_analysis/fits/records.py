@@ -97,6 +97,8 @@ def _series(mode: "ModeAnalysis") -> Row:
         "peaks": mode.peaks,
         "exponents": mode.exponents,
         "currents": mode.currents,
+        "second_moments": mode.second_moments,
+        "memory": mode.memory,
     }
 
 

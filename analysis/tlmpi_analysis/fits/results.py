@@ -11,8 +11,10 @@ from tlmpi_analysis.fits.amplitudes import Amplitude
 from tlmpi_analysis.fits.currents import CurrentCumulants
 from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import L1Fit
+from tlmpi_analysis.fits.memory import MemoryFit
 from tlmpi_analysis.fits.peaks import Exponent, Peak
 from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.second_moments import SecondMoment
 from tlmpi_analysis.fits.sum_rules import SumRule
 from tlmpi_analysis.run import Run
 
@@ -40,6 +42,8 @@ class ModeAnalysis:
     collapse_z: float
     z_is: str  # "theory", "measured" or "chosen"
     currents: tuple[CurrentCumulants, ...] = ()  # if the run has measured them
+    second_moments: tuple[SecondMoment, ...] = ()  # at the lags that have equal-time sums
+    memory: tuple[MemoryFit, ...] = ()  # likewise, for Lévy modes
 
     @property
     def fourier(self) -> FourierFit | None:

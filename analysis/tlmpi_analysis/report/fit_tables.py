@@ -10,6 +10,7 @@ from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.report import tables_currents
 from tlmpi_analysis.report.formats import Cell, Table
+from tlmpi_analysis.report.long_wave_tables import memory_table, second_moment_table
 from tlmpi_analysis.report.tables import which
 
 
@@ -17,6 +18,7 @@ def fit_tables(analysis: Analysis) -> list[Table]:
     """The tables of all fits that have any row."""
     makers = (_l1, _asymmetry, _fourier, _fourier_ranges, _peaks, _exponents, _overview)
     found = [make(analysis.distinct_modes) for make in makers]
+    found += [make(analysis.distinct_modes) for make in (second_moment_table, memory_table)]
     found.append(tables_currents.currents(analysis))
     return [table for table in found if table.rows]
 
@@ -131,8 +133,9 @@ def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
                 }
             )
     caption = (
-        "Least squares on S(p, t) = exp(-E t |p|^z (1 + i asymmetry tan(πz/2) sgn p) - D t p²), "
-        "with D of either sign. A mode's first row is the fit asked for, and the others drop its "
+        "Least squares on S(p, t). For a Lévy mode that is exp(-E t |p|^z (1 + i asymmetry "
+        "tan(πz/2) sgn p) - D t p²), with D of either sign, and for the others the transform of "
+        "the scaling function. A mode's first row is the fit asked for, and the others drop its "
         "first lags in turn: their drift is a systematic error, which the stated errors omit. "
         "The misfit is the rms residual over the rms noise."
     )

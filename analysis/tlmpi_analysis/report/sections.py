@@ -99,6 +99,20 @@ def sections(analysis: Analysis) -> list[Section]:
             table("overview", "l1", "fourier", "fourier_ranges"),
         ),
         Section(
+            "Long waves",
+            plot(
+                figures.green_kubo,
+                "The Green-Kubo D(t): each mode's second moment over 2t.",
+                any(one.diffusion > 0 for mode in modes for one in mode.second_moments),
+            )
+            + each(
+                figures.memory,
+                "The amplitude A of the memory",
+                (mode for mode in levy if any(math.isfinite(fit.ratio) for fit in mode.memory)),
+            ),
+            table("second_moments", "memory"),
+        ),
+        Section(
             "Integrated currents",
             histograms
             + plot(figures.current_variance, "The current's variance.", flowing)

@@ -61,8 +61,8 @@ def test_ranges_leave_out_overlapping_lags_unless_asked_and_are_stated(synthetic
 
 def test_bad_requests_are_refused(synthetic):
     run = synthetic()
-    with pytest.raises(TlmpiError, match=r"0 \(KPZ\)"):
-        fit_fourier(profiles(run, 1000)[:1], run.theory())
+    with pytest.raises(TlmpiError, match=r"0 \(KPZ\), 1 \(Levy\)"):
+        fit_fourier(profiles(run, 1000)[:2], run.theory())
     for settings in ({"weights": "best"}, {"p_min": 3, "p_max": 2}, {"first_lag": float("nan")}):
         with pytest.raises(TlmpiError, match=next(iter(settings))):
             FourierSettings(**settings)

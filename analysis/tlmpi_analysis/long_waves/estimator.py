@@ -1,0 +1,186 @@
+"""One lag's correlations, less the noise that they share with the equal-time ones.
+
+Most of the noise of c(p) = <phi(p, t) phi(p, 0)*> is that of the equal-time spectrum s(p) of the
+same samples, whose mean is known. So c - beta (s - exact s) has the mean of c for any beta, and the
+least noise for beta = 2 S / (1 + |S|^2). Our beta comes from the model alone, so that the estimate
+is linear in the sums and has no bias.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.peak_sizes import PS_DEVIATION, PeakSizes
+from tlmpi.physics.universality import LEVY
+from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.long_waves import COARSE, EQUAL_TIME, KNOT, Layout, kept
+from tlmpi_analysis.scaling.binned import window_transform
+from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
+
+MARGIN = 5.0  # widths beyond the outermost peaks, where S has died out
+MISSING = "the file has no equal-time sums"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LongWaves:
+    """The sums of one lag. A row of a result is the value, or from row 1 on a replica."""
+
+    experiment: Experiment
+    sizes: PeakSizes
+    lag: float
+    layout: Layout
+    window_sums: IntArray  # those of S: [group, lane, lane, bin]
+    sums: IntArray  # [group, lane, lane, layout.size]
+    weights: IntArray  # [group]: its samples
+
+    @property
+    def mass(self) -> float:
+        """The sum over the ring of a mode's canonically corrected S."""
+        return 1 + 1 / (self.experiment.model.m * self.layout.L - 1)
+
+    @property
+    def spacing(self) -> float:
+        """The mean width of a bin."""
+        return self.layout.L / self.layout.ring
+
+    @property
+    def centres(self) -> Array:
+        """v t of each mode."""
+        return self.sizes.fluid.velocities * self.lag
+
+    @cached_property
+    def width(self) -> float:
+        """A bound on the width of any peak."""
+        return self.sizes.widest(self.lag)
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the peaks are wide enough for the bins' blur to be divided out."""
+        width = self.layout.width
+        return width == 1 or self.lag == 0 or self.sizes.narrowest(self.lag) >= 2 * width
+
+    def support(self, centre: float) -> float:
+        """The distance from `centre` beyond which all of S has died out."""
+        return float(abs(self.centres - centre).max()) + MARGIN * self.width + self.layout.width
+
+    def reach(self, centre: float) -> float:
+        """The distance from `centre` that the sums cover on both sides."""
+        if self.layout.whole:
+            return self.layout.L / 2
+        left, right = (self.layout.displacements[side] * self.spacing for side in ("left", "right"))
+        return float(min(centre - left[-1], right[-1] - centre))
+
+    def expected(self, mode: int, p: Array) -> ComplexArray:
+        """Roughly S(p) of a mode, about v t. It sets weights, and no result's mean rests on it."""
+        sizes = self.sizes
+        diffusive = 2 * sizes.fluid.bare_diffusion[mode] * self.lag
+        extent = math.sqrt(max(0.0, sizes.widths(self.lag)[mode] ** 2 - diffusive))
+        anomalous: np.ndarray = (PS_DEVIATION * extent * p) ** 2 / 2
+        if sizes.modes and (known := sizes.modes[mode]).kind == LEVY and known.z:
+            anomalous = levy_exponent(extent * p, known.z, known.asymmetry or 0.0)
+        return np.exp(-anomalous - diffusive * (1 - np.cos(p)) + 0j)
+
+    def blur(self, p: Array, centre: float) -> ComplexArray:
+        """The factor by which the bins change S(p) of a peak at `centre`."""
+        if self.lag == 0:
+            return np.ones(len(p), complex)
+        # A pair of sites with the odd bin between them seems nearer than it is, by the surplus.
+        share = abs(centre) / self.layout.L % 1
+        phase = 1j * p * self.layout.surplus * math.copysign(1, centre)
+        seam: ComplexArray = (1 - share) * np.exp(-share * phase) + share * np.exp(
+            (1 - share) * phase
+        )
+        return seam * window_transform(p, self.layout.width)
+
+    def added_variance(self, x: Array) -> Array:
+        """What the bins add to the square of a displacement x."""
+        if self.lag == 0:
+            return 0 * x
+        share, (width, surplus) = (
+            abs(x) / self.layout.L % 1,
+            (self.layout.width, self.layout.surplus),
+        )
+        return (width**2 - 1) / 6 + surplus**2 * share * (1 - share)
+
+    def correlation(self, a: int, b: int, centre: float) -> tuple[IntArray, Array]:
+        """(j, rows): the mass of S[a, b] in the bins j that lie round `centre`, ascending.
+
+        It is canonically corrected. Beyond the light cone it holds only noise, which a smooth
+        weight can use to cancel the noise within.
+        """
+        period = self._period
+        q = 2 * np.pi * fft.rfftfreq(period)  # per bin
+        p = q / self.spacing
+        peaks = [
+            self.expected(mode, p) * self.blur(p, 0.0) * np.exp(-1j * p * self.centres[mode])
+            for mode in (a, b)
+        ]
+        beta = (peaks[0] + peaks[1]) / (1 + abs(peaks[0] * peaks[1]))
+
+        across = [(part, 1, a, b) for part in ("inside", "left", "right")]
+        equal = [(part, *side) for part in EQUAL_TIME for side in ((1, a, b), (-1, b, a))]
+        rows = fft.irfft(self._transform(across, q) - beta * self._transform(equal, q), period)
+        j = round(centre / self.spacing) - period // 2 + np.arange(period)
+        return j, rows[:, j % period]
+
+    @property
+    def _period(self) -> int:
+        """The bins of the ring that the transforms see. It need only hold the sums."""
+        if self.layout.whole:
+            return self.layout.ring
+        left, right = (self.layout.displacements[side] for side in ("left", "right"))
+        return fft.next_fast_len(int(right[-1] - left[-1]) + 4 * KNOT, real=True)
+
+    def _transform(self, pieces: list[tuple[str, int, int, int]], q: Array) -> ComplexArray:
+        """Of these parts together, each given as (part, the sign of its displacements, a, b)."""
+        fine, coarse = np.zeros((2, 1 + len(self.weights), self._period))
+        for part, sign, a, b in pieces:
+            j, rows = self._excess(part, a, b)
+            if part not in COARSE:
+                fine[:, sign * j % self._period] = rows
+            elif len(j):
+                knots = j[0] + (-KNOT if part == "left" else KNOT) * np.arange(rows.shape[1])
+                np.add.at(coarse.T, sign * knots % self._period, rows.T / KNOT)
+        if self.layout.whole and pieces[0][0] in EQUAL_TIME:
+            # The sums may leave out the bin opposite to 0, but the ring's total is known.
+            fine[:, self._period // 2] -= fine.sum(axis=1) + coarse.sum(axis=1)
+        # Between the knots stands the broken line that is nearest to what was measured.
+        projection = window_transform(q, KNOT) / (1 - (1 - KNOT**-2) * (1 - np.cos(q * KNOT)) / 3)
+        return fft.rfft(fine) + projection * fft.rfft(coarse)
+
+    def _excess(self, part: str, a: int, b: int) -> tuple[IntArray, Array]:
+        """A part's displacements, and its rows for two modes, less the known part of the mean."""
+        layout, R = self.layout, self.sizes.fluid.R
+        j, sums = layout.displacements[part], self.sums[..., layout.places[part]]
+        if part == "inside" and not layout.surplus:
+            j, sums = layout.first + np.arange(layout.window), self.window_sums
+        equal_time = part in EQUAL_TIME
+        groups = np.einsum("ij,gijx->gx", np.outer(R[a], R[b]), sums) / (2 if equal_time else 1)
+        samples = np.concatenate([[self.weights.sum()], self.weights.sum() - self.weights])
+        total = groups.sum(axis=0)
+        rows = np.vstack([total, total - groups]) / np.where(samples, samples, np.nan)[:, None]
+        everywhere, at_zero = self._known_mean(a, b)
+        at_zero += equal_time * (a == b) * self.mass * layout.L
+        known = everywhere + at_zero * (j % layout.ring == 0)
+        return j, (rows - kept(part, known)) / layout.L
+
+    def _known_mean(self, a: int, b: int) -> tuple[float, float]:
+        """What a sample holds at every displacement, and at 0 besides, where S is zero.
+
+        It comes from the rounded centres, and from the fixed particle numbers.
+        """
+        layout, R = self.layout, self.sizes.fluid.R
+        L, ring, width, surplus = layout.L, layout.ring, layout.width, layout.surplus
+        particles, centres = self.experiment.model.particles(L), self.experiment.centres(width)
+        excess = (width * np.array(particles) - centres * L) / L
+        usual, last = R @ excess, R @ (layout.totals(particles, centres) - ring * excess)
+        canonical = (a == b) * self.mass / L
+        everywhere = ring * usual[a] * usual[b] + usual[a] * last[b] + last[a] * usual[b]
+        return (
+            everywhere - canonical * width * (L + surplus),
+            last[a] * last[b] - canonical * surplus**2,
+        )

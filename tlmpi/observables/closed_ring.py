@@ -1,0 +1,66 @@
+"""Correlations round a closed ring of bins, by FFT, and the exact integers that they stand for."""
+
+import numpy as np
+from scipy import fft
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.grids import Grid
+from tlmpi.plan.long_waves import EQUAL_TIME, Layout, kept
+
+
+def closed_length(bins: int) -> int:
+    """The length of the FFT. An awkward one is padded, so far that it can be wrapped afterwards."""
+    return bins if fft.next_fast_len(bins) == bins else fft.next_fast_len(2 * bins, real=True)
+
+
+class ClosedRing:
+    """The bins of one width, of which the last takes up whatever the others leave of the ring."""
+
+    def __init__(self, experiment: Experiment, grid: Grid) -> None:
+        layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
+        self.bins, self.length = layout.ring, closed_length(layout.ring)
+        self._centres, self._tiles = centres[:, None].astype(float), not layout.surplus
+        self._totals = layout.totals(experiment.model.particles(experiment.L), centres)
+
+    def transform(self, counts: np.ndarray) -> np.ndarray:
+        """Of the counts [configuration, lane, bin] in the whole bins, less their centres."""
+        if self._tiles:
+            return fft.rfft(counts - self._centres, self.length)
+        regular = counts[..., : self.bins - 1] - self._centres
+        last = self._totals - regular.sum(axis=-1)
+        return fft.rfft(np.concatenate([regular, last[..., None]], axis=-1), self.length)
+
+    def inverse(self, spectrum: np.ndarray) -> Array:
+        """The correlation at the displacements 0 .. bins - 1."""
+        values = fft.irfft(spectrum, self.length)
+        if self.length == self.bins:
+            return values
+        return values[..., : self.bins] + values[..., -self.bins :]
+
+
+def long_wave_sums(layout: Layout, across: Array, equal_time: Array) -> IntArray:
+    """What is kept of the correlation across the lag, and of those at its two ends together."""
+    parts = [
+        kept(part, rounded_at(equal_time if part in EQUAL_TIME else across, displacements))
+        for part, displacements in layout.displacements.items()
+        if len(displacements)
+    ]
+    return np.concatenate(parts, axis=-1)
+
+
+def rounded_at(correlation: Array, displacements: IntArray) -> IntArray:
+    return rounded(correlation.take(displacements % correlation.shape[-1], axis=-1))
+
+
+def rounded(values: np.ndarray) -> IntArray:
+    """The integers that an FFT's output stands for, or an error if that is in any doubt."""
+    integers = np.rint(values)
+    worst = abs(values - integers).max()
+    if not (worst < 0.125 and abs(integers).max() < 2**48):
+        raise TlmpiError(
+            f"the FFT's rounding error ({worst:.2g} on sums up to {abs(integers).max():.2g}) is "
+            "too large to recover the exact sums; lower resolution or batch"
+        )
+    return integers.astype(np.int64)
