@@ -3,19 +3,17 @@
     python tools/gallery.py FOLDER [PRESET ...]
 
 Results go to FOLDER. Finished runs are kept and interrupted ones resume, so it is safe to repeat.
-Naming presets only runs those, so that several copies can work side by side.
+Naming presets renews only their rows and figures. `demo` gives the README's figure.
 """
 
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
-from pages import DOCS, replace_table, simulate, with_error
-from tlmpi.physics.universality import exponent_name
+from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
+from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis import analyse, figures, load
-from tlmpi_analysis.fits.pipeline import Analysis
+from tlmpi_analysis.fits.results import Analysis
 
 PRESETS = (
     "tasep",
@@ -25,6 +23,7 @@ PRESETS = (
     "kpz-levy",
     "fibonacci",
     "partial-exclusion",
+    "umbilic",
 )
 HEAD = (
     "preset",
@@ -43,15 +42,15 @@ HEAD = (
 
 
 def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
-    for mode in analysis.modes:
+    for mode in analysis.distinct_modes:
         theory, first, last, z = mode.prediction, mode.l1[0], mode.l1[-1], mode.exponents[-1]
         free = mode.l1_free_asymmetry[-1] if mode.l1_free_asymmetry else None
-        fourier = mode.fourier
+        fourier = mode.fourier if theory.kind == LEVY else None
         yield (
             f"`{preset}`",
-            str(mode.number),
+            "+".join(map(str, mode.block)),
             theory.kind.replace("Levy", "Lévy"),
-            exponent_name(theory.z),
+            exponent_name(theory.z) if theory.z else "none",
             with_error(z.z, z.z_error),
             f"{theory.scale:.4g}" if theory.scale else "none",
             with_error(last.scale, last.scale_error),
@@ -63,32 +62,35 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
         )
 
 
-def draw(analysis: Analysis, path: Path) -> None:
-    figure = Figure(figsize=(7.5, 3.1 * len(analysis.modes)), layout="constrained")
-    for mode in analysis.modes:
-        ax = figure.add_subplot(len(analysis.modes), 1, mode.number + 1)
-        figures.collapse(ax, analysis, mode.number)
-    figure.savefig(path, dpi=90)
+def draw(preset: str, analysis: Analysis) -> None:
+    modes = analysis.distinct_modes
+    figure, axes = figures.column(columns=1 if preset == "demo" else len(modes))
+    if preset == "demo":
+        figures.modes(axes[0], analysis)
+    else:
+        for ax, mode in zip(axes, modes, strict=True):
+            figures.collapse(ax, analysis, mode.number)
+    figures.save(figure, DOCS / "figures" / f"{preset}.png", dpi=DPI * 4 / 3)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
-    arguments = parser.parse_args()
-    for preset in arguments.presets or PRESETS:
+    arguments, page = parser.parse_args(), DOCS / "gallery.md"
+    if unknown := set(arguments.presets) - {"demo", *PRESETS}:
+        parser.error(f"{', '.join(unknown)}: the gallery has demo, {', '.join(PRESETS)}")
+    for preset in arguments.presets or ("demo", *PRESETS):
         simulate(preset, arguments.folder / f"{preset}.h5")
-    if arguments.presets:
-        return
-
-    table: list[tuple[str, ...]] = []
-    for preset in PRESETS:
         analysis = analyse(load(arguments.folder / f"{preset}.h5"))
-        draw(analysis, DOCS / "figures" / f"{preset}.png")
-        table += rows(preset, analysis)
+        draw(preset, analysis)
         for line in analysis.warnings:
             print(f"{preset}: {line}")
-    replace_table(DOCS / "gallery.md", HEAD, table)
+        if preset in PRESETS:
+            others = [tuple(row) for row in table_rows(page, HEAD[0]) if row[0] != f"`{preset}`"]
+            table = [*others, *rows(preset, analysis)]
+            table.sort(key=lambda row: PRESETS.index(row[0].strip("`")))
+            replace_table(page, HEAD, table)
 
 
 if __name__ == "__main__":

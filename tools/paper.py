@@ -1,8 +1,10 @@
 """Repeat the paper's experiments, and make the tables, figures and data of docs/paper.md.
 
     python tools/paper.py FOLDER [--only EXAMPLE] [--set KEY=VALUE ...]
+    python tools/paper.py --redraw
 
-Results and full reports go to FOLDER. It is safe to interrupt and to repeat.
+Results and full reports go to FOLDER. It is safe to interrupt and to repeat. --redraw runs
+nothing, and makes only the figures, from the data in docs/paper.
 """
 
 import argparse
@@ -13,13 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import h5py
-from matplotlib.figure import Figure
 
-from pages import DOCS, replace_table, simulate, with_error
+from pages import DOCS, DPI, replace_table, simulate, with_error
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import analyse, figures, load, write_report
-from tlmpi_analysis.fits.pipeline import Analysis
+from tlmpi_analysis.fits.results import Analysis
 
 EXAMPLES = {"example1": "Example 1", "example2": "Example 2"}
 KEPT_GROUPS = 16
@@ -46,15 +47,16 @@ def rows(analysis: Analysis, example: int) -> Iterator[tuple[str, str, str]]:
 
 
 def draw(analysis: Analysis, path: Path) -> None:
-    figure = Figure(figsize=(13, 10), layout="constrained")
-    axes = figure.subplots(3, 2).flat
-    figures.ratios(axes[0], analysis)
+    figure, axes = figures.column(4, 2)
+    figures.modes(axes[0], analysis)
     figures.skewness(axes[1], analysis)
-    figures.collapse(axes[2], analysis, 2)
-    figures.collapse(axes[3], analysis, 1)
-    figures.diffusive_fit(axes[4], analysis, 1)
-    figures.first_lag(axes[5], analysis, 1)
-    figure.savefig(path, dpi=85)
+    figures.ratios(axes[2], analysis)
+    figures.amplitudes(axes[3], analysis)
+    figures.collapse(axes[4], analysis, 2)
+    figures.collapse(axes[5], analysis, 1)
+    figures.diffusive_fit(axes[6], analysis, 1)
+    figures.first_lag(axes[7], analysis, 1)
+    figures.save(figure, path, dpi=DPI)
 
 
 def write_small(result: Result, path: Path) -> None:
@@ -79,12 +81,18 @@ def write_small(result: Result, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    work = parser.add_mutually_exclusive_group(required=True)
+    work.add_argument("folder", type=Path, nargs="?")
+    work.add_argument("--redraw", action="store_true")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--only", choices=EXAMPLES)
     arguments = parser.parse_args()
     for example, (name, title) in enumerate(EXAMPLES.items()):
         if arguments.only not in (None, name):
+            continue
+        small, picture = DOCS / "paper" / f"{name}.h5", DOCS / "figures" / f"{name}.png"
+        if arguments.redraw:
+            draw(analyse(load(small)), picture)
             continue
         output, report = arguments.folder / f"{name}.h5", arguments.folder / name
         simulate(name, output, arguments.set)
@@ -92,8 +100,8 @@ def main() -> None:
         write_report(analysis, report)
         for table in ("l1", "fourier", "peaks"):
             shutil.copyfile(report / f"{table}.csv", DOCS / "paper" / f"{name}-{table}.csv")
-        write_small(analysis.run.result, DOCS / "paper" / f"{name}.h5")
-        draw(analysis, DOCS / "figures" / f"{name}.png")
+        write_small(analysis.run.result, small)
+        draw(analyse(load(small)), picture)
         replace_table(DOCS / "paper.md", (title, "tlmpi", "the paper"), rows(analysis, example))
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from helpers import plan_for, run_of
+from tlmpi import Model
 from tlmpi_analysis import analyse, figures
 
 
@@ -35,3 +37,16 @@ def test_fitted_curves_of_the_momentum_collapse_pass_through_their_lags(syntheti
     for lag in ("t = 1000", "t = 2000"):
         k, measured = lines[lag].get_data()
         assert measured == pytest.approx(np.interp(k, *lines[f"fit at {lag}"].get_data()), abs=1e-3)
+
+
+def test_block_of_two_symmetric_lanes_collapses_on_its_gaussian():
+    model = Model([0.5, 0.5], right=[1, 1], left=[1, 1])
+    analysis = analyse(run_of(plan_for(model, L=2048, P=256, M=8, tau=50, lags=[50, 200])))
+    lines = drawn(figures.collapse, analysis, 1, 2)
+    assert list(lines) == ["t = 50", "t = 200", "$z$ = 2, chosen"]
+    for lag in analysis.lags:
+        y, S = lines[f"t = {lag.lag:g}"].get_data()
+        error = lag.profiles[0].error.max() * lag.lag**0.5
+        assert np.all(abs(S - np.exp(-(y**2) / 4) / np.sqrt(4 * np.pi)) < 4 * error)
+    measured = f"$z$ = {analysis.modes[0].collapse_z:.3g}, measured"
+    assert measured in drawn(figures.collapse, analysis, 0)
