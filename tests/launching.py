@@ -7,19 +7,20 @@ import shutil
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import psutil
 
-from helpers import plan_of, result_of
+from helpers import plan_of, result_of, same_sums
 from tlmpi.storage.hdf5 import read_result
 
 # Seven batches, the last one short. QUICK takes a moment, and SLOW some seconds.
 QUICK = {"L": 300, "P": 200, "M": 4, "tau": 5, "lags": "[3,8,20]", "batch": 32}
 SLOW = QUICK | {"L": 6000, "tau": 100, "lags": "[30,400]", "P": 100, "batch": 16}
+HOURS = SLOW | {"lags": "[30,4e7]", "M": 1}
 
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith("SLURM_")} | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -34,11 +35,11 @@ def sets(settings):
     return [f"--set={key}={value}" for key, value in settings.items()]
 
 
-def start(*words, ranks=None, patch="", env=None, **options):
+def start(*words, ranks=None, patch="", env=None, python=None, **options):
     """`python -m tlmpi WORDS`. `patch` is Python that every rank runs first, to plant a fault."""
     launcher = [shutil.which("mpirun", path=ENVIRONMENT["PATH"]), "-n", str(ranks)] if ranks else []
     program = f"{patch}\nimport runpy; runpy.run_module('tlmpi', run_name='__main__')"
-    python = [sys.executable, *(["-c", program] if patch else ["-m", "tlmpi"])]
+    python = [sys.executable, *(python or (["-c", program] if patch else ["-m", "tlmpi"]))]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
     return subprocess.Popen(
         [*launcher, *python, *map(str, words)],
@@ -47,6 +48,13 @@ def start(*words, ranks=None, patch="", env=None, **options):
         start_new_session=True,
         **pipes | options,
     )
+
+
+def script(text, folder, ranks=None, **options):
+    """Run a user's Python script in `folder`. Returns (exit status, all output)."""
+    file = Path(folder, "script.py")
+    file.write_text(textwrap.dedent(text))
+    return finish(start(ranks=ranks, python=[file], cwd=folder, **options))
 
 
 def finish(process, timeout=180):
@@ -70,7 +78,10 @@ def family(process):
 
 
 def ranks_of(process):
-    return [member for member in family(process) if re.match("python", member.name())]
+    """Those that do the work, without their stand-ins."""
+    pythons = [member for member in family(process) if re.match("python", member.name())]
+    parents = {member.ppid() for member in pythons}
+    return [member for member in pythons if member.pid not in parents]
 
 
 def kill(process):
@@ -108,9 +119,7 @@ def _straight(settings):
 def assert_bits_of_a_straight_run(output, settings):
     result, expected = read_result(output), _straight(tuple(settings.items()))
     assert (result.experiment, result.sources) == (expected.experiment, expected.sources)
-    assert np.array_equal(result.tally.samples, expected.tally.samples)
-    for sums, wanted in zip(result.tally.sums, expected.tally.sums, strict=True):
-        assert np.array_equal(sums, wanted)
+    assert same_sums(result.tally, expected.tally)
     assert not Path(f"{output}.checkpoints").exists()
 
 

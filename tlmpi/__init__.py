@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tlmpi.errors import TlmpiError
+from tlmpi.errors import Stopped, TlmpiError
 from tlmpi.version import __version__
 
 if TYPE_CHECKING:
@@ -12,16 +12,19 @@ if TYPE_CHECKING:
     from tlmpi.physics.mode_coupling import theory
     from tlmpi.physics.model import Model, paper_model, three_lane_model
     from tlmpi.physics.universality import classify
+    from tlmpi.runner.simulate import simulate
     from tlmpi.runner.snapshots import snapshots
 
 __all__ = [
     "Model",
     "Observable",
+    "Stopped",
     "TlmpiError",
     "__version__",
     "classify",
     "load_config",
     "paper_model",
+    "simulate",
     "snapshots",
     "theory",
     "three_lane_model",
@@ -34,6 +37,7 @@ _HOMES = {
     "classify": "physics.universality",
     "load_config": "config.schema",
     "paper_model": "physics.model",
+    "simulate": "runner.simulate",
     "snapshots": "runner.snapshots",
     "theory": "physics.mode_coupling",
     "three_lane_model": "physics.model",

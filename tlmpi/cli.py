@@ -4,11 +4,13 @@ import argparse
 import importlib
 import os
 import sys
+import time
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from tlmpi.cluster.signals import Signals
+from tlmpi.cluster.signals import STOPPING, Signals
 from tlmpi.errors import TlmpiError
+from tlmpi.streams import guarded
 from tlmpi.version import __version__
 
 COMMANDS = {
@@ -27,16 +29,48 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv`, the process is taken to be ours, and to end when this returns."""
     # The matrices are tiny, and a pool of BLAS threads on every rank would crowd the node.
     for library in ("OPENBLAS", "MKL", "BLIS"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     words = list(sys.argv[1:] if argv is None else argv)
-    named = bool(words) and words[0] in COMMANDS
-    command = words.pop(0) if named else "run"
-    signals = Signals() if command == "run" else None  # before the imports, which take a while
+    named = words.pop(0) if words and words[0] in COMMANDS else None
+
+    def command() -> int:
+        try:
+            if named in (None, "run"):
+                return _run(named, words, whole_process=argv is None)
+            module, parser = _load(named)
+            return module.main(parser.parse_args(words))
+        except TlmpiError as error:
+            print(f"tlmpi: error: {error}", file=sys.stderr)
+            return 1
+
+    return guarded(command, log=named in (None, "run", "merge"))
+
+
+def _run(named: str | None, words: list[str], whole_process: bool) -> int:
+    """A run listens for signals before its imports, which take a while.
+
+    It reads its own arguments, so that only one rank complains.
+    """
+    signals = Signals()
+    with signals.listening(until_exit=whole_process):
+        from tlmpi.cluster import launcher, machine, stand_in, surroundings
+
+        started = time.monotonic() - whole_process * machine.process_age()
+        if whole_process and launcher.is_hydra():
+            stand_in.leave_stand_in(signals)
+        with surroundings.held_back(STOPPING):  # a parallel h5py loads MPI's libraries
+            module, parser = _load(named)
+        return module.launch(parser, words, signals, started)
+
+
+def _load(named: str | None) -> tuple[Any, argparse.ArgumentParser]:
+    command = named or "run"
     listing = "".join(f"\n  {name:8}{summary}" for name, summary in COMMANDS.items())
     parser = _Parser(
-        prog="python -m tlmpi " + (command if named else "[run]"),
+        prog=f"python -m tlmpi {named or '[run]'}",
         description=COMMANDS[command],
         epilog=None if named else f"commands, each with its own --help:{listing}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -44,15 +78,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"tlmpi {__version__}")
     module = importlib.import_module(f"tlmpi.commands.{command}")
     module.add_arguments(parser)
-    try:
-        if signals:  # a run reads its own arguments, so that only one rank complains
-            return module.launch(parser, words, signals)
-        return module.main(parser.parse_args(words))
-    except TlmpiError as error:
-        print(f"tlmpi: error: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+    return module, parser

@@ -27,6 +27,10 @@ class Outlet(io.TextIOBase):
         self._backlog = bytearray()
         self._lock = threading.RLock()
 
+    @classmethod
+    def of(cls, stream: Any) -> "Outlet":
+        return stream if isinstance(stream, cls) else cls(stream)
+
     @property
     def encoding(self) -> str:  # type: ignore[override]
         return getattr(self._stream, "encoding", None) or "utf-8"
@@ -60,7 +64,7 @@ class Outlet(io.TextIOBase):
     def flush(self) -> None:
         self.drain(None if self._patient else 0.0)
 
-    def drain(self, seconds: float | None = LAST_WAIT) -> None:
+    def drain(self, seconds: float | None) -> None:
         """Pass on what the reader takes within this time. None waits as long as it takes."""
         if self._descriptor is None:
             with contextlib.suppress(Exception):
@@ -105,7 +109,7 @@ def guarded(command: Callable[[], int], log: bool) -> int:
             status = 130
         finally:
             for outlet in (out, err):
-                outlet.drain()
+                outlet.drain(LAST_WAIT)
                 outlet._patient = False  # or closing it would wait once more
     if log or out.failure is None or isinstance(out.failure, BrokenPipeError):
         return status

@@ -25,6 +25,12 @@ def parse_duration(text: str) -> float:
     )
 
 
+def positive_duration(text: str) -> float:
+    if (seconds := parse_duration(text)) <= 0:
+        raise TlmpiError(f"{text} is no time at all; give a duration such as 10m")
+    return seconds
+
+
 def show_duration(seconds: float) -> str:
     for unit, size, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 2)):
         if seconds >= least * size:

@@ -13,6 +13,7 @@ import pytest
 
 import tlmpi_analysis
 from launching import (
+    HOURS,
     QUICK,
     SLOW,
     after_steps,
@@ -28,8 +29,6 @@ from launching import (
 )
 from tlmpi import TlmpiError
 from tlmpi.storage import checkpoints, hdf5, lock
-
-HOURS = SLOW | {"lags": "[30,4e7]", "M": 1}
 
 
 def run(output, settings, *words, **options):

@@ -1,90 +1,107 @@
-"""What this process may use: cores, memory and time."""
+"""What this process may use: cores and memory."""
 
+import contextlib
 import math
 import os
 import resource
-import subprocess
 import time
-from collections.abc import Sequence
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import psutil
 
-from tlmpi.errors import TlmpiError
-from tlmpi.units import parse_duration
+from tlmpi.cluster import cgroups
+
+Cores = frozenset[int]
 
 
-def my_cores() -> frozenset[int]:
+def my_cores() -> Cores:
     if hasattr(os, "sched_getaffinity"):
         return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))
 
 
-def core_share(mine: frozenset[int], on_node: Sequence[frozenset[int]]) -> float:
-    """This rank's share of the cores that it may use, among the ranks that may use them too."""
-    share = sum(1 / sum(core in cores for cores in on_node) for core in mine)
-    for quota, *period in _cgroup_values("cpu.max"):
-        if quota.isdigit():
-            share = min(share, int(quota) / int(period[0]) / len(on_node))
-    # SLURM need not bind a task to the cores that it was given.
-    share = min(share, _count("SLURM_CPUS_PER_TASK") or math.inf)
-    share = min(share, (_count("SLURM_CPUS_ON_NODE") or math.inf) / len(on_node))
-    return round(share, 9)
+@contextlib.contextmanager
+def running_on(cores: Cores) -> Iterator[None]:
+    """Move this thread, and those that it starts, as far as the system allows."""
+    before = my_cores()
+
+    def move(wanted: Cores) -> None:
+        if cores != before and hasattr(os, "sched_setaffinity"):
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(0, wanted)
+
+    move(cores)
+    try:
+        yield
+    finally:
+        move(before)
+
+
+def core_share(mine: Cores, working: Sequence[Cores], ranks: int = 0) -> float:
+    """This rank's share of the cores that it may use, among the working ranks of its node.
+
+    `ranks` counts the node's idle ranks too, if there are any.
+    """
+    users = Counter(core for cores in working for core in cores)
+    share = sum(1 / max(1, users[core]) for core in mine)
+    return round(min(share, cores_granted(ranks or len(working)) / len(working)), 9)
+
+
+def cores_granted(ranks: int) -> float:
+    """For so many ranks on this node together. SLURM need not bind a job to what it was given."""
+    return min(
+        cgroups.cpu_quota(),
+        (count_in("SLURM_CPUS_PER_TASK") or math.inf) * ranks,
+        count_in("SLURM_CPUS_ON_NODE") or math.inf,
+    )
 
 
 def threads_asked(flag: int | None) -> int | None:
-    return flag or _count("OMP_NUM_THREADS")
+    return flag or count_in("OMP_NUM_THREADS")
+
+
+def memory_pools() -> dict[str, tuple[float, float]]:
+    """(size, bytes in use) of the node's memory, and of each control group's that limits it."""
+    node = psutil.virtual_memory()
+    return {"node": (node.total, node.total - node.available), **cgroups.memory_limits()}
+
+
+def memory_held() -> tuple[int, int]:
+    """This process's bytes: (its own, those of libraries that others share)."""
+    held = psutil.Process().memory_info()
+    shared = getattr(held, "shared", 0)
+    return held.rss - shared, shared
 
 
 def node_memory() -> float:
     """Bytes that the processes on this node can still take, within any job or container limit."""
-    limits = [float(psutil.virtual_memory().available)]
-    for name in ("memory.max", "memory.limit_in_bytes"):
-        limits += [float(value) for value, *_ in _cgroup_values(name) if value.isdigit()]
-    return min(limits)
+    return min(size - max(used, sum(memory_held())) for size, used in memory_pools().values())
 
 
 def process_memory() -> float:
-    """Bytes that this process can still take under `ulimit -v`."""
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return (
-        math.inf if limit == resource.RLIM_INFINITY else limit - psutil.Process().memory_info().vms
-    )
+    """Bytes that this process can still take under `ulimit -v` and `ulimit -d`."""
+    held, free = psutil.Process().memory_info(), math.inf
+    for kind, used in (
+        (resource.RLIMIT_AS, held.vms),
+        (resource.RLIMIT_DATA, getattr(held, "data", 0)),
+    ):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            free = min(free, limit - used)
+    return free
 
 
-def slurm_time_left() -> float | None:
-    """Seconds until SLURM ends this job: inf outside one or with no limit, None if unknown."""
-    job = os.environ.get("SLURM_JOB_ID")
-    if end := _count("SLURM_JOB_END_TIME"):  # from SLURM 23.02 on
-        return end - time.time()
-    if not job:
-        return math.inf
-    try:
-        command = ["squeue", "--noheader", f"--jobs={job}", "--format=%A %L"]
-        listing = subprocess.run(command, capture_output=True, text=True, timeout=20).stdout
-        rows = [line.split() for line in listing.splitlines()]
-        # The id of an array's last task lists its other tasks too.
-        left = next(row[-1] for row in rows if row and (row[0] == job or len(rows) == 1))
-        return math.inf if left == "UNLIMITED" else parse_duration(left)
-    except (OSError, subprocess.SubprocessError, StopIteration, TlmpiError):
-        return None
+def process_age() -> float:
+    """The seconds that Python took to start. The process may be far older, if it was a shell's."""
+    began = psutil.Process().create_time()
+    if hasattr(time, "CLOCK_BOOTTIME"):  # the time of the boot is known only to a second
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - (began - psutil.boot_time())
+    else:
+        age = time.time() - began
+    return min(max(age, 0.0), 2.0)
 
 
-def _count(variable: str) -> int | None:
+def count_in(variable: str) -> int | None:
+    """The whole number above 0 with which an environment variable begins."""
     value = os.environ.get(variable, "").partition(",")[0].strip()
-    return int(value) or None if value.isdigit() else None
-
-
-def _cgroup_values(name: str) -> list[list[str]]:
-    """The words of this file in each control group that holds this process, and those above."""
-    try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return []
-    values = []
-    for _, controller, group in (line.split(":", 2) for line in lines):
-        for folder in (Path(group), *Path(group).parents):
-            file = Path("/sys/fs/cgroup", controller, *folder.parts[1:], name)
-            if os.access(file, os.R_OK):
-                values.append(file.read_text().split())
-    return values
+    return int(value) or None if value.isdecimal() else None

@@ -1,8 +1,10 @@
 """The ranks of a job. This is the only module that knows MPI, and it works without it too."""
 
+import atexit
 import os
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NoReturn, TypeVar
@@ -10,8 +12,13 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.cluster import launcher
 from tlmpi.cluster.machine import core_share, my_cores
+from tlmpi.cluster.signals import STOPPING
+from tlmpi.cluster.surroundings import environment_kept, held_back
 from tlmpi.errors import TlmpiError
+from tlmpi.observables.blame import users_traceback
+from tlmpi.streams import LAST_WAIT, Outlet
 
 T = TypeVar("T")
 
@@ -19,47 +26,62 @@ PIECE = 2**22  # elements in one MPI_Reduce: far below the 2^31 at which MPI's c
 PATIENCE = 5.0  # seconds that a failed rank gives rank 0 to report for it
 _FAILURE = 1  # a message tag
 
-# (size, rank, who sets them). An inner launcher comes first, as it overrules an outer one.
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's mpirun"),
-    ("PMI_SIZE", "PMI_RANK", "MPICH's mpirun or srun --mpi=pmi2"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
-)
-
 
 class Refused(TlmpiError):
     """An error that all ranks know of, so they can leave in good order. Rank 0 tells it."""
 
 
-class World:
-    """All ranks, or one process where there is no MPI. Every wait sleeps: none burns a core."""
-
-    def __init__(self) -> None:
-        self.mpi: Any = None
-        self.communicator: Any = None
-        self.rank, self.size, self.library = 0, 1, ""
-        self._round: tuple[Any, Array, Array] | None = None
+def _start_mpi(thread_level: str) -> Any:
+    """mpi4py's MPI, or None with no library. The process's handlers and environment are kept."""
+    with held_back(STOPPING), environment_kept():
+        if launcher.is_srun_pmi() and _is_mpich_wheel():
+            # Its UCX address can overflow a line of SLURM's PMI, and MPI_Init then hangs.
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         try:
             import mpi4py
 
-            mpi4py.rc.thread_level = "funneled"
+            mpi4py.rc.thread_level = thread_level
             from mpi4py import MPI
         except (ImportError, RuntimeError):  # the second if it finds no MPI library
-            return
-        self.mpi, self.communicator = MPI, MPI.COMM_WORLD
-        self.rank, self.size = self.communicator.rank, self.communicator.size
-        name, version = MPI.get_vendor()
-        self.library = f"{name} {'.'.join(map(str, version))}"
+            return None
+        if not MPI.Is_initialized():  # the user has told mpi4py not to
+            MPI.Init_thread()
+            atexit.register(lambda: None if MPI.Is_finalized() else MPI.Finalize())
+    return MPI
+
+
+def _is_mpich_wheel() -> bool:
+    from importlib import metadata
+
+    return "MPI4PY_LIBMPI" not in os.environ and any(metadata.distributions(name="mpich"))
+
+
+class World:
+    """All ranks, or one process where there is no MPI. Every wait sleeps: none burns a core."""
+
+    def __init__(self, mpi: Any = None, absence: str = "not started") -> None:
+        """`absence` says why there is no `mpi`."""
+        self.mpi, self.communicator, self.absence = mpi, mpi and mpi.COMM_WORLD, absence
+        self.rank, self.size, self.library = 0, 1, ""
+        self._round: tuple[Any, Array, Array] | None = None
+        if mpi:
+            self.rank, self.size = self.communicator.rank, self.communicator.size
+            name, version = mpi.get_vendor()
+            self.library = f"{name} {'.'.join(map(str, version))}"
+
+    @staticmethod
+    def start(thread_level: str = "funneled") -> "World":
+        """All the ranks that were launched. `World()` is this process alone."""
+        if launcher.must_run_alone():
+            return World()
+        return World(_start_mpi(thread_level), "no MPI library was found")
 
     def check_launcher(self) -> None:
         """Refuse if several processes were started, and each believes that it is alone."""
-        found = next(
-            (names for names in _LAUNCHERS if os.environ.get(names[0], "").isdigit()), None
-        )
-        if self.size > 1 or found is None or int(os.environ[found[0]]) < 2:
+        found = launcher.find()
+        if self.size > 1 or found is None or found.size < 2 or launcher.must_run_alone():
             return
-        size, rank, launcher = found
-        if os.environ.get(rank, "0") != "0":
+        if found.rank:
             self.rank = 1  # so that only the first process speaks
             time.sleep(2)  # and is not killed before it has
         cause = (
@@ -70,8 +92,9 @@ class World:
             else "mpi4py found no MPI library. Load your site's MPI module, or install tlmpi[mpich]"
         )
         raise Refused(
-            f"{launcher} started {os.environ[size]} processes ({size}), but each is rank 0 of 1, "
-            f"so all would do the same work. Most likely {cause}"
+            f"{found.name} started {found.size} processes ({found.size_variable}), but each is "
+            f"rank 0 of 1, so all would do the same work. Most likely {cause}. If this process is "
+            f"meant to run alone, set {launcher.OVERRULE}=0"
         )
 
     def barrier(self) -> None:
@@ -79,16 +102,16 @@ class World:
             self._wait(self.communicator.Ibarrier(), 0.02)
 
     def from_root(self, task: Callable[[], T]) -> T:
-        """Rank 0 does the task, and all get its answer or its TlmpiError, as Refused."""
-        outcome = _attempt(task) if self.rank == 0 else None
+        """Rank 0 does the task, and all get its answer or its error, as Refused."""
+        outcome = self._attempt(task) if self.rank == 0 else None
         if self.size > 1:
             self.barrier()
             outcome = self.communicator.bcast(outcome)
         return _unpack(outcome)
 
     def from_all(self, task: Callable[[], T]) -> list[T]:
-        """Every rank does the task, and gets all answers or the first TlmpiError, as Refused."""
-        outcomes = [_attempt(task)]
+        """Every rank does the task, and gets all answers or the first error, as Refused."""
+        outcomes = [self._attempt(task)]
         if self.size > 1:
             self.barrier()
             outcomes = self.communicator.allgather(outcomes[0])
@@ -148,12 +171,36 @@ class World:
             while time.monotonic() < deadline:
                 request.Test()
                 time.sleep(0.02)
-        sys.stdout.flush()
-        print(message, file=sys.stderr, flush=True)
+        Outlet.of(sys.stdout).flush()
+        errors = Outlet.of(sys.stderr)
+        errors.write(f"{message}\n")
+        errors.drain(LAST_WAIT)
         if self.size > 1:
             time.sleep(0.2)  # a launcher drops the output that it has not yet passed on
             self.communicator.Abort(1)
         raise SystemExit(1)
+
+    def explain(self, error: BaseException) -> str:
+        """An exception on this rank, in words. Only a fault in code comes with a traceback."""
+        place = f" on rank {self.rank}" * (self.size > 1)
+        if theirs := users_traceback(error):
+            return f"an observable failed{place}\n{theirs.rstrip()}"
+        if isinstance(error, TlmpiError):
+            return str(error)
+        if isinstance(error, MemoryError):
+            return f"out of memory{place}; use fewer ranks a node. Checkpoints are kept"
+        if isinstance(error, OSError):
+            return f"{error}{place}"
+        ours = "".join(traceback.format_exception(error)).rstrip()
+        return f"internal error{place}; checkpoints are kept\n{ours}"
+
+    def _attempt(self, task: Callable[[], T]) -> tuple[T | None, str | None]:
+        try:
+            return task(), None
+        except Exception as error:
+            if self.size == 1 and (users_traceback(error) or not isinstance(error, TlmpiError)):
+                raise
+            return None, self.explain(error)
 
     def _wait(self, request: Any, longest_pause: float) -> None:
         pause = 1e-4
@@ -165,13 +212,6 @@ class World:
     def _hear_failures(self) -> None:
         if self.rank == 0 and self.communicator.iprobe(tag=_FAILURE):
             self.fail(self.communicator.recv(tag=_FAILURE))
-
-
-def _attempt(task: Callable[[], T]) -> tuple[T | None, str | None]:
-    try:
-        return task(), None
-    except TlmpiError as error:
-        return None, str(error)
 
 
 def _unpack(outcome: Any) -> Any:

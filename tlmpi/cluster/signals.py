@@ -1,61 +1,79 @@
-"""When a rank should save its work, and when it should stop."""
+"""The signals that ask a run to save its work and stop."""
 
-import math
 import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
-DEFAULT_INTERVAL = 600.0
-LARGEST_COST = 0.01  # the share of the time that checkpoints may take, unless the user sets them
-SLOW_DISK = 100e6  # bytes a second: assumed until a checkpoint has been timed
-SLURM_MARGIN = 120.0  # seconds, or a quarter of the time left if that is less
+from tlmpi.cluster.surroundings import handlers_kept
+
+UNFINISHED = 75  # the exit status after such a stop: EX_TEMPFAIL of sysexits.h
+STUCK = 5.0  # seconds after which a second Ctrl-C means that the first went unheard
+
+# From a terminal; from a scheduler, as its end or its warning; from a limit on CPU time or a timer.
+STOPPING = (
+    *(signal.SIGINT, signal.SIGQUIT, signal.SIGHUP),
+    *(signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2),
+    *(signal.SIGXCPU, signal.SIGALRM),
+)
 
 
 class Signals:
     """Notes the first request to stop. SLURM may send a signal twice, so more change nothing."""
 
     def __init__(self) -> None:
-        self.received: str | None = None
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
-            signal.signal(number, self._note)
+        self.breakable = False  # whether a late second Ctrl-C may end a step that does not end
+        self._first, self._when = 0, 0.0
+        self.unsaved = threading.Lock()  # held while this rank has work that is not on disk
+        self.replaced: dict[int, Any] = {}  # the handlers that were there
 
-    def _note(self, number: int, frame: FrameType | None) -> None:
-        self.received = self.received or signal.Signals(number).name
-
-
-def time_allowed(walltime_left: float, slurm_left: float) -> float:
-    return min(walltime_left, slurm_left - min(SLURM_MARGIN, slurm_left / 4))
-
-
-class Timer:
-    """Checkpoints by wall time, and a stop early enough that the last one is written in time."""
-
-    def __init__(self, interval: float | None, allowed: float, checkpoint_bytes: float) -> None:
-        self._interval, self._allowed = interval, allowed
-        self._started = self._saved = self._asked = time.monotonic()
-        self._saving = checkpoint_bytes / SLOW_DISK
-        self._longest_step = 0.0
-        self._timed = False
-
-    def checkpoint_due(self) -> bool:
-        automatic = max(DEFAULT_INTERVAL, self._timed * self._saving / LARGEST_COST)
-        return time.monotonic() - self._saved >= (self._interval or automatic)
+    @property
+    def received(self) -> int:
+        """The signal's number, or 0. A thread hears of Ctrl-C when it has ended the main one."""
+        interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt)
+        return self._first or signal.SIGINT * (
+            interrupted and not threading.main_thread().is_alive()
+        )
 
     @contextmanager
-    def saving(self) -> Iterator[None]:
-        started = time.monotonic()
-        yield
-        self._saved = self._asked = time.monotonic()
-        self._saving = max(self._saved - started, self._timed * self._saving)
-        self._timed = True
+    def listening(self, until_exit: bool = False) -> Iterator[None]:
+        """Afterwards the handlers are as they were, or else the signals are ignored `until_exit`.
 
-    def out_of_time(self) -> bool:
-        """Call this after every step."""
-        now = time.monotonic()
-        self._longest_step, self._asked = max(self._longest_step, now - self._asked), now
-        if self._allowed == math.inf:
-            return False
-        reserve = min(self._longest_step + 2 * self._saving, self._allowed / 2)
-        return now - self._started + reserve >= self._allowed
+        Python drops its handlers as it exits, and srun with KillOnBadExit answers one rank's status
+        75 with SIGTERM to the slower ones.
+        """
+        numbers = list(filter(_ours_to_take, STOPPING))
+        with handlers_kept(() if until_exit else numbers):
+            try:
+                for number in numbers:
+                    self.replaced[number] = signal.signal(number, self.note)
+                yield
+            finally:
+                for taken, handler in self.replaced.items():
+                    signal.signal(taken, signal.SIG_IGN if until_exit else handler)
+
+    def note(self, number: int, frame: FrameType | None = None) -> None:
+        if not self._first:
+            self._first, self._when = number, time.monotonic()
+        elif number == signal.SIGINT and self.breakable and time.monotonic() > self._when + STUCK:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def unbroken(self) -> Iterator[None]:
+        breakable, self.breakable = self.breakable, False
+        try:
+            yield
+        finally:
+            self.breakable, self._when = breakable, time.monotonic()
+
+
+def _ours_to_take(number: int) -> bool:
+    """Not one that the user ignores, as nohup does, nor a caller's own alarm."""
+    found = signal.getsignal(number)  # None if a program that embeds Python has set it
+    alarm = number == signal.SIGALRM and callable(found)
+    main = threading.current_thread() is threading.main_thread()
+    return main and found not in (signal.SIG_IGN, None) and not alarm

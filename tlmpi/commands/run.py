@@ -2,29 +2,30 @@
 
 import argparse
 import math
-import time
-import traceback
+import os
+import shlex
 from pathlib import Path
 
-import psutil
-
 from tlmpi.cluster.mpi import Refused, World
-from tlmpi.cluster.signals import Signals
+from tlmpi.cluster.signals import UNFINISHED, Signals
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
 from tlmpi.errors import TlmpiError
-from tlmpi.runner.job import Job, Request
-from tlmpi.units import parse_duration
+from tlmpi.runner.job import Job
+from tlmpi.runner.request import Request, default_output
+from tlmpi.storage.paths import named, output_path, stem_of
+from tlmpi.units import positive_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="default: the config's name with .h5"
+        "-o", "--output", metavar="FILE", help="default: the config's name with .h5"
     )
     add_thread_arguments(parser)
     parser.add_argument(
         "--checkpoint-every", type=_duration, metavar="TIME",
-        help="as 30s, 10m, 2h or in SLURM's forms; default: 10m, or longer if that costs over 1%%",
+        help="as 30s, 10m, 2h or in SLURM's forms; default: from 10s up to 10m, or longer if that "
+        "costs over 1%%",
     )  # fmt: skip
     parser.add_argument(
         "--walltime", type=_duration, default=math.inf, metavar="TIME",
@@ -35,31 +36,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="replace an existing result, once the new one is complete",
     )
-
-
-def launch(parser: argparse.ArgumentParser, words: list[str], signals: Signals) -> int:
-    """Run on every rank. Whatever goes wrong, the job says so once and ends."""
-    started = time.monotonic() - min(
-        60.0, max(0.0, time.time() - psutil.Process().create_time() - 1)
+    parser.add_argument(
+        "--quiet", action="store_true", help="print only notes, warnings and errors"
     )
-    world = World()
+
+
+def launch(
+    parser: argparse.ArgumentParser, words: list[str], signals: Signals, started: float
+) -> int:
+    """Run on every rank. Whatever goes wrong, the job says so once and ends."""
+    world = World.start()
     try:
         world.check_launcher()
         request = world.from_root(lambda: _request(parser, words))
-        return Job(world, request, signals, started).run() if request else 0
+        return _run(Job(world, request, signals, started)) if request else 0
     except Refused:
         if world.rank == 0:
             raise
         return 1
-    except (TlmpiError, OSError, MemoryError) as error:
-        no_memory = isinstance(error, MemoryError)
-        cause = "out of memory; use fewer ranks a node" if no_memory else error
-        world.fail(f"tlmpi: error{f' on rank {world.rank}' * (world.size > 1)}: {cause}")
-    except Exception:
-        world.fail(
-            f"tlmpi: internal error on rank {world.rank}; checkpoints are "
-            f"kept\n{traceback.format_exc()}"
-        )
+    except Exception as error:
+        world.fail(f"tlmpi: error: {world.explain(error)}")
+
+
+def _run(job: Job) -> int:
+    outcome, path = job.run(), job.output.path
+    if not outcome.finished:
+        job.console.say(f"{outcome.account} The same command resumes it, on any number of ranks.")
+        return UNFINISHED
+    names = map(_as_typed, (path, named(path.parent, stem_of(path), "-report")))
+    job.console.say("Next: python -m tlmpi_analysis report {} -o {}".format(*names))
+    return 0
+
+
+def _as_typed(path: Path) -> str:
+    """So that neither a shell nor argparse takes it for something else."""
+    return shlex.quote(os.path.join("." * str(path).startswith(("-", "~")), path))
 
 
 def _request(parser: argparse.ArgumentParser, words: list[str]) -> Request | None:
@@ -70,20 +81,18 @@ def _request(parser: argparse.ArgumentParser, words: list[str]) -> Request | Non
     config = config_from(arguments)
     return Request(
         config,
-        arguments.output or Path(Path(config.name).stem + ".h5"),
+        default_output(config) if arguments.output is None else output_path(arguments.output),
         arguments.threads,
         arguments.kernel,
         arguments.checkpoint_every,
         arguments.walltime,
         arguments.overwrite,
+        arguments.quiet,
     )
 
 
 def _duration(text: str) -> float:
     try:
-        seconds = parse_duration(text)
+        return positive_duration(text)
     except TlmpiError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    if seconds <= 0:
-        raise argparse.ArgumentTypeError(f"{text} is no time at all; give a duration such as 10m")
-    return seconds

@@ -6,7 +6,7 @@ from tlmpi.units import show_bytes
 
 
 def briefing(
-    plan: Plan, needs: Footprint, ranks: int, busy: int, threads: int, path: str
+    plan: Plan, needs: Footprint, ranks: int, busy: int, threads: int | str, path: str
 ) -> list[str]:
     experiment, source = plan.experiment, plan.source
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids]

@@ -1,0 +1,91 @@
+"""The ranks of a user's script, which calls on them many times and may use MPI itself."""
+
+import atexit
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from tlmpi.cluster import launcher
+from tlmpi.cluster.mpi import PATIENCE, Refused, World
+from tlmpi.errors import TlmpiError
+
+
+class ScriptWorld(World):
+    """Its messages cannot meet the script's own, and it does not wait for a rank that has left."""
+
+    def __init__(self, mpi: Any) -> None:
+        super().__init__(mpi)
+        self.barrier()
+        self.communicator = self.communicator.Dup()
+        self._gone: list[int] = []
+        atexit.register(self._leave)
+
+    def meet(self) -> None:
+        """Collective, with `_leave` too."""
+        if not self._gone:
+            self._gone = [rank for rank, here in enumerate(self.from_all(lambda: True)) if not here]
+        if self._gone:
+            raise Refused(
+                f"rank {self._gone[0]} has left the script, and simulate needs every rank; call it "
+                f"on all of them, or set {launcher.OVERRULE}=0 to let each run alone"
+            )
+
+    def _leave(self) -> None:
+        """After an uncaught exception, the others may be waiting anywhere: then end the job."""
+        if self._gone or self.mpi.Is_finalized() or "mpi4py.run" in sys.modules:
+            return  # `python -m mpi4py` ends the job by itself
+        request, started = self.communicator.Ibarrier(), time.monotonic()
+        while not request.Test():
+            if hasattr(sys, "last_value") and time.monotonic() > started + PATIENCE:
+                self.communicator.Abort(1)
+            time.sleep(0.01)
+        self.communicator.allgather((False, None))
+
+
+_shared: list[World] = []
+_turn = threading.Lock()
+
+
+@contextlib.contextmanager
+def script_world() -> Iterator[World]:
+    """One process leaves MPI untouched: it can start only once, and spoils a later `mpirun`."""
+    running = sys.modules.get("mpi4py.MPI")
+    started = running is not None and running.Is_initialized()
+    if launcher.must_run_alone() or not (started or launcher.may_have_peers()):
+        yield World()
+        return
+    with _turn:
+        world = _shared_world()
+        if isinstance(world, ScriptWorld):
+            world.meet()
+            yield world
+            return
+    world.check_launcher()
+    yield world
+
+
+def _shared_world() -> World:
+    if fault := _why_unusable(sys.modules.get("mpi4py.MPI")):
+        if launcher.may_have_peers():
+            raise TlmpiError(fault)
+        return World()
+    if not _shared:
+        world = World.start("multiple")  # mpi4py's default, as the script may count on it
+        _shared.append(ScriptWorld(world.mpi) if world.size > 1 else world)
+    return _shared[0]
+
+
+def _why_unusable(mpi: Any) -> str:
+    if mpi is None or not mpi.Is_initialized():
+        return ""
+    if mpi.Is_finalized():
+        return "MPI has been finalised; call simulate before MPI.Finalize"
+    if mpi.Query_thread() < mpi.THREAD_SERIALIZED and not mpi.Is_thread_main():
+        return (
+            "MPI was started for one thread only; call simulate from that thread, or leave "
+            'mpi4py.rc.thread_level at "multiple"'
+        )
+    return ""
