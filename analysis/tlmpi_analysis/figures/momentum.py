@@ -1,4 +1,4 @@
-"""A Lévy mode in momentum space, and the Fourier fit of its scale and its diffusive correction."""
+"""A mode in momentum space, and the Fourier fit of its scale and its diffusive correction."""
 
 import math
 
@@ -6,39 +6,41 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.arrays import Array
-from tlmpi.physics.universality import LEVY, exponent_name
+from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE
+from tlmpi_analysis.fits.fourier import FourierFit, fitted_spectrum, measured_spectrum
 from tlmpi_analysis.fits.profile import Profile
 from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.jackknife import jackknife_error
-from tlmpi_analysis.scaling.levy import levy_transform
+from tlmpi_analysis.scaling.binned import Shape
 
 
 @style.checked
 def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
-    """|S(p, t)| of a Lévy mode against p t^(1/z), with theory and the Fourier fit.
+    """|S(p, t)| of a mode with a scaling function against p t^(1/z), with theory and the fit.
 
-    The fit's diffusive term does not collapse, so it is drawn at its first lag and at its last.
+    A fit with a diffusive correction does not collapse, so it is drawn at its first and last lags.
     """
-    found = style.chosen_mode(analysis, mode, LEVY)
-    z, reach = found.prediction.z, 0.0
+    found = style.chosen_mode(analysis, mode, KPZ, LEVY, DIFFUSIVE)
+    prediction, z, fit, reach = found.prediction, found.collapse_z, found.fourier, 0.0
     for profile in _profiles(analysis, found.number):
-        p, value, error = _modulus(profile)
+        p, value, error = _modulus(profile, fit)
         k = p * profile.lag ** (1 / z)
         style.lag_points(ax, analysis, profile.lag, k, value, error)
-        reach = max(reach, k[-1])
-    k, fit = np.linspace(0, reach, 200), found.fourier
-    if found.prediction.scale:
-        theory = abs(levy_transform(k, found.prediction.scale, z))
+        reach = k.max(initial=reach)
+    k = np.linspace(0, reach, 200)
+    if prediction.scale:
+        theory = abs(Shape(prediction.kind, z, prediction.scale ** (1 / z))(k))
         ax.plot(k, theory, label="theory", zorder=4, **LINE)
     if fit and fit.scale > 0:
-        for used, dashes in {fit.ranges[0]: ":", fit.ranges[-1]: "--"}.items():
-            t = used.lag
-            p = np.linspace(0, min(used.p_max, reach / t ** (1 / z)), 200)
-            S = abs(levy_transform(p, fit.scale * t, z, diffusion=fit.diffusion * t))
-            label = f"fit at t = {style.lag_text(t)}"
-            ax.plot(p * t ** (1 / z), S, dashes, label=label, zorder=4, **LINE)
+        corrected = prediction.kind != DIFFUSIVE and math.isfinite(fit.diffusion)
+        for used, dashes in {fit.ranges[0 if corrected else -1]: ":", fit.ranges[-1]: "--"}.items():
+            length = used.lag ** (1 / z)
+            p = np.linspace(0, min(used.p_max, reach / length), 200)
+            S = abs(fitted_spectrum(fit, prediction, p, used.lag))
+            label = f"fit at t = {style.lag_text(used.lag)}" if corrected else "fit"
+            ax.plot(p * length, S, dashes, label=label, zorder=4, **LINE)
     ax.set_xlabel(f"$p\\, t^{{{style.inverse_exponent(z)}}}$")
     style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
 
@@ -50,7 +52,7 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
     z, fit = found.prediction.z, found.fourier_by_first_lag[0]
     ranges = {used.lag: used for used in fit.ranges if math.isfinite(fit.scale)}
     for profile in (one for one in _profiles(analysis, found.number) if one.lag in ranges):
-        p, value, error = _modulus(profile)
+        p, value, error = _modulus(profile, fit)
         exponent = profile.lag * (fit.scale * p**z + fit.diffusion * p**2)
         kept = (p >= ranges[profile.lag].p_min) & (p <= ranges[profile.lag].p_max) & (exponent < 4)
         style.lag_points(ax, analysis, profile.lag, exponent[kept], value[kept], error[kept])
@@ -79,9 +81,10 @@ def _profiles(analysis: Analysis, mode: int) -> list[Profile]:
     return [one.profiles[mode] for one in analysis.lags if one.lag > 0]
 
 
-def _modulus(profile: Profile) -> tuple[Array, Array, Array]:
-    """(p, |S(p)|, its error), as far in p as the peak reaches."""
-    p, value, replicas = profile.spectrum(3.5 / profile.spread)
+def _modulus(profile: Profile, fit: FourierFit | None) -> tuple[Array, Array, Array]:
+    """(p, |S(p)|, its error) as the fit saw them, as far in p as the peak reaches."""
+    long_waves = fit.long_waves if fit and fit.ranges else True
+    p, rows = measured_spectrum(profile, 3.5 / profile.spread, long_waves)
     # Projecting on the value's own phase keeps the error true where |S| is as small as the noise.
-    along = (replicas * np.exp(-1j * np.angle(value))).real
-    return p, np.abs(value), jackknife_error(np.abs(value), along, profile.weights)
+    along = (rows * np.exp(-1j * np.angle(rows[0]))).real
+    return p, along[0], jackknife_error(along[0], along[1:], profile.weights)

@@ -103,14 +103,14 @@ def inverse_exponent(z: float) -> str:
     return f"{bottom or 1}/{top}" if top.isdigit() else "1/z"
 
 
-def chosen_mode(analysis: Analysis, number: int, kind: str | None = None) -> ModeAnalysis:
-    """The mode that a figure was asked for, with the scaling function of class `kind` if given."""
+def chosen_mode(analysis: Analysis, number: int, *kinds: str) -> ModeAnalysis:
+    """The mode that a figure was asked for, with the scaling function of one of `kinds`, if any."""
     if analysis.no_fits:
         raise TlmpiError(f"this figure needs theory, but {analysis.no_fits}")
     known = [
         mode.number
         for mode in analysis.modes
-        if kind is None or (mode.prediction.kind == kind and has_shape(mode.prediction))
+        if not kinds or (mode.prediction.kind in kinds and has_shape(mode.prediction))
     ]
     if not isinstance(number, Integral) or number not in known:
         raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
