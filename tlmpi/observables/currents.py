@@ -30,6 +30,7 @@ ONE = 2**28
 HALF_BINS = 81  # either side of the bin at J = 0
 
 _FEWEST_RAYS, _MOST_RAYS = 32, 2048
+_LONG_RING = 2**18
 _BINS_IN_A_DEVIATION = 10  # at most
 _R_GRAIN = 2**-20
 # Of the 64 places in a word, those whose number has bit 0 set, those with bit 1 set, and so on.
@@ -46,14 +47,15 @@ class Currents(Observable):
 
     def remember(self, n: np.ndarray) -> np.ndarray:
         """[configuration, lane]: the particles between one ray and the next, then sum x n(x)."""
-        rays = _rays(self.model, self.L, self.lag)
-        heights, moment = self._heights(n, rays.starts)
-        small = np.min_scalar_type(self.model.m * -(-self.L // len(rays.starts)))
+        starts = self._starts()
+        heights, moment = self._heights(n, starts)
+        small = np.min_scalar_type(self.model.m * -(-self.L // len(starts)))
         return np.concatenate([np.diff(heights).astype(small), moment[..., None].view(small)], -1)
 
     def measure(self, n: np.ndarray, origin: np.ndarray) -> np.ndarray:
         rays = _rays(self.model, self.L, self.lag)
-        J, count = self._currents(n, origin, rays), len(rays.starts)
+        J = self._currents(n, origin, rays)
+        count = J.shape[-1]
         sample = np.empty((*J.shape[:2], HISTOGRAM.start + 2 * HALF_BINS + 1), np.int64)
         sample[..., RAYS], sample[..., SHIFT] = count, rays.shifts
         sample[..., UNIT], sample[..., STEP] = rays.unit * ONE, rays.step * ONE
@@ -77,11 +79,18 @@ class Currents(Observable):
         histogram[:] = counts.reshape(histogram.shape)
         return sample
 
+    def _starts(self) -> IntArray:
+        """On a long ring all lags have the same rays, so that an origin is remembered only once."""
+        long = self.L >= _LONG_RING
+        count = _MOST_RAYS if long else _rays(self.model, self.L, self.lag).count
+        return np.arange(count) * self.L // count
+
     def _currents(self, n: np.ndarray, origin: np.ndarray, rays: "_Rays") -> Array:
         """J[configuration, mode, ray]."""
-        L, count, particles = self.L, len(rays.starts), self.model.particles(self.L)
-        shifts = rays.shifts[:, None] % L
-        laps, ends = np.divmod(rays.starts + shifts, L)
+        L, starts, particles = self.L, self._starts(), self.model.particles(self.L)
+        count, shifts = len(starts), rays.shifts[:, None] % L
+        laps = starts + shifts >= L
+        ends = starts + shifts - laps * L
         later, moment = self._heights(n, ends)
         earlier = np.zeros((*origin.shape[:2], count), np.int64)
         np.cumsum(origin[..., : count - 1], axis=-1, dtype=np.int64, out=earlier[..., 1:])
@@ -120,19 +129,22 @@ def _count_ones(n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
     words = np.zeros((*n.shape[:-1], -(-n.shape[-1] // 64)), "<u8")
     words.view(np.uint8)[..., : packed.shape[-1]] = packed
     through = np.cumsum(np.bitwise_count(words), axis=-1, dtype=np.int64)
-    word, place = np.divmod(sites, 64)
+    word, place = sites >> 6, sites & 63
     from_here_on = np.bitwise_count(words.take(word, axis=-1) >> place.astype(np.uint64))
     moment = 64 * (words.shape[-1] * through[..., -1] - through.sum(axis=-1))
-    for bit, places in enumerate(_PLACES):
-        moment += np.bitwise_count(words & places).sum(axis=-1, dtype=np.int64) << bit
+    within = np.zeros(words.shape, np.uint16)
+    for places in reversed(_PLACES):
+        within += within
+        within += np.bitwise_count(words & places)
+    moment += within.sum(axis=-1, dtype=np.int64)
     return through.take(word, axis=-1) - from_here_on, moment
 
 
 @dataclass(frozen=True, eq=False)
 class _Rays:
-    """Where one lag's currents are measured, and in what units. All but `starts` go by mode."""
+    """Where one lag's currents are measured, and in what units. All but `count` go by mode."""
 
-    starts: IntArray
+    count: int  # of rays that is worth their cost
     shifts: IntArray
     R: Array
     step: Array  # the most that one particle adds to J
@@ -159,7 +171,7 @@ def _rays(model: Model, L: int, lag: float) -> _Rays:
     widest = np.minimum(width(abs(fluid.G).max(axis=(1, 2))), L / 4)
     steps = np.maximum(1, np.ceil(np.sqrt(0.8 * widest) / step))
     return _Rays(
-        starts=np.arange(count) * L // count,
+        count=count,
         shifts=np.floor(fluid.velocities * lag + 0.500001).astype(np.int64),  # a half goes up
         R=R,
         step=step,
