@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 
 from tlmpi.errors import TlmpiError
 from tlmpi.storage.paths import output_path
@@ -82,7 +83,7 @@ def _export(options: argparse.Namespace) -> None:
 
 def _analyse(options: argparse.Namespace) -> Analysis | Comparison:
     settings = FourierSettings(
-        options.first_lag, options.last_lag, options.p_min, options.p_max, options.weights
+        **{field.name: getattr(options, field.name) for field in fields(FourierSettings)}
     )
     runs = [load(file) for file in options.files]
     scanned_parameter(runs, options.against)  # refuse before the fits
@@ -184,7 +185,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--against", metavar="NAME", help="the parameter of a scan, if several vary")
         add("--z", type=float, help="collapse modes of one velocity with this z, not the measured")
         add("--zero", type=float, metavar="G", help="count couplings up to this size as zero")
-        add = command.add_argument_group("Fourier fit of E and D for Lévy modes").add_argument
+        add = command.add_argument_group("the Fourier fit").add_argument
         add("--first-lag", type=float, metavar="T", help="default: the first clear of other modes")
         add("--last-lag", type=float, metavar="T", help="default: the last clear of other modes")
         add("--p-min", type=float, metavar="K", help="least p t^(1/z); default: by the light cone")
@@ -194,5 +195,16 @@ def _parser() -> argparse.ArgumentParser:
             choices=WEIGHTS,
             default=WEIGHTS[0],
             help="by each lag's number of samples (default), or equal for all lags",
+        )
+        add(
+            "--diffusion",
+            action=argparse.BooleanOptionalAction,
+            help="fit a diffusive term too; default: for Lévy modes, but not for KPZ",
+        )
+        add(
+            "--plain-spectrum",
+            action="store_false",
+            dest="long_waves",
+            help="fit the transform of the peak itself, without the equal-time sums",
         )
     return parser

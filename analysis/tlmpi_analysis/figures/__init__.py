@@ -18,6 +18,7 @@ from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_c
 from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms
 from tlmpi_analysis.figures.several import (
     joint_collapse,
+    joint_memory,
     joint_scales,
     joint_widths,
     scan_exponents,
@@ -52,6 +53,7 @@ __all__ = [
     "green_kubo",
     "heights",
     "joint_collapse",
+    "joint_memory",
     "joint_scales",
     "joint_widths",
     "memory",

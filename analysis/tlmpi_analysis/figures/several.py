@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.universality import SUM_RULE_FACTOR
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE, Point, points_of
@@ -48,6 +49,16 @@ def joint_widths(ax: Axes, comparison: Comparison, mode: int) -> None:
     if ax.has_data():
         ax.set_yscale("log")
     style.finish(ax, f"width (sites), {comparison.mode_name(mode)}")
+
+
+def joint_memory(ax: Axes, comparison: Comparison, mode: int) -> None:
+    """The amplitude A of one Lévy mode's memory against the lag in every run."""
+    for k, one in enumerate(_modes(ax, comparison, mode)):
+        style.series(ax, k, comparison.labels[k], points_of(one.memory, "ratio", "error"))
+    ax.axhline(1, label="mode coupling", **LINE)
+    ax.axhline(SUM_RULE_FACTOR, linestyle=":", label="sum rule", **LINE)
+    style.time_axis(ax)
+    style.finish(ax, f"$A$, {comparison.mode_name(mode)}")
 
 
 def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:

@@ -11,10 +11,10 @@ from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 _LEAST_FACTOR = 4  # by which it is worth extending the lags
 
 
-def longer_lags(analysis: Analysis, mode: ModeAnalysis, factor: float) -> str:
+def longer_lags(analysis: Analysis, mode: ModeAnalysis, wanted: float) -> str:
     """With the ring on which the modes would not meet, and this peak would stay narrow."""
     run, last = analysis.run, _last_before_meeting(analysis)
-    lag = _rounded_up(max(last.lag * max(factor, _LEAST_FACTOR), analysis.lags[-1].lag))
+    lag = _rounded_up(max(wanted, _LEAST_FACTOR * last.lag))
     if lag * channel_rate(run.model) > LONGEST_RUN:
         return (
             f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run; `tlmpi design` "
@@ -29,14 +29,15 @@ def longer_lags(analysis: Analysis, mode: ModeAnalysis, factor: float) -> str:
 
 def parting_lags(analysis: Analysis, mode: ModeAnalysis) -> str:
     """Lags that reach well beyond the time at which this peak leaves the others."""
-    peaks = _last_before_meeting(analysis).profiles
+    last = _last_before_meeting(analysis)
+    peaks = last.profiles
     own, others = peaks[mode.number], [peak for peak in peaks if peak.mode not in mode.block]
     shortfall = max(
         (APART * (own.spread + peak.spread) / abs(own.origin - peak.origin) for peak in others),
         default=1.0,
     )
     # The gap grows as t, and no width faster than t^(2/3).
-    return longer_lags(analysis, mode, _LEAST_FACTOR * shortfall**3)
+    return longer_lags(analysis, mode, _LEAST_FACTOR * last.lag * shortfall**3)
 
 
 def longer_ring(analysis: Analysis, factor: float) -> str:

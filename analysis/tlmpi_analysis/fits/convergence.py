@@ -10,13 +10,15 @@ from tlmpi_analysis.fits import advice, readings
 from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import DOMINATED
 from tlmpi_analysis.fits.profile import NOISY, OK, WIDE
-from tlmpi_analysis.fits.readings import FOURIER, LEAST_LEVER, WIDTHS, Choice
+from tlmpi_analysis.fits.readings import FOURIER, LEAST_LEVER, Choice
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 
 CONVERGED, NOT_CONVERGED, UNDECIDED = "converged", "not converged", "undecided"
 TOLERANCE, Z_TOLERANCE = 0.05, 0.02  # how near to its limit a converged scale or z is
 MOST_DIFFUSION = 0.10  # the share of a converged Lévy peak's decay
 _ERRORS = 2  # a difference counts from this many standard errors on
+_CLEAR = 3  # but a drift from this many, as a false one would be extrapolated
+_MARGIN = 1.5  # the advice aims at the tolerance over this
 _FULL_RING = 1 / 8  # a peak's spread over L
 
 _Decision = tuple[str, str, str]  # state, reason and advice
@@ -38,6 +40,8 @@ class Verdict:
     earlier_lag: float = math.nan
     drift: float = math.nan  # the change since earlier_lag, over the value
     drift_error: float = math.nan
+    remaining: float = math.nan  # the drift still to come, if it fades as a power of the lag
+    remaining_error: float = math.nan
     diffusion_share: float = math.nan  # of a Lévy peak's decay, at the Fourier fit's last lag
     diffusion_share_error: float = math.nan
     z: float = math.nan  # from the widths at late lags, whatever the class
@@ -79,15 +83,20 @@ def _judge(analysis: Analysis, mode: ModeAnalysis) -> Verdict:
 
 
 def _with_estimate(verdict: Verdict, mode: ModeAnalysis, choice: Choice) -> Verdict:
-    method, (lag, value, error, _), earlier = choice
+    method, (lag, value, error, *_), earlier = choice
     verdict = replace(verdict, method=method, lag=lag, value=value, error=error)
     verdict = replace(verdict, ratio=value / verdict.theory, ratio_error=error / verdict.theory)
     if earlier:
-        # Two exponents can share a peak, which pulls them apart. Two scales only move together.
-        both = error + earlier.error if method == WIDTHS else math.hypot(error, earlier.error)
-        drift = 1 - earlier.value / value
-        verdict = replace(verdict, earlier_lag=earlier.lag, drift=drift, drift_error=both / value)
-    if method == FOURIER:
+        drift, gain = readings.drift(choice), readings.lever(choice) ** _decay(mode) - 1
+        verdict = replace(
+            verdict,
+            earlier_lag=earlier.lag,
+            drift=drift.value,
+            drift_error=drift.error,
+            remaining=drift.value / gain,
+            remaining_error=drift.error / gain,
+        )
+    if method == FOURIER and verdict.quantity == "E":
         fit = next(fit for fit in mode.fourier_by_first_lag if fit.first_lag == lag)
         share, share_error = _diffusion_share(fit, mode.prediction.z)
         verdict = replace(verdict, diffusion_share=share, diffusion_share_error=share_error)
@@ -108,16 +117,15 @@ def _decay(mode: ModeAnalysis) -> float:
     return 2 / mode.prediction.z - 1 if readings.quantity(mode) == "E" else 1 / 3
 
 
-def _longer_lags(analysis: Analysis, mode: ModeAnalysis, excess: float) -> str:
-    """Those at which a correction has fallen by the factor `excess`."""
-    return advice.longer_lags(analysis, mode, excess ** (1 / _decay(mode)))
+def _longer_lags(analysis: Analysis, mode: ModeAnalysis, excess: float, lag: float) -> str:
+    """Those at which a correction is smaller by the factor `excess` than at `lag`."""
+    return advice.longer_lags(analysis, mode, lag * excess ** (1 / _decay(mode)))
 
 
 def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decision:
     """For an estimate that carries no remark."""
     tolerance = Z_TOLERANCE if verdict.quantity == "z" else TOLERANCE
-    lever = (verdict.lag / verdict.earlier_lag) ** _decay(mode) - 1
-    to_come, noise = abs(verdict.drift) / lever, _ERRORS * verdict.drift_error / lever
+    to_come, noise = abs(verdict.remaining), _ERRORS * verdict.remaining_error
 
     share = abs(verdict.diffusion_share)
     if share - _ERRORS * verdict.diffusion_share_error > MOST_DIFFUSION:
@@ -125,37 +133,53 @@ def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decisi
         verb = "dominates the peak, with" if verdict.diffusion_share > 0.5 else "still makes"
         reason = f"{term} {verb} {share:.0%} of the decay of S(p) at the last lag"
         excess = share / (1 - share) * (1 / MOST_DIFFUSION - 1)
-        return NOT_CONVERGED, reason, _longer_lags(analysis, mode, excess)
+        last = mode.fourier.last_lag if mode.fourier else verdict.lag
+        return NOT_CONVERGED, reason, _longer_lags(analysis, mode, excess, last)
+    if swamped := _swamped(analysis, mode):
+        return swamped
     if readings.feels_ring(mode, analysis.lags, verdict.lag):
         ring = readings.ring_share(mode, analysis.lags, verdict.lag)
         reason = f"the peak's spread is {ring:.1%} of the ring"
         return UNDECIDED, reason, advice.longer_ring(analysis, ring / WIDE)
-    if to_come > max(noise, tolerance):
-        reason = f"at this rate it has about {to_come:.0%} still to go"
-        return NOT_CONVERGED, reason, _longer_lags(analysis, mode, 2 * to_come / tolerance)
+    drifts = to_come > tolerance and abs(verdict.drift) > _CLEAR * verdict.drift_error
+    reason = f"at this rate it has about {to_come:.0%} still to go"
     if verdict.quantity == "lambda":  # its limit is known exactly
+        drifts = drifts and to_come - noise > 2 * tolerance  # so fast that it may be passing by
         to_come, noise = abs(verdict.ratio - 1), _ERRORS * verdict.ratio_error
+        reason = "it is still drifting"
         if to_come - noise > tolerance:
-            reason = f"it is {to_come:.0%} off a value that is exact for KPZ"
-            return NOT_CONVERGED, reason, _longer_lags(analysis, mode, 2 * to_come / tolerance)
+            drifts, reason = True, f"it is {to_come:.0%} off a value that is exact for KPZ"
     if math.isnan(to_come):
         reason = "too few lags give an estimate to show a drift"
-        return UNDECIDED, reason, advice.longer_lags(analysis, mode, 8)
-    theory = analysis.theory
-    if (
-        verdict.quantity == "D"
-        and theory
-        and abs(effective_cubic(theory, mode.number)) > theory.zero
-    ):
+        return UNDECIDED, reason, advice.longer_lags(analysis, mode, 8 * verdict.lag)
+    longer = _longer_lags(analysis, mode, _MARGIN * to_come / tolerance, verdict.lag)
+    if drifts:
+        return NOT_CONVERGED, reason, longer
+    if verdict.quantity == "D" and _has_cubic_term(analysis, mode):
         reason = "its cubic coupling makes D grow for ever with the logarithm of t"
         return UNDECIDED, reason, "quote D with its lag"
     if to_come + noise <= tolerance:
         return CONVERGED, f"it is within {tolerance:.0%} of its limit", ""
     ways = [advice.more_samples(2 * noise / tolerance)] * (noise > tolerance / 2)
     if to_come > max(tolerance / 2, noise):
-        ways.append(_longer_lags(analysis, mode, 2 * to_come / tolerance))
+        ways.append(longer)
     reason = f"these data cannot tell whether it is within {tolerance:.0%} of its limit"
     return UNDECIDED, reason, ", and ".join(ways)
+
+
+def _has_cubic_term(analysis: Analysis, mode: ModeAnalysis) -> bool:
+    theory = analysis.theory
+    return theory is not None and abs(effective_cubic(theory, mode.number)) > theory.zero
+
+
+def _swamped(analysis: Analysis, mode: ModeAnalysis) -> _Decision | None:
+    """If the last L1 fit that is clear of other peaks says that diffusion dominates."""
+    clear = [fit for fit in mode.l1 if not (fit.met or fit.overlap)]
+    if not clear or (fit := clear[-1]).status != DOMINATED:
+        return None
+    excess = (fit.ratio - 1 if fit.ratio > 2 else 1) * (1 / MOST_DIFFUSION - 1)
+    reason = "diffusion dominates the peak, so that the L1 fit's scale is not the mode's own"
+    return NOT_CONVERGED, reason, _longer_lags(analysis, mode, excess, fit.lag)
 
 
 def _explain_doubt(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decision:
@@ -174,20 +198,19 @@ def _explain_doubt(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> 
     if not clear:
         reason = "its peak overlaps another at every lag"
         return NOT_CONVERGED, reason, advice.parting_lags(analysis, mode)
+    if swamped := _swamped(analysis, mode):
+        return swamped
     status = peak.status if verdict.quantity == "z" else fit.status
-    if status == DOMINATED:
-        excess = (fit.ratio - 1 if fit.ratio > 2 else 1) * (1 / MOST_DIFFUSION - 1)
-        reason = "diffusion dominates the peak, so that this scale is not the mode's own"
-        return NOT_CONVERGED, reason, _longer_lags(analysis, mode, excess)
     profile = next(one for one in analysis.lags if one.lag == peak.lag).profiles[mode.number]
+    longer = advice.longer_lags(analysis, mode, 16 * peak.lag)
     if status.startswith("unresolved"):
-        finer = "lower `resolution`" if profile.width > 1 else advice.longer_lags(analysis, mode, 8)
+        finer = "lower `resolution`" if profile.width > 1 else longer
         return UNDECIDED, "the peak is too narrow for its bins", finer
     if (profile.weights > 0).sum() < 2:
         return UNDECIDED, "one group of configurations gives no error", "raise P to 16 or more"
     if verdict.quantity == "z" and peak.lag < LEAST_LEVER * mode.peaks[clear[0]].lag:
         reason = "z needs two lags a factor of 2 apart, at which the peak is clear of the others"
-        return UNDECIDED, reason, advice.longer_lags(analysis, mode, 16)
+        return UNDECIDED, reason, longer
     if verdict.quantity == "E" and mode.fourier:
         status = mode.fourier.status
     if status in (OK, NOISY):

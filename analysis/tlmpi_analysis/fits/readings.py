@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import L1Fit
 from tlmpi_analysis.fits.peaks import Peak, spanning_exponents
 from tlmpi_analysis.fits.profile import WIDE, has_shape
@@ -25,6 +26,7 @@ class Reading(NamedTuple):
     value: float
     error: float
     doubtful: bool
+    centre: float = math.nan  # of a fit over several lags: their weighted geometric mean
 
 
 class Choice(NamedTuple):
@@ -43,9 +45,9 @@ def choose(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Choice | None:
     if quantity(mode) == "z":
         return _choose(WIDTHS, _exponents(mode), mode, lags)
     fourier = [
-        Reading(fit.first_lag, fit.scale, fit.scale_error, False)
+        Reading(fit.first_lag, fit.scale, fit.scale_error, False, _centre(fit))
         for fit in mode.fourier_by_first_lag
-        if quantity(mode) == "E" and not remarks(fit) and fit.scale_error >= 0
+        if (fit.long_waves or quantity(mode) == "E") and not remarks(fit) and fit.scale_error >= 0
     ]
     # The L1 fit of a Lévy mode counts diffusion as part of E, so it only ever stands in.
     l1 = [
@@ -61,6 +63,37 @@ def measured_z(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Estimate:
     return Estimate(*choice.best[1:3]) if choice else Estimate(math.nan, math.nan)
 
 
+def long_wave_estimate(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Choice | None:
+    """A Lévy mode's memory amplitude A, or a diffusive mode's Green-Kubo D(t)."""
+    found = [(fit, fit.ratio, fit.error) for fit in mode.memory]
+    moments = [(one, one.diffusion, one.diffusion_error) for one in mode.second_moments]
+    readings = [
+        Reading(one.lag, value, error, False)
+        for one, value, error in (moments if quantity(mode) == "D" else found)
+        if not remarks(one) and value > 0 and error >= 0
+    ]
+    return _choose("long waves", readings, mode, lags)
+
+
+def drift(choice: Choice) -> Estimate:
+    """The change from the earlier estimate to the best, over the best."""
+    method, best, earlier = choice
+    if earlier is None:
+        return Estimate(math.nan, math.nan)
+    # Two exponents can share a peak, which pulls them apart. Two scales only move together.
+    errors = best.error, earlier.error
+    error = sum(errors) if method == WIDTHS else math.hypot(*errors)
+    return Estimate(1 - earlier.value / best.value, error / best.value)
+
+
+def lever(choice: Choice) -> float:
+    """The ratio of the times that the two estimates stand for."""
+    method, best, earlier = choice
+    if earlier is None:
+        return math.nan
+    return best.centre / earlier.centre if method == FOURIER else best.lag / earlier.lag
+
+
 def ring_share(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> float:
     """The peak's spread over L."""
     profile = next(one for one in lags if one.lag == lag).profiles[mode.number]
@@ -70,6 +103,10 @@ def ring_share(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> f
 def feels_ring(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> bool:
     """A diffusive peak does not, until it fills the ring."""
     return mode.prediction.kind != DIFFUSIVE and ring_share(mode, lags, lag) > WIDE
+
+
+def _centre(fit: FourierFit) -> float:
+    return math.prod(used.lag ** (used.weight * used.momenta) for used in fit.ranges)
 
 
 def _exponents(mode: ModeAnalysis) -> list[Reading]:

@@ -3,10 +3,11 @@
 import math
 from dataclasses import replace
 
-from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, exponent_name
+from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, SUM_RULE_FACTOR, exponent_name
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits import readings
 from tlmpi_analysis.fits.convergence import Verdict, judge
-from tlmpi_analysis.fits.readings import FOURIER, L1, WIDTHS
+from tlmpi_analysis.fits.readings import L1, WIDTHS
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 
@@ -15,7 +16,8 @@ def verdicts(analysis: Analysis) -> tuple[Verdict, ...]:
     """One for each of the analysis's modes."""
     found = []
     for mode, verdict in zip(analysis.modes, judge(analysis), strict=True):
-        parts = (_class(mode), _estimate(mode, verdict), _diffusion(mode, verdict), _state(verdict))
+        parts = [_class(mode), _estimate(mode, verdict), _long_waves(analysis, mode)]
+        parts += [_diffusion(mode, verdict), _state(verdict)]
         found.append(replace(verdict, text=" ".join(filter(None, parts))))
     return tuple(found)
 
@@ -50,30 +52,45 @@ def _estimate(mode: ModeAnalysis, verdict: Verdict) -> str:
     elif verdict.method == L1:
         text = f"The L1 fit at lag {lag} gives {value}"
     else:
-        text = f"The Fourier fit from lag {lag} on, which allows for diffusion, gives {value}"
+        allows = ", which allows for diffusion," * math.isfinite(verdict.diffusion_share)
+        text = f"The Fourier fit from lag {lag} on{allows} gives {value}"
+    text += _drift(Estimate(verdict.drift, verdict.drift_error), verdict.earlier_lag)
     if verdict.quantity == "z":
-        text += "."
-    elif math.isnan(verdict.theory):
-        text += ", which theory does not predict."
-    else:
-        source = "mode coupling" if verdict.quantity == "E" else "theory"
-        ratio = Estimate(verdict.ratio, verdict.ratio_error)
-        text += f", which is {ratio} times {source}'s {verdict.theory:.4g}."
-    if math.isnan(verdict.drift):
-        return text
-    drift = Estimate(100 * verdict.drift, 100 * verdict.drift_error)
-    sign = "+" * (not str(drift).startswith("-"))
-    return f"{text} It has drifted by {sign}{drift}% since lag {_lag(verdict.earlier_lag)}."
+        return f"{text}."
+    if math.isnan(verdict.theory):
+        return f"{text}. Theory does not predict {verdict.quantity}."
+    source = "mode coupling" if verdict.quantity == "E" else "theory"
+    ratio = f"{Estimate(verdict.ratio, verdict.ratio_error)} times {source}'s {verdict.theory:.4g}"
+    if mode.prediction.sum_rule_scale:
+        ratio += f", where the sum rule expects {SUM_RULE_FACTOR:.3f}"
+    return f"{text}. That is {ratio}."
+
+
+def _drift(drift: Estimate, since: float) -> str:
+    if math.isnan(drift.value):
+        return ""
+    percent = str(Estimate(100 * drift.value, 100 * drift.error))
+    return f", after a drift of {'+' * (percent[0] != '-')}{percent}% since lag {_lag(since)}"
+
+
+def _long_waves(analysis: Analysis, mode: ModeAnalysis) -> str:
+    if not (choice := readings.long_wave_estimate(mode, analysis.lags)):
+        return ""
+    value, lag = Estimate(choice.best.value, choice.best.error), _lag(choice.best.lag)
+    if mode.prediction.kind != LEVY:
+        return f"The second moment gives the Green-Kubo D(t) = {value} at lag {lag}."
+    drift = _drift(readings.drift(choice), choice.earlier.lag) if choice.earlier else ""
+    return f"Long waves give that ratio as the memory's A = {value} at lag {lag}{drift}."
 
 
 def _diffusion(mode: ModeAnalysis, verdict: Verdict) -> str:
     """Why the L1 fit of a Lévy mode differs from the estimate."""
     fits = [fit for fit in mode.l1 if fit.ratio > 0 and not (fit.met or fit.overlap)]
-    if verdict.method != FOURIER or not fits:
+    if math.isnan(verdict.diffusion_share) or not fits:
         return ""
     fit = ([fit for fit in fits if not remarks(fit)] or fits)[-1]
     return (
-        f"The L1 fit counts diffusion as part of E, and so gives a ratio of "
+        f"The L1 fit counts diffusion as part of E, and so gives the ratio "
         f"{Estimate(fit.ratio, fit.error)} at lag {_lag(fit.lag)}."
     )
 

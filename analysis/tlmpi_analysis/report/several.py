@@ -34,6 +34,9 @@ def sections(comparison: Comparison) -> list[Section]:
     def has_width(mode: ModeAnalysis) -> bool:
         return any(math.isfinite(peak.width) for peak in mode.peaks)
 
+    def has_memory(mode: ModeAnalysis) -> bool:
+        return any(math.isfinite(fit.ratio) for fit in mode.memory)
+
     found = []
     if comparison.parameter:
         verdicts = [verdict for analysis in analyses for verdict in analysis.verdicts]
@@ -53,6 +56,7 @@ def sections(comparison: Comparison) -> list[Section]:
         found.append(Section("Collapses", plots, []))
     plots = each(several.joint_scales, "The scale of the L1 fit", has_scale)
     plots += each(several.joint_widths, "The width of the peak", has_width)
+    plots += each(several.joint_memory, "The amplitude of the memory", has_memory)
     crowded = bool(comparison.parameter) and len(analyses) > _MOST_RUNS
     fits = tables.stacked(comparison, fit_tables)
     found.append(Section("Against the lag", [] if crowded else plots, fits))

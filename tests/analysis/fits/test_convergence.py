@@ -8,7 +8,7 @@ import pytest
 
 from helpers import plan_for, plan_of, run_of
 from tlmpi.physics.model import Model
-from tlmpi_analysis import Run, analyse, fit_l1, load, profiles
+from tlmpi_analysis import Estimate, Run, analyse, fit_l1, load, profiles
 
 LAGS = (250, 1000, 4000)
 
@@ -47,7 +47,7 @@ def test_simulated_symmetric_exclusion_converges_to_its_exact_d():
     plan = plan_for(Model([0.5], [1], [1]), L=4000, P=64, M=100, tau=10.0, lags=[10.0, 100.0])
     (verdict,) = analyse(run_of(plan)).verdicts
     assert (verdict.quantity, verdict.drift_error < 0.03) == ("D", True)
-    assert verdict.state != "not converged"
+    assert verdict.state != "not converged" and "Green-Kubo" in verdict.text
     assert abs(verdict.value - 1) < 4 * verdict.error + 0.01
 
 
@@ -56,9 +56,9 @@ def test_simulated_symmetric_exclusion_converges_to_its_exact_d():
     [
         ("tasep", (1.02, 1.01, 1.0), 0.002, "converged", "within 5%"),
         ("tasep", (1.2, 1.2, 1.2), 0.002, "not converged", "exact for KPZ"),
-        ("tasep", (1.4, 1.2, 1.0), 0.002, "not converged", "still to go"),  # it only crosses 1
+        ("tasep", (1.4, 1.2, 1.0), 0.002, "not converged", "still drifting"),  # it only crosses 1
         ("tasep", (1, 1, 1), 0.1, "undecided", "Raise P or M"),
-        ("symmetric", (2, 2, 2), 0.002, "converged", "theory does not predict"),
+        ("symmetric", (2, 2, 2), 0.002, "converged", "does not predict D"),
         ("symmetric", (1, 1.2, 1.4), 0.002, "not converged", "Extend the lags"),
     ],
 )
@@ -112,6 +112,13 @@ def test_l1_fit_that_is_dominated_by_diffusion_says_so():
     assert sound.status == paper("example1").modes[1].l1[0].status == "ok"
     verdict = analyse(run).verdicts[1]
     assert verdict.state == "not converged" and "diffusion dominates" in verdict.text
+
+
+def test_long_waves_are_part_of_a_heat_modes_verdict():
+    analysis = analyse(run_of(plan_of(L=4000, P=32, M=4, lags=[2000])))
+    (fit,), heat = analysis.modes[1].memory, analysis.verdicts[1]
+    assert f"A = {Estimate(fit.ratio, fit.error)} at lag 2000" in heat.text
+    assert "sum rule expects 1.164" in heat.text and "A =" not in analysis.verdicts[0].text
 
 
 def test_only_mirror_symmetric_lanes_have_sound_and_heat(synthetic, models):
