@@ -64,7 +64,6 @@ class Batch:
                 f"{FULL_BATCH} for first, and a size above it"
             )
         self.model, self.L, self.team, self.instruction_set = model, L, team, path
-        self.path = path
         self.first, self.size = first, size - first
         self.words, self.slabs = words_for(self.size), slabs_for(self.size)
         self.rate = event_rate(model)
