@@ -23,7 +23,7 @@ def test_json_has_the_fixed_keys_with_modes_in_order_of_velocity(synthetic, save
         for fit in mode["l1"]:
             assert abs(fit["ratio"] - 1.2) < 4 * fit["error"] < 0.05
             assert fit["scale_error"] == pytest.approx(fit["error"] * mode["scale"])
-    assert (modes[0]["fourier"], modes[1]["fourier"]["weights"]) == (None, "equal")
+    assert [mode["fourier"]["weights"] for mode in modes] == ["equal"] * 3
 
 
 def test_zero_changes_the_class_and_leaves_no_ratio(synthetic, saved, capsys):

@@ -45,8 +45,8 @@ def longer_ring(analysis: Analysis, factor: float) -> str:
 
 
 def more_samples(shrinkage: float) -> str:
-    """For errors that are this many times smaller."""
-    return f"raise P or M by a factor of {_rounded_up(max(2, math.ceil(shrinkage**2))):.12g}"
+    """For errors that are this many times smaller. More origins would gain less: they overlap."""
+    return f"raise P by a factor of {_rounded_up(max(2, math.ceil(shrinkage**2))):.12g}"
 
 
 def _last_before_meeting(analysis: Analysis) -> LagAnalysis:

@@ -19,6 +19,7 @@ MOST_DIFFUSION = 0.10  # the share of a converged Lévy peak's decay
 _ERRORS = 2  # a difference counts from this many standard errors on
 _CLEAR = 3  # but a drift from this many, as a false one would be extrapolated
 _MARGIN = 1.5  # the advice aims at the tolerance over this
+_LOST = 0.1  # about the error of a peak's mass
 _FULL_RING = 1 / 8  # a peak's spread over L
 
 _Decision = tuple[str, str, str]  # state, reason and advice
@@ -160,7 +161,7 @@ def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decisi
         return UNDECIDED, reason, "quote D with its lag"
     if to_come + noise <= tolerance:
         return CONVERGED, f"it is within {tolerance:.0%} of its limit", ""
-    ways = [advice.more_samples(2 * noise / tolerance)] * (noise > tolerance / 2)
+    ways = [advice.more_samples(2 * noise / tolerance)] if noise > tolerance / 2 else []
     if to_come > max(tolerance / 2, noise):
         ways.append(longer)
     reason = f"these data cannot tell whether it is within {tolerance:.0%} of its limit"
@@ -193,6 +194,14 @@ def _explain_doubt(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> 
         reason = "at every lag the modes have met round the ring"
         return UNDECIDED, reason, advice.longer_ring(analysis, factor)
     fit, peak = mode.l1[max(clear, default=0)], mode.peaks[max(clear, default=0)]
+    peaks = next(one for one in analysis.lags if one.lag == peak.lag).profiles
+    profile = peaks[mode.number]
+    if (profile.weights > 0).sum() < 2:
+        return UNDECIDED, "one group of configurations gives no error", "raise P to 16 or more"
+    # A peak that is lost in the noise gets a huge spread, and would seem to overlap or to fill.
+    noise = max(one.error.mean() * math.sqrt(one.width * one.spread) for one in peaks)
+    if noise > _LOST:
+        return UNDECIDED, "the peaks hardly stand out of the noise", advice.more_samples(5)
     if (ring := readings.ring_share(mode, analysis.lags, peak.lag)) > _FULL_RING:
         return UNDECIDED, "the peak fills the ring", advice.longer_ring(analysis, ring / WIDE)
     if not clear:
@@ -201,13 +210,10 @@ def _explain_doubt(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> 
     if swamped := _swamped(analysis, mode):
         return swamped
     status = peak.status if verdict.quantity == "z" else fit.status
-    profile = next(one for one in analysis.lags if one.lag == peak.lag).profiles[mode.number]
     longer = advice.longer_lags(analysis, mode, 16 * peak.lag)
     if status.startswith("unresolved"):
         finer = "lower `resolution`" if profile.width > 1 else longer
         return UNDECIDED, "the peak is too narrow for its bins", finer
-    if (profile.weights > 0).sum() < 2:
-        return UNDECIDED, "one group of configurations gives no error", "raise P to 16 or more"
     if verdict.quantity == "z" and peak.lag < LEAST_LEVER * mode.peaks[clear[0]].lag:
         reason = "z needs two lags a factor of 2 apart, at which the peak is clear of the others"
         return UNDECIDED, reason, longer

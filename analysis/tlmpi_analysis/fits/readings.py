@@ -106,7 +106,7 @@ def feels_ring(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> b
 
 
 def _centre(fit: FourierFit) -> float:
-    return math.prod(used.lag ** (used.weight * used.momenta) for used in fit.ranges)
+    return float(math.prod(used.lag ** (used.weight * used.momenta) for used in fit.ranges))
 
 
 def _exponents(mode: ModeAnalysis) -> list[Reading]:

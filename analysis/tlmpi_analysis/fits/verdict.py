@@ -67,7 +67,7 @@ def _estimate(mode: ModeAnalysis, verdict: Verdict) -> str:
 
 
 def _drift(drift: Estimate, since: float) -> str:
-    if math.isnan(drift.value):
+    if math.isnan(drift.error):
         return ""
     percent = str(Estimate(100 * drift.value, 100 * drift.error))
     return f", after a drift of {'+' * (percent[0] != '-')}{percent}% since lag {_lag(since)}"

@@ -23,7 +23,7 @@ def umbilic():
 def test_two_independent_taseps_give_the_width_and_z_of_one():
     def measured(lanes):
         model, lags = Model([0.5] * lanes, right=[1] * lanes), [25.0, 200.0]
-        plan = plan_for(model, L=6000, P=64, M=80, tau=25.0, lags=lags, seed=lanes)
+        plan = plan_for(model, L=6000, P=256, M=10, tau=25.0, lags=lags, seed=lanes)
         return analyse(run_of(plan))
 
     one, two = measured(1), measured(2)

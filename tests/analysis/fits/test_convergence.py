@@ -57,7 +57,7 @@ def test_simulated_symmetric_exclusion_converges_to_its_exact_d():
         ("tasep", (1.02, 1.01, 1.0), 0.002, "converged", "within 5%"),
         ("tasep", (1.2, 1.2, 1.2), 0.002, "not converged", "exact for KPZ"),
         ("tasep", (1.4, 1.2, 1.0), 0.002, "not converged", "still drifting"),  # it only crosses 1
-        ("tasep", (1, 1, 1), 0.1, "undecided", "Raise P or M"),
+        ("tasep", (1, 1, 1), 0.1, "undecided", "Raise P"),
         ("symmetric", (2, 2, 2), 0.002, "converged", "does not predict D"),
         ("symmetric", (1, 1.2, 1.4), 0.002, "not converged", "Extend the lags"),
     ],
@@ -97,6 +97,7 @@ def test_levy_mode_has_converged_once_its_diffusion_has_faded(synthetic, diffusi
         ({"model": "tasep", "groups": 1}, "undecided", "raise P to 16"),
         ({"model": "symmetric", "lags": [10, 40], "resolution": 50}, "undecided", "`resolution`"),
         ({"L": 1000, "lags": [2000, 4000]}, "undecided", "raise L"),
+        ({"lags": [1000], "noise": 3.0}, "undecided", "raise P"),
         ({"lags": [20, 40]}, "not converged", "extend the lags"),
     ],
 )
