@@ -53,8 +53,9 @@ def sections(analysis: Analysis) -> list[Section]:
     def table(*names: str) -> list[Table]:
         return [fitted[name] for name in names if name in fitted]
 
-    levy = [mode for mode in modes if mode.prediction.kind == LEVY and has_shape(mode.prediction)]
-    fourier = [mode for mode in levy if mode.fourier and math.isfinite(mode.fourier.scale)]
+    shaped = [mode for mode in modes if has_shape(mode.prediction)]
+    levy = [mode for mode in shaped if mode.prediction.kind == LEVY]
+    fourier = [mode for mode in levy if mode.fourier and math.isfinite(mode.fourier.diffusion)]
     l1 = [fit for mode in modes for fit in mode.l1 if math.isfinite(fit.scale)]
     compared = [mode for mode in modes if any(math.isfinite(fit.ratio) for fit in mode.l1)]
     peaks = any(math.isfinite(peak.height) for mode in modes for peak in mode.peaks)
@@ -77,7 +78,7 @@ def sections(analysis: Analysis) -> list[Section]:
         Section(
             "Collapses",
             each(figures.collapse, "Position space", (m for m in modes if m.collapse_z > 0))
-            + each(figures.momentum_collapse, "Momentum space, without the bins' window", levy)
+            + each(figures.momentum_collapse, "Momentum space, without the bins' window", shaped)
             + plot(figures.modes, "The diagonal of S in the basis of the modes."),
             [],
         ),
@@ -86,7 +87,7 @@ def sections(analysis: Analysis) -> list[Section]:
             plot(figures.ratios, "The scales of the L1 fits, over theory's.", compared)
             + plot(
                 figures.amplitudes,
-                "The same as the model-independent coefficients of the paper.",
+                "The same fits, as the paper's coefficients a_s and a_h.",
                 any(mode.amplitude for mode in compared),
             )
             + plot(
