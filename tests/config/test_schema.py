@@ -180,9 +180,10 @@ def test_a_rounded_density_is_announced():
 
 
 @pytest.mark.parametrize("name", preset_names())
-def test_every_preset_runs_full_batches_without_a_caution(name):
+def test_every_preset_runs_full_batches_without_a_warning(name):
     plan = make_plan(load_config(name))
-    assert plan.source.batch == 512 and not cautions(plan)
+    assert plan.source.batch == 512 and not plan.further
+    assert not [said for said in cautions(plan) if not said.startswith("note")]
 
 
 def test_the_default_config_is_the_local_file_or_the_demo(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """The [run] table."""
 
+import contextlib
 import re
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from tlmpi.config.lags import read_lags
 from tlmpi.config.values import listed, number, require, whole, whole_or
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import WIDEST_BATCH
+from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,20 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         lags=read_lags(table["lags"]),
         seed=whole("seed", table["seed"], 0) if "seed" in table else None,
         resolution=whole_or("auto", "resolution", table.get("resolution", "auto"), L // 2),
-        batch=whole_or("auto", "batch", table.get("batch", "auto"), WIDEST_BATCH),
+        batch=_batch(table.get("batch", "auto")),
         observables=_observables(table.get("observables", [])),
+    )
+
+
+def _batch(value: Any) -> int | None:
+    wide = (2 * FULL_BATCH, WIDEST_BATCH)
+    with contextlib.suppress(TlmpiError):
+        batch = whole_or("auto", "batch", value)
+        if batch is None or batch <= FULL_BATCH or batch in wide:
+            return batch
+    raise TlmpiError(
+        f"batch = {value} is not allowed; give a whole number from 1 to {FULL_BATCH}, "
+        f'{wide[0]} or {wide[1]}, or "auto"'
     )
 
 

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from tlmpi.config.schema import Config, RunSettings
 from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
 from tlmpi.physics.peak_sizes import full_widths
-from tlmpi.plan import make_plan
-from tlmpi.plan.experiment import Plan
-from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, TICKS_PER_CONFIGURATION
+from tlmpi.plan.experiment import Experiment, Plan
+from tlmpi.plan.grids import choose_grids
+from tlmpi.plan.independence import (
+    FEWEST_GROUPS,
+    SITES_PER_CONFIGURATION,
+    TICKS_PER_CONFIGURATION,
+    Sharing,
+)
 
 EVENTS = 2e10  # in the whole run: some minutes of one core
 DOUBLINGS = (5, 4)  # from the shortest lag to the longest: the first that the events pay for
@@ -42,8 +46,11 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
         least = max(_shortest_ring(found, lags[-1]), budget / (rate * DURATIONS[1] * lags[-1]))
         L = int(next(size for size in _round_numbers(least) if size % 1000 == 0))
         M = round(ORIGINS_IN_A_LAG * max(1, budget / (rate * L * lags[-1]) - 1)) + 1
-        run = RunSettings(L, P, M, lags[-1] / ORIGINS_IN_A_LAG, lags, seed, None, None)
-        return make_plan(Config(model, run, "the design", ""))
+        tau = lags[-1] / ORIGINS_IN_A_LAG
+        grids = choose_grids(model, L, M, tau, lags, None)
+        # As one stage, so that the batch is the one which serves every lag.
+        source = Sharing(model, L).source(P, grids, seed, None)
+        return Plan(Experiment(model, L, M, tau, None, grids), source)
 
     def merit(plan: Plan) -> tuple[int, float]:
         return plan.source.batch, min(APART, _distance(found, plan.experiment.lags[-1]))
