@@ -15,5 +15,5 @@ CONFIG=${CONFIG:-example1}
 OUTPUT=${OUTPUT:-run.h5}
 
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
     python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK" --set P=fill "$@"

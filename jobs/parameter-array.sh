@@ -19,7 +19,7 @@ VALUES=(0.2 0.3 0.4 0.5)
 
 value=${VALUES[$SLURM_ARRAY_TASK_ID]:?--array has more tasks than VALUES has entries}
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
     python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --threads "$SLURM_CPUS_PER_TASK" \
     --set "$KEY=$value" "$@"
 status=$?

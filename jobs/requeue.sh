@@ -16,7 +16,7 @@ CONFIG=${CONFIG:-example1}
 OUTPUT=${OUTPUT:-run.h5}
 
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
     python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK" "$@"
 status=$?
 if [ "$status" -eq 75 ]; then  # unfinished, with all work saved

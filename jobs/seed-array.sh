@@ -18,7 +18,7 @@ MPI=${MPI:-pmi2}  # pmi2 for MPICH and Intel MPI, pmix for Open MPI
 CONFIG=${CONFIG:-example1}
 
 source "$VENV/bin/activate"
-srun --mpi="$MPI" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
     python -m tlmpi "$CONFIG" -o "seed-$SLURM_ARRAY_TASK_ID.h5" --threads "$SLURM_CPUS_PER_TASK" \
     --set "seed=$SLURM_ARRAY_TASK_ID" "$@"
 status=$?

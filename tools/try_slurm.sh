@@ -41,6 +41,8 @@ begin() {
 hurry() { rm -f slow-*; }
 is_working() { grep -qs '"done": 0\.0*[1-9]' run.h5.checkpoints/lock-*; }
 await_work() { await 120 "the run did not start" is_working; }
+has_checkpoints() { [ "$(find run.h5.checkpoints -name 'batch-*.h5' 2> /dev/null | wc -l)" = 2 ]; }
+await_checkpoints() { await 120 "no checkpoints were written" has_checkpoints; }
 
 on_both_nodes() {  # log, then options for tlmpi
     local log=$1
@@ -63,6 +65,7 @@ has_left_the_queue() {
 }
 
 drain() { await 600 "the queue did not empty" has_left_the_queue; }
+ended_with() { on head scontrol show job "$1" | grep "ExitCode=$2:0" > /dev/null; }
 
 has_straight_bits() {
     python -W ignore - "$D/straight.h5" "$@" <<'END' || fail "a result differs from the straight run"

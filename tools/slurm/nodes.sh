@@ -4,13 +4,12 @@ alone_on() {  # node, log, then options for tlmpi
     on "$1" python -m tlmpi "$CONFIG" -o run.h5 "${@:3}" &> "$2.out" < /dev/null
 }
 
-has_checkpoints() { [ "$(find run.h5.checkpoints -name 'batch-*.h5' 2> /dev/null | wc -l)" = 2 ]; }
 is_requeued() { [[ $(on head squeue --noheader --jobs="$1" --format=%T) = PENDING ]]; }
 
 lock() {
     on_both_nodes first --checkpoint-every 2s &
     local first=$!
-    await 120 "no checkpoints were written" has_checkpoints
+    await_checkpoints
     ! alone_on node2 second || fail "a second job was let in"
     expect "another job \(process [0-9]+ on node1, SLURM job"
     on head python -m tlmpi status run.h5 &> status.out
@@ -53,7 +52,7 @@ death_of() {  # node. SLURM requeues the job, which goes on with the node that i
     local id
     id=$(on head sbatch --parsable --nodes=1-2 --ntasks=2 --cpus-per-task=1 --time=20 \
         "$repository/jobs/requeue.sh" --checkpoint-every 2s)
-    await 120 "no checkpoints were written" has_checkpoints
+    await_checkpoints
     crash "$1"
     await 300 "the job was not requeued" is_requeued "$id"
     drain

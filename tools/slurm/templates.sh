@@ -5,7 +5,6 @@ submit() {  # template, then more options for sbatch
         "$repository/jobs/$1.sh"
 }
 
-ended_with() { on head scontrol show job "$1" | grep "ExitCode=$2:0" > /dev/null; }
 
 went_through_a_limit() {  # results
     drain
