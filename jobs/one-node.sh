@@ -17,5 +17,6 @@ CONFIG=${CONFIG:-example1}
 OUTPUT=${OUTPUT:-run.h5}
 
 source "$VENV/bin/activate"
+unset OMP_NUM_THREADS  # some sites set it to 1; without it, tlmpi uses the cores of the job
 srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
-    python -m tlmpi "$CONFIG" -o "$OUTPUT" --threads "$SLURM_CPUS_PER_TASK" "$@"
+    python -m tlmpi "$CONFIG" -o "$OUTPUT" "$@"

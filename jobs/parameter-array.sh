@@ -19,9 +19,9 @@ VALUES=(0.2 0.3 0.4 0.5)
 
 value=${VALUES[$SLURM_ARRAY_TASK_ID]:?--array has more tasks than VALUES has entries}
 source "$VENV/bin/activate"
+unset OMP_NUM_THREADS  # some sites set it to 1; without it, tlmpi uses the cores of the job
 srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
-    python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --threads "$SLURM_CPUS_PER_TASK" \
-    --set "$KEY=$value" "$@"
+    python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --set "$KEY=$value" "$@"
 status=$?
 if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
     scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"

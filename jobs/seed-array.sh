@@ -18,8 +18,9 @@ MPI=${MPI:-pmi2}  # pmi2 for MPICH and Intel MPI, pmix for Open MPI
 CONFIG=${CONFIG:-example1}
 
 source "$VENV/bin/activate"
+unset OMP_NUM_THREADS  # some sites set it to 1; without it, tlmpi uses the cores of the job
 srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
-    python -m tlmpi "$CONFIG" -o "seed-$SLURM_ARRAY_TASK_ID.h5" --threads "$SLURM_CPUS_PER_TASK" \
+    python -m tlmpi "$CONFIG" -o "seed-$SLURM_ARRAY_TASK_ID.h5" \
     --set "seed=$SLURM_ARRAY_TASK_ID" "$@"
 status=$?
 if [ "$status" -eq 75 ]; then  # unfinished, with all work saved

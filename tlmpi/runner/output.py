@@ -49,7 +49,7 @@ class Output:
         self.lock: Lock | None = None
         self.together = False  # whether the ranks write the result with parallel HDF5
 
-    def claim(self, config: Config, fresh: Plan, whole_batches: bool) -> Claim:
+    def claim(self, config: Config, fresh: Plan, whole_batches: bool = False) -> Claim:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
 
@@ -58,7 +58,7 @@ class Output:
             return (continuing(old, self.path) if old else fresh), old
 
         def continuing(old: Result, holder: Path) -> Plan:
-            return compatibility.continued(old, fresh, config, holder, whole_batches)
+            return compatibility.continued(old, fresh, config, holder)
 
         plan, old = look()
         if not (old and old.sources == plan.sources):

@@ -12,10 +12,6 @@ from tlmpi.storage import hdf5
 from tlmpi.storage.atomic import NO_SPACE, draft_of, identity, publish, writing
 
 
-def writes_together(world: World) -> bool:
-    return world.size > 1 and hdf5.parallel_hdf5()
-
-
 def reduce_sums(world: World, result: Result, together: bool = False) -> range:
     """Add up the ranks' tallies in place. Return the lags whose totals this rank now has."""
     tally, writers = result.tally, world.size if together else 1

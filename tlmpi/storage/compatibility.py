@@ -35,9 +35,7 @@ def changed_code(old: Experiment, new: Experiment) -> list[tuple[str, str]]:
     return [pair for pair in old.observables if pair not in new.observables]
 
 
-def continued(
-    old: Result, plan: Plan, config: Config, holder: Path, whole_batches: bool = False
-) -> Plan:
+def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
     """`plan` with the choices of `old`, which it must match but for a higher P or more lags."""
     if len(old.seeds) > 1:
         raise TlmpiError(

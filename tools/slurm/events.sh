@@ -1,4 +1,4 @@
-# The rows of the table of events in docs/clusters.md in which SLURM has a part.
+# The rows of the table of events in docs/clusters.md in which SLURM or a launcher has a part.
 
 start_srun() {  # options for srun
     # A script's background processes would ignore SIGINT.
@@ -100,6 +100,17 @@ prompt_of_a_step() {
     has_straight_bits run.h5
 }
 
+terminal_closed() {  # on mpirun. No checkpoint falls due, so only the hangup can save the work.
+    on node1 env --default-signal OMPI_ALLOW_RUN_AS_ROOT{,_CONFIRM}=1 \
+        bash -c 'echo $$ > terminal.pid; exec script -qec "$0" first.out < <(sleep 600)' \
+        "mpirun -n 2 python -m tlmpi $CONFIG -o run.h5 --checkpoint-every 1h" &> /dev/null &
+    await_work
+    on node1 kill -KILL "$(cat terminal.pid)"
+    await_checkpoints
+    sleep 5
+    resumes
+}
+
 options=()
 side_by_side cancelled warned ctrl_c srun_terminated slow_exit rank_killed limit_extended \
-    wrong_launcher prompt_of_a_step
+    wrong_launcher prompt_of_a_step terminal_closed

@@ -32,15 +32,17 @@ unshared_folder() {
 memory() {
     large() {  # log, nodes
         on head srun --mpi="$MPI" --ntasks=2 --nodelist="$2" python -m tlmpi example1 -o run.h5 \
-            --set L=1000000 --set P=512 --set batch=256 --set M=1 --set 'lags=[1]' \
+            --set L=300000 --set P=512 --set batch=256 --set M=1 --set 'lags=[1]' \
             --set resolution=1000 &> "$1.out" < /dev/null
     }
     give_memory node1 1000
     give_memory node2 10
     ! large small-node node1,node2 || fail "only rank 0's node was checked"
     [ "$(grep -c "does not fit in memory" small-node.out)" = 1 ] || fail "not one message"
-    give_memory node1 "$ROOM_FOR_ONE"
-    give_memory node2 "$ROOM_FOR_ONE"
+    local room  # for one and a half ranks
+    room=$(sed -nE 's/.* ([0-9]+)[.0-9]* MB more than the 1 rank.*/\1 * 3 \/ 2/p' small-node.out)
+    give_memory node1 $((room))
+    give_memory node2 $((room))
     ! large one-node node1 || fail "two ranks were let into the room for one"
     grep -q "does not fit in memory" one-node.out || fail "the refusal has another cause"
     large two-nodes node1,node2 || fail "ranks on other nodes were counted"
@@ -63,7 +65,6 @@ death_of() {  # node. SLURM requeues the job, which goes on with the node that i
     echo "passed: death_of $1"
 }
 
-ROOM_FOR_ONE=250  # megabytes
 side_by_side lock unshared_folder
 side_by_side memory
 for node in node1 node2; do
