@@ -1,16 +1,26 @@
 """python -m tlmpi plan: what a run would cost, before any is spent."""
 
 import argparse
-import math
+from collections.abc import Sequence
 
 from tlmpi.batch import kernel_path
 from tlmpi.cluster import machine
+from tlmpi.cluster.placement import foreseen
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count
-from tlmpi.cost.calibration import batch_seconds
+from tlmpi.config.schema import Config
+from tlmpi.cost.calibration import MEASURED_CELLS, task_seconds
 from tlmpi.cost.footprint import footprint
+from tlmpi.errors import TlmpiError
+from tlmpi.limits import FULL_BATCH
+from tlmpi.observables.blame import users_traceback
+from tlmpi.observables.loading import load_observables
+from tlmpi.observables.probe import Probe, observing, tried
 from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
-from tlmpi.runner.briefing import briefing, split_advice
+from tlmpi.plan.dealing import deal
+from tlmpi.plan.experiment import Plan
+from tlmpi.runner.advice import advice
+from tlmpi.runner.briefing import briefing
 from tlmpi.team import Team
 from tlmpi.units import show_bytes, show_duration
 
@@ -26,32 +36,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    ranks, path = arguments.ranks, kernel_path(arguments.kernel)
-    plan = make_plan(config_from(arguments), ranks)
-    source, here = plan.source, machine.my_cores()
-    cores = max(1, int(machine.core_share(here, [here])))
-    threads = machine.threads_asked(arguments.threads) or max(1, cores // ranks)
-    needs, busy = footprint(plan, threads), min(ranks, source.batches)
+    try:
+        plan, probes = _planned(config_from(arguments), arguments.ranks)
+        _show(plan, probes, arguments.ranks, arguments.threads, kernel_path(arguments.kernel))
+    except Exception as error:
+        if theirs := users_traceback(error):
+            raise TlmpiError(f"an observable failed\n{theirs}") from None
+        raise
+    return 0
+
+
+def _planned(config: Config, ranks: int) -> tuple[Plan, list[Probe]]:
+    observables = load_observables(config.require_run().observables, config.folder)
+    plan = make_plan(config, ranks, not all(one.parts_are_independent for one in observables))
+    if observables and footprint(plan, 1, widest=1).working > machine.node_memory():
+        raise TlmpiError("this ring is too long to try the observables on, in the memory free here")
+    probes = tried(observables, plan)
+    return observing(plan, probes), probes
+
+
+def _show(plan: Plan, probes: Sequence[Probe], ranks: int, asked: int | None, path: str) -> None:
+    shares = deal(plan, ranks)
+    busy, spans = len(shares), [task.span for share in shares for task in share]
+    placement = foreseen(ranks, busy, asked)
+    threads, widest = placement.threads[0], max(FULL_BATCH, *(b - a for a, b in spans))
+    needs = footprint(plan, threads, probes, widest)
     print(f"Plan for {plan.name} on {ranks} rank(s)")
     print(*briefing(plan, needs, ranks, busy, threads, path), sep="\n", flush=True)
 
-    timed_threads = min(threads, cores)
-    seconds = batch_seconds(plan, min(source.batch, source.P), path, Team(timed_threads))
-    seconds *= timed_threads / threads
-    wall = START_AND_END + math.ceil(source.batches / ranks) * seconds
+    here = machine.my_cores()
+    cores = max(1, int(machine.core_share(here, [here])))
+    with Team(min(threads, cores)) as team:
+        seconds = task_seconds(plan, shares, path, team, probes) * team.threads / threads
     print(
-        f"  time    about {show_duration(wall)}, or "
-        f"{source.batches * seconds * threads / 3600:.3g} core-hours"
+        f"  time    about {show_duration(START_AND_END + seconds.max())}, or "
+        f"{seconds.sum() * threads / 3600:.3g} core-hours"
     )
+    model = plan.experiment.model
+    if probes and plan.experiment.L * model.lanes * model.m > MEASURED_CELLS:
+        print("note: that leaves out the observables, which are not timed on so long a ring")
     if busy * threads > cores:
         print(f"note: that time is for {busy * threads} cores like these; this machine has {cores}")
-    if needs.working > machine.node_memory():
+    if needs.memory > machine.node_memory():
         print(
             f"warning: one rank does not fit in the {show_bytes(machine.node_memory())} of memory "
             "free here"
         )
-    for line in cautions(plan) + split_advice(
-        plan, source.batches, ranks, threads, max(cores, ranks * threads)
-    ):
+    for line in cautions(plan) + advice(plan, len(spans), ranks, placement):
         print(line)
-    return 0

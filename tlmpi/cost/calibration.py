@@ -3,29 +3,62 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from scipy import fft
+import numpy as np
 
+from tlmpi.arrays import Array
 from tlmpi.batch import Batch
-from tlmpi.observables.structure_function import StructureFunction, transform_sizes
+from tlmpi.observables.chunks import Chunks
+from tlmpi.observables.probe import Probe
+from tlmpi.observables.structure_function import StructureFunction
 from tlmpi.observables.tally import Tally
+from tlmpi.plan.dealing import Task
+from tlmpi.plan.effort import BIN, batch_effort
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.schedule import Stop, stops
+from tlmpi.plan.source import STAGE
 from tlmpi.team import Team
 
 # A ring this large is out of cache already, and time is linear in L beyond it.
 TRIAL_CELLS = 400_000
-TRIAL_NUMBERS = 2e6  # in the FFTs of one timed measurement
+MEASURED_CELLS = 12_000_000  # a longer ring's measurements are counted, not timed
+MEASURED_NUMBERS = 2**21  # cells, in all the configurations whose measuring is timed
 STOPS_COUNTED, KINDS_TIMED = 50_000, 8
 KERNEL_SECONDS, MEASURING_SECONDS = 2.0, 1.5
 
 
-def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
-    """The wall time of one batch of `size` configurations."""
+def task_seconds(
+    plan: Plan, shares: list[list[Task]], path: str, team: Team, probes: Sequence[Probe] = ()
+) -> Array:
+    """The wall time of each rank's tasks. One of each stage is timed, and effort gives the rest."""
+    stages = np.zeros((len(shares), len(plan.stages)))
+    sizes = [1] * len(plan.stages)
+    for efforts, share in zip(stages, shares, strict=True):
+        for first, stop in (task.span for task in share):
+            part = plan.stage_of((first, stop))
+            efforts[first // STAGE] += batch_effort(part.experiment, part.source, stop - first)
+            sizes[first // STAGE] = max(sizes[first // STAGE], stop - first)
+    patience = np.sqrt(stages.sum(axis=0) / stages.sum())
+    return stages @ [
+        batch_seconds(part, size, path, team, probes, share)
+        / batch_effort(part.experiment, part.source, size)
+        for part, size, share in zip(plan.stages, sizes, patience, strict=True)
+    ]
+
+
+def batch_seconds(
+    plan: Plan,
+    size: int,
+    path: str,
+    team: Team,
+    probes: Sequence[Probe] = (),
+    patience: float = 1.0,
+) -> float:
+    """The wall time of `size` configurations of a one-stage plan. `patience` scales the trial."""
     experiment, source = plan.experiment, plan.source
     model = experiment.model
     schedule = list(islice(stops(plan), STOPS_COUNTED))
@@ -40,17 +73,16 @@ def batch_seconds(plan: Plan, size: int, path: str, team: Team) -> float:
         model, densities=tuple(min(max(rho, 1 / L), model.m - 1 / L) for rho in model.densities)
     )
     batch = Batch(trial, L, source, 0, size, path, team)
-    drawing = _timed(batch.draw, 0.0)
-    batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
+    drawing = _timed(batch.draw, 0.0)  # with the first touch of memory, which is slow
+    batch.advance(0, 2, 0.0, 1)
 
-    seconds = _timed(batch.rows, 0.1) * len(schedule)
-    seconds += _evolving(batch, schedule, source.paired_epoch)
-    return (drawing + whole * seconds) * experiment.L / L + whole * _measuring(
-        plan, batch, schedule
-    )
+    seconds = _timed(batch.rows, 0.1 * patience) * len(schedule)
+    seconds += _evolving(batch, schedule, source.paired_epoch, KERNEL_SECONDS * patience)
+    measuring = _measuring(plan, size, path, probes, schedule, MEASURING_SECONDS * patience)
+    return (drawing + whole * seconds) * experiment.L / L + whole * measuring / team.threads
 
 
-def _evolving(batch: Batch, schedule: list[Stop], longest_paired: float) -> float:
+def _evolving(batch: Batch, schedule: list[Stop], longest_paired: float, budget: float) -> float:
     """The time to run the epochs of a schedule, from timing each kind of epoch in it."""
     kinds: Counter[tuple[float, int, bool]] = Counter()
     for stop in schedule:
@@ -62,7 +94,7 @@ def _evolving(batch: Batch, schedule: list[Stop], longest_paired: float) -> floa
     for (epoch, shift_every, paired), epochs in common:
         at_once = max(1, min(shift_every, 32)) * (1 + 10_000 // batch.L)
         step = partial(_advance, batch, at_once, epoch, shift_every, paired)
-        seconds += _timed(step, KERNEL_SECONDS * epoch * epochs / whole) * epochs / at_once
+        seconds += _timed(step, budget * epoch * epochs / whole) * epochs / at_once
         covered += epoch * epochs
     return seconds * whole / covered if common else 0.0
 
@@ -71,54 +103,65 @@ def _advance(batch: Batch, epochs: int, duration: float, shift_every: int, paire
     batch.advance(batch.next_epoch, epochs, duration, shift_every, paired)
 
 
-def _measuring(plan: Plan, batch: Batch, schedule: list[Stop]) -> float:
-    """A stop costs one part for each set of bins that is due, and one for each lag on them."""
-    experiment, grids = plan.experiment, plan.experiment.grids
-    leader = [next(g for g in grids if g.bins_key == grid.bins_key) for grid in grids]
-    sets = Counter(grid for stop in schedule for grid in {leader[lag] for lag, _ in stop.due})
-    pairs = Counter(leader[lag] for stop in schedule for lag, _ in stop.due)
-    rows, seconds = batch.rows(), 0.0
-    for grid in sets:
-        # The shorter ring gets bins that make its FFT as awkward as the real one, and no more.
-        length = transform_sizes(experiment.L, grid)[1]
-        ring = max(1, batch.L // grid.width)
-        ring = ring if batch.L == experiment.L else _fast_length_up_to(ring)
-        width = min(grid.width, batch.L)
-        L = experiment.L if batch.L == experiment.L else ring * width
-        small = replace(grid, width=width, bins=max(1, grid.bins * L // experiment.L))
-        if small.has_long_waves:
-            small = small.with_long_waves(L, experiment.model.lanes)
-        trial = replace(
-            plan, experiment=replace(experiment, model=batch.model, L=L, grids=(small, small))
+def _measuring(
+    plan: Plan, size: int, path: str, probes: Sequence[Probe], schedule: list[Stop], budget: float
+) -> float:
+    """One core's time, from measuring a few configurations of the real ring, which stand still.
+
+    A stop costs one part for each group, and one for each configuration.
+    """
+    experiment, source = plan.experiment, plan.source
+    cells = experiment.L * experiment.model.lanes * experiment.model.m
+    if cells > MEASURED_CELLS:
+        bins = sum(1 / experiment.grids[lag].width for stop in schedule for lag, _ in stop.due)
+        return 1e-9 * BIN * bins * experiment.L * experiment.model.lanes * size
+    in_group = min(size, source.batch // source.parts)
+    most = min(in_group, max(3, MEASURED_NUMBERS // cells))
+    batch = Batch(experiment.model, experiment.L, source, 0, most, path, Team())
+    batch.draw()
+    rows, one_group = batch.rows(), replace(plan, source=replace(source, parts=1))
+
+    def replay(members: int, stops_wanted: list[Stop], budget: float) -> tuple[float, int]:
+        where = one_group, batch, Tally.empty(experiment, 1), range(members), 0
+        recorders = [StructureFunction(*where), *(Chunks(probe, *where) for probe in probes)]
+        started, passed = time.process_time(), 0
+        for passed, stop in enumerate(stops_wanted, 1):
+            for recorder in recorders:
+                recorder.measure(stop, rows)
+            if stop.due and time.process_time() - started > budget:
+                return time.process_time() - started, passed
+        return time.process_time() - started, passed
+
+    def weight(some: list[Stop]) -> float:
+        """An observable sees every site, and S only bins."""
+        due = sum(
+            1 / experiment.grids[lag].width + len(probes) / 8
+            for stop in some
+            for lag, _ in stop.due
         )
-        trial_length = transform_sizes(L, small)[1]
-        taken = min(
-            batch.size,
-            max(batch.team.threads, int(TRIAL_NUMBERS / batch.model.lanes / trial_length)),
-        )
-        tally = Tally.empty(trial.experiment, plan.source.groups)
-        estimator = StructureFunction(trial, batch, tally, range(taken), 0)
+        return due + len(some) * (len(probes) / 8 + 1e-3)
 
-        def measure(lags: int, estimator: StructureFunction = estimator) -> None:
-            estimator.measure(Stop(0.0, 0, 0.0, 0, 0, ((1, 0),) * lags), rows)
-
-        budget = MEASURING_SECONDS / len(sets) / 2
-        one, three = _timed(lambda: measure(1), budget), _timed(lambda: measure(3), budget)
-        cost = one * sets[grid] + max(0.0, three - one) / 2 * (pairs[grid] - sets[grid])
-        seconds += cost * batch.size / taken * length / trial_length
-    return seconds
-
-
-def _fast_length_up_to(length: int) -> int:
-    return next(n for n in range(length, 0, -1) if fft.next_fast_len(n, real=True) == n)
+    replay(1, schedule, 0.0)  # the first call of a transform is slow
+    several, passed = replay(most, schedule, budget)
+    one = replay(1, schedule[:passed], math.inf)[0] if most < in_group else several / most
+    each = max(several - one, several / 4) / max(1, most - 1)
+    of_group = several + each * (in_group - most)
+    return of_group * size / in_group * weight(schedule) / weight(schedule[:passed])
 
 
 def _timed(task: Callable[[], object], budget: float) -> float:
-    """The mean time of a task that is repeated for about `budget` seconds, after a first go."""
-    started = time.perf_counter()
+    """The mean time of a task that is repeated for about `budget` seconds, after a first go.
+
+    On a busy machine, such as a login node, one thread's own time is the better guide.
+    """
+    started = _clocks()
     task()
-    warm, repeats = time.perf_counter(), 0
-    while time.perf_counter() - started < budget:
+    warm, repeats = _clocks(), 0
+    while min(_clocks() - started) < budget:
         task()
         repeats += 1
-    return (time.perf_counter() - warm) / repeats if repeats else warm - started
+    return float(min(_clocks() - warm) / repeats if repeats else min(warm - started))
+
+
+def _clocks() -> Array:
+    return np.array([time.perf_counter(), time.process_time()])

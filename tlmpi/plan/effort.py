@@ -12,9 +12,9 @@ from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.source import Source
 
 # An event takes at least the first time, or the second and for each full batch the third.
-SINGLE, PAIRED = (2.9, 0.8, 3.6), (4.0, 1.9, 3.1)
+SINGLE, PAIRED = (2.9, 0.9, 3.5), (4.1, 1.9, 3.2)
 SHIFT = 8.0  # a cell of a full batch
-BIN = 7.0  # correlating one bin of one lane of one sample
+BIN = 20.0  # correlating one bin of one lane of one sample
 DRAW = 0.9  # a cell of one configuration
 BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
 
