@@ -1,4 +1,4 @@
-"""Stated errors over the scatter between seeds, with default settings: the table in docs/errors.md.
+"""Stated errors over the scatter between seeds, with default settings: the tables of the manual.
 
 A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
 modes, and for S over the bins within two widths of each peak. With n seeds one mode's ratio is
@@ -6,6 +6,7 @@ good to 1 / sqrt(2 n).
 """
 
 import argparse
+import importlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,23 +21,32 @@ from tlmpi.runner.trajectory import simulate
 from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
 
 BOTH_WAYS = "densities=[0.55,0.45,0.05] right=[1,1,0.99] left=[0,0,0.99]"
-CASES = [
-    ("example1", "L=1000 P=512 M=2 tau=16 lags=[1,4,16]"),
-    ("example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
-    ("example1", "L=2000 P=512 M=2 tau=128 lags=[128,256]"),
-    ("example1", "L=4000 P=1000 M=1 lags=[1000,2000]"),
-    ("golden", "L=4000 P=512 M=1 lags=[1500]"),
-    ("kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
-    ("tasep", "L=1000 P=256 M=2 tau=30 lags=[1,30]"),
-    ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
-    ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
+CASES = [  # (the row's name, the preset, its settings)
+    ("example1", "example1", "L=1000 P=512 M=2 tau=16 lags=[1,4,16]"),
+    ("example1", "example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
+    ("example1", "example1", "L=2000 P=512 M=2 tau=128 lags=[128,256]"),
+    ("example1", "example1", "L=4000 P=1000 M=1 lags=[1000,2000]"),
+    ("golden", "golden", "L=4000 P=512 M=1 lags=[1500]"),
+    ("kpz-levy", "kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
+    ("tasep", "tasep", "L=1000 P=256 M=2 tau=30 lags=[1,30]"),
+    ("tasep", "tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
+    ("tasep at density 0.05", "tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
     # Paired hops, at about the shortest lag that has them.
-    ("example1", "L=4096 P=1000 M=1 lags=[3000]"),
-    ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
+    ("example1", "example1", "L=4096 P=1000 M=1 lags=[3000]"),
+    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[4200]"),
     # A lane that hops both ways, in the widest batch that is then paired.
-    ("tasep", f"L=2048 P=48 batch=48 M=1 lags=[3200] {BOTH_WAYS}"),
+    ("three lanes, one both ways", "tasep", f"L=2048 P=48 batch=48 M=1 lags=[3200] {BOTH_WAYS}"),
+    ("ssep", "ssep", "L=2048 P=512 M=1 lags=[800]"),
+    # About the shortest lag at which catalysts allow a full batch.
+    ("example1 with b = 0.4", "example1", "L=4000 P=512 M=1 lags=[700] b=0.4"),
+    ("example1, in stages", "example1", "L=4000 P=512 M=4 tau=500 lags=[1,10,100,2000]"),
+    # Wide batches, at about the shortest lag and ring that allow them.
+    ("example1", "example1", "L=4096 P=1024 batch=1024 M=1 lags=[5000]"),
+    ("example1", "example1", "L=8192 P=2048 batch=2048 M=1 lags=[3800]"),
+    ("tasep", "tasep", "L=8192 P=2048 batch=2048 M=1 lags=[3200]"),
 ]
 COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
+OTHER_TABLES = ("long-waves", "currents")  # each from a module beside this one
 
 
 def ratios(plans: Sequence[Plan]) -> dict[float, list[float]]:
@@ -76,29 +86,35 @@ def _pooled(samples: np.ndarray) -> float:
     )
 
 
+def print_table(seeds: int, cases: Sequence[tuple[str, str, str]]) -> None:
+    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
+    print("|---" * (5 + len(COLUMNS)) + "|")
+    for name, preset, settings in cases:
+        configs = (load_config(preset, [*settings.split(), f"seed={k}"]) for k in range(seeds))
+        plans = list(map(make_plan, configs))
+        sources = {lag: one.source for one in plans[0].stages for lag in one.experiment.lags}
+        for lag, row in ratios(plans).items():
+            source = sources[lag]
+            model = name + ", paired" * (source.paired_from <= lag)
+            groups = "batches" if source.parts == 1 else "parts"
+            cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)
+            print(
+                f"| {model} | {source.P} | {source.batch} | {groups} | {lag:g} | {cells} |",
+                flush=True,
+            )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=150)
-    parser.add_argument("--first", type=int, default=0, help="skip this many cases")
+    parser.add_argument("--first", type=int, default=0, help="skip this many cases of the peaks")
+    parser.add_argument("--only", choices=["peaks", *OTHER_TABLES], help="one of the tables")
     arguments = parser.parse_args()
-    seeds = range(arguments.seeds)
-    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
-    print("|---" * (5 + len(COLUMNS)) + "|")
-    for preset, settings in CASES[arguments.first :]:
-        plans = [
-            make_plan(load_config(preset, [*settings.split(), f"seed={seed}"])) for seed in seeds
-        ]
-        source = plans[0].source
-        name = preset + " at density 0.05" * ("densities" in settings)
-        name = "three lanes, one both ways" if BOTH_WAYS in settings else name
-        name += ", paired" * (source.paired_from < np.inf)
-        groups = "batches" if source.parts == 1 else "parts"
-        for lag, row in ratios(plans).items():
-            cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)
-            print(
-                f"| {name} | {source.P} | {source.batch} | {groups} | {lag:g} | {cells} |",
-                flush=True,
-            )
+    if arguments.only in (None, "peaks"):
+        print_table(arguments.seeds, CASES[arguments.first :])
+    for name in (name for name in OTHER_TABLES if arguments.only in (None, name)):
+        print()
+        importlib.import_module(f"error_bars_{name.replace('-', '_')}").print_table(arguments.seeds)
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def test_automatic_groups_are_many_and_none_is_empty(model, P, lag, L):
 
 
 def test_short_lags_get_whole_batches_as_groups():
-    source = plan_of(P=512, lags=[1, 1000]).sources[-1]
+    source = plan_of(P=512, lags=[1, 30]).source
     assert (source.batch, source.parts, source.groups) == (32, 1, 16)
 
 
@@ -107,7 +107,6 @@ def test_plan_names_the_costs_the_idle_ranks_and_the_lags_that_are_too_long(caps
         "MB a rank",
         "for the result",
         "P = 4096",
-        "--threads 4",
     ):
         assert part in text
     assert "too short for lag(s) 144000, 233000" in text

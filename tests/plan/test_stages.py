@@ -23,6 +23,7 @@ from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
 from tlmpi.runner.trajectory import Trajectory
 from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
+from tlmpi_analysis import profiles
 
 ROW = {"L": 40_000, "P": 512, "M": 12, "tau": 1000}
 SHORT = [1, 3, 10, 30, 100, 300, 1000]
@@ -36,10 +37,18 @@ def test_short_lags_leave_the_long_ones_their_full_batch_and_their_origins():
     plain = plan_of("example1", **ROW, lags=[3000, 10000])
     both = plan_of("example1", **ROW, lags=[*SHORT, 3000, 10000])
     assert both.source.batch == 512 and both.experiment.grids[-2:] == plain.experiment.grids
-    assert effort(both) < 2 * effort(plain)
-    longest = both.experiment.grids[-1]
-    for grid in both.experiment.grids:
-        assert grid.width / grid.origins <= longest.width / longest.origins
+    assert effort(both) < 1.6 * effort(plain)
+
+
+def test_a_short_lag_is_at_least_as_precise_as_the_longest():
+    plan = plan_of("example1", L=6000, P=512, M=8, tau=400, lags=[1, 10, 100, 3000])
+    assert min(source.P for source in plan.sources) < 512
+    run, noise = run_of(plan), []
+    for lag in run.lags:
+        peaks = [one.within(1) for one in profiles(run, lag)]
+        noise.append(np.mean([one.error.mean() / one.value.max() for one in peaks]))
+    # An error from 16 groups is itself uncertain by 18%, and this is a mean over three peaks.
+    assert max(noise[:-1]) < noise[-1] * (1 + 3 * 0.18 / np.sqrt(3))
 
 
 def test_a_resolution_set_by_hand_keeps_every_origin_in_every_stage():
@@ -63,7 +72,7 @@ def test_each_lag_has_one_stage_whose_groups_keep_the_rules(model, P, lags, rank
     plan = plan_for(model, L=L, P=P, M=9, tau=800, lags=sorted(lags), resolution=resolution)
     assert sorted(lag for one in plan.stages for lag in one.experiment.lags) == sorted(lags)
     assert plan.source.P == P and [one.stage for one in plan.sources] == [*range(len(plan.stages))]
-    assert plan.experiment.samples(plan.sources) == [P * g.origins for g in plan.experiment.grids]
+    assert min(plan.experiment.samples(plan.sources)) >= (9 * P if by_hand else min(P, 64))
     rules = Sharing(model, L)
     for one in plan.stages:
         assert one.source.groups >= FEWEST_GROUPS

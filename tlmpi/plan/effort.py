@@ -15,6 +15,7 @@ from tlmpi.plan.source import Source
 SINGLE, PAIRED = (2.9, 0.9, 3.5), (4.1, 1.9, 3.2)
 SHIFT = 8.0  # a cell of a full batch
 BIN = 20.0  # correlating one bin of one lane of one sample
+GROUP = 2  # samples' worth, for the inverse transforms of a group
 DRAW = 0.9  # a cell of one configuration
 BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
 
@@ -41,7 +42,9 @@ def batch_effort(experiment: Experiment, source: Source, size: int) -> float:
         evolving += time * (hops + SHIFT * cells * blocks / shift)
     measuring = BIN * model.lanes * sum(grid.origins / grid.width for grid in grids)
     fixed = BATCH + STOP * sum(grid.origins for grid in grids)
-    return fixed + experiment.L * (evolving + (measuring + DRAW * cells) * size)
+    groups = -(-size * source.parts // source.batch)  # each ends a measurement by itself
+    each = measuring * (size + GROUP * groups) + DRAW * cells * size
+    return fixed + experiment.L * (evolving + each)
 
 
 def stage_effort(experiment: Experiment, source: Source, block: int = WIDEST_BATCH) -> float:

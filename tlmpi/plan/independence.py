@@ -86,6 +86,7 @@ class Sharing:
             _likeness(model),
             kernel_sizes(model, L),
         )
+        self.sizes = sizes
         self.single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
         self.paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
         self._speeds, self._widths = sizes.fluid.velocities**2, cache(sizes.widths)

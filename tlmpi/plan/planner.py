@@ -38,7 +38,7 @@ def extended(plan: Plan, old: Experiment, sources: tuple[Source, ...], config: C
     """`plan`, made to keep an earlier run's choices. Lags that are new get stages of their own."""
     run, known = config.require_run(), set(old.lags)
     P = run.P or sources[0].P
-    sources = tuple(replace(one, P=P * (one.P // sources[0].P)) for one in sources)
+    sources = tuple(replace(one, P=-(-one.P * P // sources[0].P)) for one in sources)
     if grids := tuple(grid for grid in plan.experiment.grids if grid.lag not in known):
         new, longest = replace(old, grids=grids), plan.experiment.grids[-1]
         added = choose_stages(new, P, sources[0].seed, run.batch, plan.whole_batches, longest)

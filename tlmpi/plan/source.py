@@ -27,7 +27,7 @@ class Source:
     Epochs last `epoch` at most. While lag i is under way, shifts are shifts[i] apart at most.
     While no lag below `paired_from` is, hops are paired, and epochs last `paired_epoch` at most.
     It measures the lags in `origins`, with its own `tau`; with none listed, all the experiment's.
-    Stage 0 has the run's P, and a later one may have a multiple of it.
+    Stage 0 has the run's P, and a later one as many as its lags need.
     """
 
     seed: int

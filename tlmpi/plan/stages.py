@@ -14,7 +14,7 @@ from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
-from tlmpi.plan.independence import Sharing
+from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
 from tlmpi.plan.source import Origins, Source
 
 Stages = tuple[Source, ...]
@@ -23,6 +23,8 @@ WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_BATCH)
 GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some tenths of a second
 SPLIT_COST = 1.08  # that a wide batch may add where ranks run it a full batch each
 LAG_RATIO = 2.5  # between the lags at which a stage may begin
+ORIGINS_IN_A_LAG = 4  # that count as independent; about 3 were measured on Example 1
+FEWEST_SAMPLES = 64  # of a lag, unless P is less
 
 
 def choose_stages(
@@ -63,9 +65,9 @@ def choose_stages(
 
 
 def with_origins(experiment: Experiment, sources: Stages, P: int) -> Experiment:
-    """Each grid with the origins that its lag gets for each of P configurations."""
+    """Each grid with the origins that its lag gets for each of P configurations, rounded up."""
     grids = (
-        replace(grid, origins=grid.origins * source.P // P)
+        replace(grid, origins=-(-grid.origins * source.P // P))
         for source in sources
         for grid in experiment.measured_by(source).grids
     )
@@ -93,7 +95,7 @@ class _Options:
             wider = any(below < min(P, width) <= here for width in WIDTHS)
             if wider or grids[place].lag >= LAG_RATIO * grids[self.cuts[-1]].lag:
                 self.cuts.append(place)
-        self.below = cache(self._below)
+        self.below, self._needed = cache(self._below), cache(self._needed_origins)
 
     def all(self, most: int, thinned: bool) -> Iterator[Stages]:
         """Each way to end stage 0, with the cheapest stages for the lags below it.
@@ -105,10 +107,7 @@ class _Options:
         for cut in self.cuts:
             grids = self.grids[cut:]
             source = self.rules.source(self.P, grids, self.seed, None, most)
-            if thinned and source.paired_from < math.inf:
-                grids = tuple(
-                    self._thinned(one) if one.lag < source.paired_from else one for one in grids
-                )
+            grids = tuple(map(self._thinned, grids)) if thinned else grids
             yield self._listing(source, grids), *self.below(cut, thinned)
 
     def _below(self, stop: int, thinned: bool) -> Stages:
@@ -121,17 +120,34 @@ class _Options:
         return min(options, key=lambda stages: run_effort(self.experiment, stages), default=())
 
     def _fresh(self, grids: tuple[Grid, ...], thinned: bool) -> Source:
-        copies = max((self._thinned(grid) if thinned else grid).origins for grid in grids)
+        origins = max(self._needed(grid) if thinned else grid.origins for grid in grids)
+        P = self.P * math.ceil(origins)
+        if origins < 1:
+            P = min(P, max(FEWEST_SAMPLES, FEWEST_GROUPS * math.ceil(origins * P / FEWEST_GROUPS)))
         grids = tuple(replace(grid, stride=1, origins=1) for grid in grids)
-        return self._listing(self.rules.source(copies * self.P, grids, self.seed, None), grids)
+        return self._listing(self.rules.source(P, grids, self.seed, None), grids)
 
     def _thinned(self, grid: Grid) -> Grid:
-        """A peak's relative noise goes as sqrt(width / origins). Keep it to the longest lag's."""
-        needed = math.ceil(self.longest.origins * grid.width / self.longest.width)
-        if self.experiment.resolution or needed >= grid.origins:
+        if (needed := math.ceil(self._needed(grid))) == grid.origins:
             return grid
         stride = grid.stride * ((grid.origins - 1) // max(1, needed - 1))
         return replace(grid, stride=stride, origins=needed)
+
+    def _needed_origins(self, grid: Grid) -> float:
+        """All, unless the lag slows the run: then enough to be as precise as the longest lag.
+
+        A peak's relative noise goes as sqrt(width / samples), and origins that are much closer
+        than their lag count as one.
+        """
+        experiment, longest, peaks = self.experiment, self.longest, self.rules.sizes
+        alone, best = (self.rules.source(self.P, [one], self.seed, None) for one in (grid, longest))
+        unpaired = alone.paired_from == math.inf > best.paired_from
+        if experiment.resolution or grid == longest or not (unpaired or alone.batch < best.batch):
+            return grid.origins
+        span = (longest.origins - 1) * longest.stride * experiment.tau
+        independent = min(longest.origins, 1 + ORIGINS_IN_A_LAG * span / longest.lag)
+        narrower = (1 + peaks.narrowest(grid.lag)) / (1 + peaks.narrowest(longest.lag))
+        return min(grid.origins, float(f"{independent * narrower:.2g}"))  # the same on any machine
 
     def _listing(self, source: Source, grids: tuple[Grid, ...]) -> Source:
         if grids == self.grids:

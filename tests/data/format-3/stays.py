@@ -1,0 +1,9 @@
+import tlmpi
+
+
+class Stays(tlmpi.Observable):
+    def remember(self, n):
+        return n.astype(bool)
+
+    def measure(self, n, origin):
+        return (n * origin).sum(axis=-1)
