@@ -106,8 +106,13 @@ h5py.File.close = lambda file: [os.write(n, bytes(9999)) for n in (1, 2)] and re
 def test_a_broken_pipe_leaves_a_scripts_status_alone(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    text = f"import tlmpi; tlmpi.simulate('tasep', **{TINY | {'lags': [1]}})"
-    assert script(text, tmp_path, stdout=writer)[0] == 0
+    text = f"""
+        import signal, tlmpi
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        tlmpi.simulate("tasep", **{TINY | {"lags": [1]}})
+        assert signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL
+    """
+    assert script(text, tmp_path, stdout=writer, env={"PYTHONUNBUFFERED": ""})[0] == 0
     os.close(writer)
 
 

@@ -1,11 +1,13 @@
 """The command line: python -m tlmpi [COMMAND] ..."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from tlmpi.cluster.signals import STOPPING, Signals
@@ -61,9 +63,21 @@ def _run(named: str | None, words: list[str], whole_process: bool) -> int:
         started = time.monotonic() - whole_process * machine.process_age()
         if whole_process and launcher.is_hydra():
             stand_in.leave_stand_in(signals)
-        with surroundings.held_back(STOPPING):  # a parallel h5py loads MPI's libraries
+        # A parallel h5py loads MPI's libraries, which take signals for themselves.
+        with surroundings.held_back(STOPPING), _without_collecting(whole_process):
             module, parser = _load(named)
         return module.launch(parser, words, signals, started)
+
+
+@contextmanager
+def _without_collecting(wanted: bool) -> Iterator[None]:
+    """Modules are no garbage, and searching them for some is a fifth of the start and the exit."""
+    if wanted:
+        gc.disable()
+    yield
+    if wanted:
+        gc.freeze()
+        gc.enable()
 
 
 def _load(named: str | None) -> tuple[Any, argparse.ArgumentParser]:

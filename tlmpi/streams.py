@@ -21,7 +21,7 @@ class Outlet(io.TextIOBase):
 
     def __init__(self, stream: Any, patient: bool = False) -> None:
         self.failure: OSError | None = None
-        self._stream, self._patient = stream, patient
+        self._stream, self.patient = stream, patient
         self._descriptor = _descriptor_of(stream)
         self._encoder = codecs.getincrementalencoder(self.encoding)("backslashreplace")
         self._backlog = bytearray()
@@ -62,7 +62,7 @@ class Outlet(io.TextIOBase):
         return len(text)
 
     def flush(self) -> None:
-        self.drain(None if self._patient else 0.0)
+        self.drain(None if self.patient else 0.0)
 
     def drain(self, seconds: float | None) -> None:
         """Pass on what the reader takes within this time. None waits as long as it takes."""
@@ -73,6 +73,8 @@ class Outlet(io.TextIOBase):
         end = time.monotonic() + (seconds or 0.0)
         with self._lock:
             try:
+                if self._backlog and seconds is None:
+                    os.write(self._descriptor, b"")  # one that is open for reading never has room
                 while self._backlog:
                     wait = None if seconds is None else max(0.0, end - time.monotonic())
                     if not select.select([], [self._descriptor], [], wait)[1]:
@@ -110,7 +112,7 @@ def guarded(command: Callable[[], int], log: bool) -> int:
         finally:
             for outlet in (out, err):
                 outlet.drain(LAST_WAIT)
-                outlet._patient = False  # or closing it would wait once more
+                outlet.patient = False  # or closing it would wait once more
     if log or out.failure is None or isinstance(out.failure, BrokenPipeError):
         return status
     err.write(f"error: cannot write the output: {out.failure.strerror}; send it elsewhere\n")

@@ -49,6 +49,10 @@ class Signals:
         numbers = list(filter(_ours_to_take, STOPPING))
         with handlers_kept(() if until_exit else numbers):
             try:
+                if (
+                    numbers and signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL
+                ):  # a script's wish
+                    self.replaced[signal.SIGPIPE] = signal.signal(signal.SIGPIPE, signal.SIG_IGN)
                 for number in numbers:
                     self.replaced[number] = signal.signal(number, self.note)
                 yield

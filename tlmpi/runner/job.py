@@ -127,8 +127,9 @@ class Job:
         if resumed is not None:
             lines += [f"  resuming from checkpoints, {resumed:.1%} done"]
         self.console.say(*lines)
-        batches = sum(map(len, shares))
-        self.console.warn(*cautions(plan), *advice(plan, batches, world.size, placement), *warnings)
+        hints = advice(plan, sum(map(len, shares)), world.size, placement)
+        hints = [line for line in hints if line.startswith("warning") or not self.request.quiet]
+        self.console.warn(*cautions(plan), *hints, *warnings)
 
     def _work(self, worker: Worker, work: Allotment, limit: TimeLimit, before: float) -> Outcome:
         world = self.world

@@ -110,11 +110,22 @@ def _run(job: Job) -> Outcome:
         summary, _, traceback = str(error).partition("\n")
         if world.rank and "Traceback (most recent call last)" in traceback:
             raise TlmpiError(f"{summary}; rank 0 has the traceback") from None
-        raise TlmpiError(str(error)) from None
+        raise TlmpiError(_in_python(str(error))) from None
     except BaseException as error:
         if world.size > 1:
             world.fail(f"tlmpi: error: {world.explain(error)}")
         raise
+
+
+def _in_python(message: str) -> str:
+    """A refusal's way out, for a caller who has no command line."""
+    for typed, called in (
+        ("--overwrite", "overwrite=True"),
+        ("another -o", "another output"),
+        ("give the same command", "make the same call"),
+    ):
+        message = message.replace(typed, called)
+    return message
 
 
 def _answer(signals: Signals, received: int, outcome: Outcome, path: Path) -> None:
