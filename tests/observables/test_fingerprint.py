@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from tlmpi import Observable
 from tlmpi.observables.fingerprint import fingerprint
 from tlmpi.observables.loading import load_observables
 
@@ -82,3 +83,22 @@ def test_an_import_agrees_with_a_named_file_until_that_is_edited(of, tmp_path, m
     finally:
         del sys.modules["neighbour"]
     assert stale != of(edited)
+
+
+def test_counters_and_caches_that_the_class_fills_itself_do_not_count():
+    cache, factor = {}, [2]
+
+    class Counting(Observable):
+        calls = 0
+
+        def measure(self, n, origin):
+            Counting.calls += 1
+            return n * cache.setdefault("factor", 1) * factor[0]
+
+    def hashed():
+        return fingerprint(Counting(), lambda: Counting().measure(1, None))
+
+    first = hashed()
+    assert hashed() == first
+    factor[0] = 3
+    assert hashed() != first

@@ -113,7 +113,7 @@ def test_plan_names_the_costs_the_idle_ranks_and_the_lags_that_are_too_long(caps
 
 
 def test_ranks_share_the_cores_that_they_may_use(monkeypatch):
-    monkeypatch.setattr(machine, "_cgroup_values", lambda name: [])
+    monkeypatch.setattr(machine.cgroups, "cpu_quota", lambda: np.inf)
     for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
         monkeypatch.delenv(name, raising=False)
     node, socket = frozenset(range(64)), frozenset(range(32))

@@ -6,6 +6,7 @@ and the place of the file do not count.
 """
 
 import ast
+import dataclasses
 import dis
 import functools
 import hashlib
@@ -14,10 +15,11 @@ import linecache
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,19 +29,32 @@ _SETTINGS = ("fingerprint", "parts_are_independent", "_abc_impl")  # they change
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
-def fingerprint(observable: Observable) -> str:
+_SCRATCH: WeakKeyDictionary[type, set[str]] = WeakKeyDictionary()
+
+
+def fingerprint(observable: Observable, use: Callable[[], object] = lambda: None) -> str:
+    """`use` calls the observable. What that changes, such as a counter or a cache, is left out."""
+    kind = type(observable)
+    own = {base.__module__ for base in kind.__mro__ if issubclass(base, Observable)}
+    scratch = _SCRATCH.setdefault(kind, set())
+    before, after, last = (_Reader(own - {Observable.__module__}, scratch) for _ in range(3))
     if observable.fingerprint:
+        use()
         return str(observable.fingerprint)
-    kinds = type(observable).__mro__
-    own = {kind.__module__ for kind in kinds if issubclass(kind, Observable)}
-    text = "\n".join(_Reader(own - {Observable.__module__}).read(observable))
+    list(before.read(observable))
+    use()
+    list(after.read(observable))
+    scratch.update(name for name, _ in before.data ^ after.data)
+    text = "\n".join(last.read(observable))
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 class _Reader:
-    def __init__(self, modules: set[str]) -> None:
+    def __init__(self, modules: set[str], scratch: set[str]) -> None:
         self.modules = modules  # read even if they are installed
+        self.scratch = scratch  # the names of values that are not read
         self.open: list[int] = []  # what is being read, so that a cycle ends
+        self.data: set[tuple[str, str]] = set()  # each name that held plain data, and the data
 
     def read(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
         """`names` are those that the function which holds this value may look up in it."""
@@ -80,6 +95,8 @@ class _Reader:
                 slots = getattr(value, "__slots__", ())
                 yield from self._members(getattr(value, "__dict__", {}))
                 yield from self._members({name: getattr(value, name, None) for name in slots})
+        elif dataclasses.is_dataclass(value):  # a Model, say, whose repr may be short
+            yield from self._members(vars(value))
         else:
             yield repr(value)
 
@@ -87,8 +104,14 @@ class _Reader:
         for name, value in sorted(members.items()):
             special = name.startswith("__") and name not in ("__init__", "__call__")
             if not special and name not in _SETTINGS:
-                yield name
-                yield from self.read(value)
+                yield from self._named(name, value)
+
+    def _named(self, name: str, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
+        if name not in self.scratch:
+            text = "\n".join(self.read(value, names))
+            if isinstance(value, dict | list) or not hasattr(value, "__dict__"):
+                self.data.add((name, text))
+            yield from (name, text)
 
     def _function(self, function: FunctionType) -> Iterator[str]:
         code = function.__code__
@@ -96,8 +119,8 @@ class _Reader:
         names = tuple(sorted({name for one in _nested(code) for name in one.co_names}))
         reached = inspect.getclosurevars(function).nonlocals
         reached = {name: function.__globals__.get(name) for name in _globals(code)} | dict(reached)
-        for _, value in sorted(reached.items()):
-            yield from self.read(value, names)
+        for name, value in sorted(reached.items()):
+            yield from self._named(name, value, names)
         yield from self.read([function.__defaults__, function.__kwdefaults__])
 
     def _is_own(self, module: str | None) -> bool:
@@ -143,6 +166,8 @@ def _instructions(code: CodeType) -> tuple[Any, ...]:
 
 def _source(code: CodeType) -> str:
     """Unlike bytecode, this is the same in every Python. It is empty if it is not what runs."""
+    if code.co_name == "<lambda>":
+        return ""  # its line may hold others
     try:
         lines = inspect.getsourcelines(code)[0]
         with warnings.catch_warnings(action="ignore"):

@@ -32,7 +32,6 @@ class Probe:
             self.name != kind.__name__
         )
         self._check_class(observable)
-        self.fingerprint = fingerprint(observable)
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
         self._dtype = observable.dtype
@@ -41,6 +40,10 @@ class Probe:
             lag: _with(observable, context | ({} if lag is None else {"lag": lag}))
             for lag in (None, *experiment.lags)
         }
+        self.fingerprint = fingerprint(observable, lambda: self._try_all(plan, sample))
+
+    def _try_all(self, plan: Plan, sample: Sequence[np.ndarray]) -> None:
+        experiment = plan.experiment
         try:
             self.remember(None, sample[0])
         except AttributeError as error:
