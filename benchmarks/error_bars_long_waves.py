@@ -1,0 +1,114 @@
+"""Stated errors over the scatter between seeds, for the long waves: docs/long-waves.md's table.
+
+A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
+modes, and for the spectrum over its lowest momenta. With n seeds one mode's ratio is good to
+1 / sqrt(2 n). The gain is the variance of the Fourier fit's scale without the equal-time sums,
+over that with them, for each mode.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tlmpi.batch import kernel_path
+from tlmpi.config import load_config
+from tlmpi.observables.tally import Result
+from tlmpi.plan import make_plan
+from tlmpi.plan.experiment import Plan
+from tlmpi.runner.trajectory import simulate
+from tlmpi_analysis import (
+    FourierSettings,
+    Run,
+    fit_fourier,
+    fit_memory,
+    measure_second_moment,
+    profiles,
+)
+from tlmpi_analysis.fits.fourier import measured_spectrum
+from tlmpi_analysis.jackknife import jackknife_error
+
+# Where parts of a batch are the groups, a case's first lag is about the shortest that allows it.
+CASES = [
+    ("ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
+    ("ssep", "L=2048 P=512 M=12 tau=400 lags=[800]"),
+    ("ssep", "L=1000 P=64 M=4 tau=50 lags=[100]"),
+    ("ssep", "L=500 P=128 M=2 tau=16 lags=[2,16]"),
+    ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
+    ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
+    ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
+    ("example1", "L=2000 P=512 M=2 tau=128 lags=[256]"),
+    ("example1", "L=4000 P=512 M=2 tau=1000 lags=[1000,2000]"),
+    ("example1", "L=8192 P=512 M=1 lags=[8000]"),
+    ("kpz-levy", "L=4096 P=512 M=1 lags=[4000]"),
+]
+COLUMNS = ("spectrum, real", "imaginary", "second moment", "A", "Fourier scale")
+LOWEST = 6  # momenta of the spectrum
+
+
+def measures(run: Run, lag: float) -> Iterator[tuple[str, float, float]]:
+    """(column, value, error) of every quantity at this lag."""
+    theory = run.theory()
+    for profile in profiles(run, lag):
+        rows = measured_spectrum(profile, np.inf)[1][:, :LOWEST]
+        for column, part in zip(COLUMNS, (rows.real, rows.imag), strict=False):
+            errors = jackknife_error(part[0], part[1:], profile.weights)
+            yield from ((column, *pair) for pair in zip(part[0], errors, strict=True))
+        moment, memory = measure_second_moment(profile), fit_memory(profile, theory)
+        yield "second moment", moment.value, moment.error
+        yield "A", memory.ratio, memory.error
+        for column, long_waves in (("Fourier scale", True), ("plain", False)):
+            fit = fit_fourier([profile], theory, FourierSettings(long_waves=long_waves))
+            yield column, fit.scale, fit.scale_error
+
+
+def samples(plans: Sequence[Plan]) -> dict[float, dict[str, np.ndarray]]:
+    """For each lag and column, [seed, quantity, (value, error)]."""
+    found: dict[float, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+    for plan in plans:
+        run = Run(Result.of(plan, simulate(plan, kernel_path())))
+        for lag in run.lags:
+            for column, value, error in measures(run, lag):
+                found[lag][column].append((value, error))
+    return {
+        lag: {column: np.reshape(pairs, (len(plans), -1, 2)) for column, pairs in columns.items()}
+        for lag, columns in found.items()
+    }
+
+
+def ratio(pairs: np.ndarray) -> float:
+    """Of the quantities that every seed has, each with the same weight; NaN if there is none."""
+    values, errors = np.moveaxis(pairs[:, np.isfinite(pairs).all(axis=(0, 2))], -1, 0)
+    if not values.size:
+        return np.nan
+    return float(np.mean(values.var(axis=0, ddof=1) / np.mean(errors**2, axis=0)) ** -0.5)
+
+
+def print_table(seeds: int, cases: Sequence[tuple[str, str]] = CASES) -> None:
+    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "| gain |")
+    print("|---" * (6 + len(COLUMNS)) + "|")
+    for preset, settings in cases:
+        configs = (load_config(preset, [*settings.split(), f"seed={n}"]) for n in range(seeds))
+        plans = [make_plan(config) for config in configs]
+        name = preset + " at density 0.05" * ("densities" in settings)
+        for lag, columns in samples(plans).items():
+            source = next(one.source for one in plans[0].stages if lag in one.experiment.lags)
+            cells = [name + ", paired" * (lag >= source.paired_from), str(plans[0].source.P)]
+            cells += [str(source.batch), "batches" if source.parts == 1 else "parts", f"{lag:g}"]
+            cells += [f"{ratio(columns[column]):.2f}".replace("nan", "") for column in COLUMNS]
+            plain, new = (columns[key][..., 0].var(axis=0) for key in ("plain", "Fourier scale"))
+            cells.append(", ".join(f"{gain:.1f}" for gain in plain / new if np.isfinite(gain)))
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=150)
+    parser.add_argument("--cases", type=int, nargs="+", default=range(len(CASES)))
+    arguments = parser.parse_args()
+    print_table(arguments.seeds, [CASES[number] for number in arguments.cases])
+
+
+if __name__ == "__main__":
+    main()
