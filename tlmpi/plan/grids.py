@@ -83,7 +83,7 @@ def choose_grids(
         # longest, and no less: for the peak, more origins would only cost time and memory.
         wanted = max(FEWEST_ORIGINS, math.ceil(4 * longest * width / widths[-1]))
         stride, origins = (1, M) if resolution else _spaced_origins(M, tau, lag, wanted)
-        closer = _long_wave_stride(model, M, tau, lag, sizes.narrowest(lag))
+        closer = long_wave_stride(model, M, tau, lag, sizes.narrowest(lag))
         if closer < stride:
             stride, origins = closer, (M - 1) // closer + 1
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
@@ -107,7 +107,7 @@ def _window(cone: tuple[float, float], width: int, L: int, fewest: int) -> tuple
     return first - (bins - (last - first + 1)) // 2, bins
 
 
-def _long_wave_stride(model: Model, M: int, tau: float, lag: float, peak: float) -> int:
+def long_wave_stride(model: Model, M: int, tau: float, lag: float, peak: float) -> int:
     """Long waves gain from origins down to half a lag apart, and get them where that is cheap.
 
     A narrow peak's bins are dear, and its short lag is precise anyway. A power of two lets lags
