@@ -18,6 +18,7 @@ from launching import (
     assert_bits_of_a_straight_run,
     finish,
     kill,
+    pieces,
     ranks_of,
     sets,
     start,
@@ -96,7 +97,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(output, rank):
     patch = after_steps(3, "raise ZeroDivisionError('planted' + ' fault')", rank)
     status, text = tlmpi("demo", "-o", output, *sets(hours), ranks=3, patch=patch)
     assert status not in (0, 75) and text.count("planted fault") == 1
-    assert not output.exists()
+    assert not output.exists() and (rank is None or len(pieces(output)) == 2), "the others save"
 
 
 def test_an_exception_while_rank_0_waits_in_a_reduction_ends_the_job(output):

@@ -9,7 +9,7 @@ from helpers import plan_of
 from launching import QUICK, after_steps, assert_bits_of_a_straight_run, sets, tlmpi
 from tlmpi.cluster import cgroups, launcher, machine
 from tlmpi.cluster.mpi import Refused, World
-from tlmpi.cluster.placement import placed, work_order
+from tlmpi.cluster.placement import foreseen, placed, work_order
 from tlmpi.cost import preflight
 from tlmpi.cost.footprint import Footprint
 from tlmpi.runner.advice import advice
@@ -76,6 +76,13 @@ def said(placement, ranks, L=10**6):
 
 
 TWO_NODES = [0] * 4 + [4] * 4, [{core} for core in range(4)] * 2
+
+
+def test_the_foreseen_placement_is_that_of_nodes_like_this_one(job, monkeypatch):
+    found = job(*TWO_NODES, busy=2)[0]
+    monkeypatch.setattr(machine, "my_cores", lambda: frozenset(range(4)))
+    guess = foreseen(8, 2, None)
+    assert (guess.thread_counts, guess.cores) == (found.thread_counts, found.cores) == ("4", 8)
 
 
 def test_work_goes_round_the_nodes_and_more_of_it_to_a_larger_one():

@@ -27,7 +27,7 @@ from launching import (
     tlmpi,
     wait_for,
 )
-from tlmpi import TlmpiError
+from tlmpi import TlmpiError, cli
 from tlmpi.storage import checkpoints, hdf5, lock
 
 
@@ -162,6 +162,18 @@ def test_a_file_that_appears_during_the_run_is_kept(output):
     )
     assert status == 1 and "appeared" in text and output.read_text() == "x"
     assert saved_work(output) == QUICK["P"]
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [("rho=0.25", "rho=0.25 -o rho=0.25-report"), ("-a b.h5", "'./-a b.h5' -o './-a b-report'")],
+)
+def test_the_next_command_can_be_typed_as_it_stands(tmp_path, monkeypatch, capsys, name, command):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ | {"TLMPI_MPI": "0"})
+    assert cli.main(["tasep", f"--output={name}", *sets(QUICK | {"P": 1})]) == 0
+    assert capsys.readouterr().out.endswith(f"report {command}\n")
+    assert cli.main(["tasep", "-o", "results/"]) == 1 and os.listdir() == [name]
 
 
 def test_a_changed_config_does_not_touch_the_checkpoints(output):

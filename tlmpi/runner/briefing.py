@@ -50,38 +50,3 @@ def checkpoint_space(plan: Plan, needs: Footprint, busy: int) -> int:
         plan.source.batches * plan.source.parts / plan.source.groups, 2 * busy
     )
     return int(2 * busy * needs.checkpoint + finished)
-
-
-def split_advice(plan: Plan, batches: int, ranks: int, threads: int, cores: int) -> list[str]:
-    """Tell a user whose cores would stand idle what to set. `cores` is the job's total."""
-    busy, source = min(batches, ranks), plan.source
-    most_threads = max(1, plan.experiment.L // source.tile // 2)
-    advice = []
-    if 0 < busy < ranks:
-        better = min(max(1, cores // busy), most_threads)
-        advice.append(
-            f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole "
-            f"batch. For more statistics in the same time set P = {ranks * source.batch} (or "
-            '"fill")'
-            + (
-                f"; to finish sooner use {busy} rank(s) with --threads {better}"
-                if better > threads
-                else ""
-            )
-        )
-    elif threads > most_threads and batches > ranks:
-        advice.append(
-            f"note: this ring keeps only about {most_threads} thread(s) busy; "
-            f"mpirun -n {min(batches, cores)} would use the cores better"
-        )
-    elif cores >= 2 * ranks * threads and most_threads > threads:
-        advice.append(
-            f"note: only {ranks * threads} of {cores} cores will work; "
-            f"--threads {min(cores // ranks, most_threads)} would use more"
-        )
-    if busy * threads > cores and threads > 1:
-        advice.append(
-            f"warning: {busy} rank(s) with {threads} threads each share {cores} core(s); lower "
-            "--threads"
-        )
-    return advice

@@ -101,7 +101,7 @@ class Job:
             preflight.check_one_rank(world, footprint(fresh, 1, widest=FULL_BATCH))
             self.probes = probes_of(world, observables, fresh)
         fresh = observing(fresh, self.probes)
-        return world.from_root(lambda: self.output.claim(config, fresh, whole_batches))
+        return world.from_root(lambda: self.output.claim(config, fresh))
 
     def _brief(
         self, claim: Claim, work: Allotment, path: str, writers: str, resumed: float | None

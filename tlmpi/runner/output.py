@@ -49,7 +49,7 @@ class Output:
         self.lock: Lock | None = None
         self.together = False  # whether the ranks write the result with parallel HDF5
 
-    def claim(self, config: Config, fresh: Plan, whole_batches: bool = False) -> Claim:
+    def claim(self, config: Config, fresh: Plan) -> Claim:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
 
