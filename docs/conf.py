@@ -1,8 +1,16 @@
 """Sphinx settings for `make docs`. The pages are plain Markdown, and hooks adapt them."""
 
+import html
+import io
 import re
 from pathlib import Path
 from typing import Any
+
+import matplotlib
+from docutils import nodes
+from matplotlib import mathtext
+from matplotlib.font_manager import FontProperties
+from sphinx.util import logging
 
 from tlmpi import __version__
 
@@ -13,6 +21,7 @@ version = release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 html_theme = "furo"
 html_title = f"tlmpi {version}"
+html_math_renderer = "mathtext"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 smartquotes = False  # it would turn the -- of an option into a dash
@@ -60,7 +69,40 @@ def _escaped(match: re.Match[str]) -> str:
     return f"\\ {code}\\ {letter}" if code else f"\\{match[0]}"
 
 
+def draw_formula(writer: Any, node: nodes.Element) -> None:
+    """As SVG, by matplotlib, so that the site needs no network. It knows no \\begin{...}."""
+    tex, svg, size = " ".join(node.astext().split()), io.StringIO(), 10
+    source = re.sub(r"\\t?frac(\d)(\d)", r"\\frac{\1}{\2}", tex)
+    for short, known in (("tfrac", "frac"), ("le", "leq"), ("ge", "geq")):
+        source = re.sub(rf"\\{short}(?![a-z])", rf"\\{known}", source)
+    source = source.replace("\\int ", r"\int\; ")
+    if block := isinstance(node, nodes.math_block):
+        source = source.replace(r"\frac", r"\dfrac")
+    else:
+        source = source.replace(r"\sum", r"\Sigma")  # its limits would push the lines apart
+    try:
+        with matplotlib.rc_context({"savefig.transparent": True}):
+            font = FontProperties(size=size, math_fontfamily="cm")
+            depth = mathtext.math_to_image(f"${source}$", svg, font, format="svg")
+    except ValueError as error:
+        logging.getLogger(__name__).warning("cannot draw a formula: %s", error, location=node)
+        raise nodes.SkipNode from None
+    box, width, drawing = re.findall(
+        r'(viewBox="0 0 (\S+) .*?").*?>(.*)</svg>', svg.getvalue(), re.S
+    )[0]
+    drawing = re.sub(r"(?s)<metadata>.*</metadata>|<style.*?</style>", "", drawing)
+    em = 1.15 / size
+    place = "display: block; margin: 1em auto" if block else f"vertical-align: {-depth * em:.2f}em"
+    writer.body.append(
+        f'<svg class="math" role="img" aria-label="{html.escape(tex)}" {box} fill="currentColor" '
+        f'style="width: {float(width) * em:.2f}em; max-width: 100%; overflow: visible; {place}">'
+        f"{drawing}</svg>"
+    )
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathtext", (draw_formula, None), (draw_formula, None))
     app.connect("source-read", add_navigation)
     app.connect("source-read", unlink_sources)
     app.connect("autodoc-process-docstring", keep_docstring_plain)
