@@ -3,7 +3,8 @@
     python tools/gallery.py FOLDER [PRESET ...]
 
 Results go to FOLDER. Finished runs are kept and interrupted ones resume, so it is safe to repeat.
-Naming presets renews only their rows and figures. `demo` gives the README's figure.
+Naming presets renews only their rows and figures. `demo` and `currents` give the figures of
+the README and of docs/currents.md.
 """
 
 import argparse
@@ -25,6 +26,10 @@ PRESETS = (
     "partial-exclusion",
     "umbilic",
 )
+PICTURES = {  # of other pages: a preset and its changes
+    "demo": "demo",
+    "currents": 'example1 L=65536 P=512 M=5 lags=[1000,2000,4000,8000] observables=["currents"]',
+}
 HEAD = (
     "preset",
     "mode",
@@ -62,33 +67,40 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
         )
 
 
-def draw(preset: str, analysis: Analysis) -> None:
-    modes = analysis.distinct_modes
-    figure, axes = figures.column(columns=1 if preset == "demo" else len(modes))
-    if preset == "demo":
+def draw(name: str, analysis: Analysis) -> None:
+    if name == "demo":
+        figure, axes = figures.column()
         figures.modes(axes[0], analysis)
+    elif name == "currents":
+        figure, axes = figures.column(2, 2)
+        figures.current_histogram(axes[0], analysis, 2, log=True)
+        figures.current_histogram(axes[1], analysis, 1, log=True)
+        figures.current_variance(axes[2], analysis)
+        figures.current_skewness(axes[3], analysis)
     else:
-        for ax, mode in zip(axes, modes, strict=True):
+        figure, axes = figures.column(columns=len(analysis.distinct_modes))
+        for ax, mode in zip(axes, analysis.distinct_modes, strict=True):
             figures.collapse(ax, analysis, mode.number)
-    figures.save(figure, DOCS / "figures" / f"{preset}.png", dpi=DPI * 4 / 3)
+    figures.save(figure, DOCS / "figures" / f"{name}.png", dpi=DPI)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
-    arguments, page = parser.parse_args(), DOCS / "gallery.md"
-    if unknown := set(arguments.presets) - {"demo", *PRESETS}:
-        parser.error(f"{', '.join(unknown)}: the gallery has demo, {', '.join(PRESETS)}")
-    for preset in arguments.presets or ("demo", *PRESETS):
-        simulate(preset, arguments.folder / f"{preset}.h5")
-        analysis = analyse(load(arguments.folder / f"{preset}.h5"))
-        draw(preset, analysis)
+    arguments, page, known = parser.parse_args(), DOCS / "gallery.md", (*PRESETS, *PICTURES)
+    if unknown := set(arguments.presets) - set(known):
+        parser.error(f"there is no {', '.join(unknown)}; give some of {', '.join(known)}")
+    for name in arguments.presets or known:
+        preset, *settings = PICTURES.get(name, name).split()
+        simulate(preset, arguments.folder / f"{name}.h5", settings)
+        analysis = analyse(load(arguments.folder / f"{name}.h5"))
+        draw(name, analysis)
         for line in analysis.warnings:
-            print(f"{preset}: {line}")
-        if preset in PRESETS:
-            others = [tuple(row) for row in table_rows(page, HEAD[0]) if row[0] != f"`{preset}`"]
-            table = [*others, *rows(preset, analysis)]
+            print(f"{name}: {line}")
+        if name in PRESETS:
+            others = [tuple(row) for row in table_rows(page, HEAD[0]) if row[0] != f"`{name}`"]
+            table = [*others, *rows(name, analysis)]
             table.sort(key=lambda row: PRESETS.index(row[0].strip("`")))
             replace_table(page, HEAD, table)
 

@@ -223,7 +223,7 @@ def finish(ax: Axes, ylabel: str, analysis: Analysis | None = None) -> None:
         if axis.get_scale() == "log":
             _log_ticks(axis)
         elif isinstance(axis.get_major_locator(), MaxNLocator):
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
             name: Any = "x" if axis is ax.xaxis else "y"
             ax.ticklabel_format(axis=name, scilimits=(-3, 4), useOffset=False, useMathText=True)
 
