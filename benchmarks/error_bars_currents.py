@@ -20,21 +20,14 @@ from tlmpi.runner.trajectory import simulate
 from tlmpi_analysis import Run
 
 CASES = [
-    (
-        "tasep at density 0.25, long ring",
-        "tasep",
-        "L=32768 P=256 M=2 tau=2000 lags=[2000] densities=[0.25]",
-    ),
-    ("ssep", "ssep", "L=2048 P=512 M=1 lags=[400,1600]"),
-    ("ssep, paired", "ssep", "L=4096 P=512 M=1 lags=[6000]"),
-    ("ssep, many origins", "ssep", "L=2048 P=512 M=8 tau=100 lags=[400]"),
-    ("tasep", "tasep", "L=4000 P=512 M=4 tau=500 lags=[800,4000]"),
+    ("tasep", "tasep", "L=2048 P=512 M=4 tau=500 lags=[1000,4000]"),
+    ("example1", "example1", "L=2048 P=512 M=1 lags=[1000]"),
+    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[5000]"),
+    ("ssep", "ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
     ("tasep at density 0.25", "tasep", "L=4000 P=512 M=1 lags=[2000] densities=[0.25]"),
-    ("tasep at density 0.05", "tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
-    ("example1", "example1", "L=1000 P=256 M=1 lags=[1,16]"),
-    ("example1", "example1", "L=4000 P=512 M=1 lags=[1000]"),
-    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[3000]"),
+    ("example2", "example2", "L=2048 P=512 M=1 lags=[1500]"),
     ("kpz-levy", "kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
+    ("tasep", "tasep", "L=500 P=128 M=1 lags=[2,16]"),
 ]
 COLUMNS = ("variance", "skewness", "kurtosis", "histogram")
 

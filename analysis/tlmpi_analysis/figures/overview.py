@@ -49,6 +49,8 @@ def modes(ax: Axes, analysis: Analysis) -> None:
     ax.set_xlabel("$x - v_a t$ (sites)" if crowded else "displacement $x$ (sites)")
     style.finish(ax, "$S_{aa}(x, t)$")
     if len(numbers) > 1:
+        if ax.get_yscale() == "linear":  # a common factor would stand where the names do
+            ax.ticklabel_format(axis="y", style="plain")
         places = [place if crowded else peak.origin for place, peak in enumerate(peaks[-1])]
         _name_modes(ax, analysis, dict(zip(numbers, places, strict=True)))
 
