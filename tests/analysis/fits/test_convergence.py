@@ -115,6 +115,13 @@ def test_l1_fit_that_is_dominated_by_diffusion_says_so():
     assert verdict.state == "not converged" and "diffusion dominates" in verdict.text
 
 
+def test_levy_mode_that_stands_still_has_not_converged_while_its_drivers_have_not(synthetic):
+    run = synthetic(L=20000, lags=[1000, 8000], ratio=1.2, noise=2e-4, groups=8)
+    sound, heat, _ = analyse(run).verdicts
+    assert abs(heat.drift) < 0.01 and "left sound and right sound" in heat.reason
+    assert (heat.state, heat.advice) == ("not converged", sound.advice)
+
+
 def test_long_waves_are_part_of_a_heat_modes_verdict():
     analysis = analyse(run_of(plan_of(L=4000, P=32, M=4, lags=[2000])))
     (fit,), heat = analysis.modes[1].memory, analysis.verdicts[1]
