@@ -65,7 +65,9 @@ def measures(run: Run, lag: float) -> Iterator[tuple[str, float, float]]:
 
 def samples(plans: Sequence[Plan]) -> dict[float, dict[str, np.ndarray]]:
     """For each lag and column, [seed, quantity, (value, error)]."""
-    found: dict[float, dict[str, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[float, dict[str, list[tuple[float, float]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for plan in plans:
         run = Run(Result.of(plan, simulate(plan, kernel_path())))
         for lag in run.lags:

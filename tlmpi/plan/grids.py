@@ -114,7 +114,7 @@ def long_wave_stride(model: Model, M: int, tau: float, lag: float, peak: float) 
     share their origins.
     """
     tick = model.lanes * model.m / event_rate(model)
-    spacing = max(lag / 2, ORIGIN_TICKS * tick / max(1.0, peak) ** 2)
+    spacing = max(lag / 2, ORIGIN_TICKS * tick / max(1.0, peak) / max(1.0, peak))
     return 1 << round(math.log2(max(1.0, M / LONG_WAVE_ORIGINS, min(spacing / tau, 2 * M))))
 
 

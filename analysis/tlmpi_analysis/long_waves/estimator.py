@@ -22,6 +22,7 @@ from tlmpi_analysis.scaling.binned import window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 
 MARGIN = 5.0  # widths beyond the outermost peaks, where S has died out
+RESOLVED = 0.75  # bins in a standard deviation of the narrowest peak, at least
 MISSING = "the file has no equal-time sums"
 
 
@@ -54,14 +55,20 @@ class LongWaves:
 
     @cached_property
     def width(self) -> float:
-        """A bound on the width of any peak."""
+        """A bound on the width of any peak. A single mode's own is known well enough."""
+        if len(self.centres) == 1:
+            return 1 + self.sizes.narrowest(self.lag) / 2
         return self.sizes.widest(self.lag)
+
+    @cached_property
+    def deviation(self) -> float:
+        """The narrowest peak's standard deviation, in bins."""
+        return self.sizes.narrowest(self.lag) / 2 / self.layout.width
 
     @property
     def resolved(self) -> bool:
         """Whether the peaks are wide enough for the bins' blur to be divided out."""
-        width = self.layout.width
-        return width == 1 or self.lag == 0 or self.sizes.narrowest(self.lag) >= 2 * width
+        return self.layout.width == 1 or self.lag == 0 or self.deviation >= RESOLVED
 
     def support(self, centre: float) -> float:
         """The distance from `centre` beyond which all of S has died out."""

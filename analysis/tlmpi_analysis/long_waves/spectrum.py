@@ -13,7 +13,8 @@ from tlmpi_analysis.long_waves.estimator import LongWaves
 from tlmpi_analysis.scaling.binned import sum_over_sites
 from tlmpi_analysis.scaling.levy import ComplexArray
 
-ALIASING = 0.75  # of the bins' Nyquist momentum: the momenta stop there, unless a bin is one site
+LEAST_SHARE, MOST_SHARE = 0.25, 0.75  # of the bins' Nyquist momentum, at which the momenta end
+_DIED_OUT = 4.5  # p times a peak's standard deviation
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,8 +66,10 @@ def momentum_step(waves: LongWaves) -> int:
 
 def _highest(waves: LongWaves, p_max: float) -> int:
     """The n of the last momentum."""
-    layout = waves.layout
-    last = layout.ring / 2 * (1 if layout.width == 1 else ALIASING)
+    layout, share = waves.layout, 1.0
+    if layout.width > 1 and waves.lag > 0:  # the bins mix in S(2 pi / width - p)
+        share = min(max(2 - _DIED_OUT / np.pi / waves.deviation, LEAST_SHARE), MOST_SHARE)
+    last = share * layout.ring / 2
     return math.floor(min(last, p_max * layout.L / (2 * np.pi) * (1 + 1e-12)))
 
 

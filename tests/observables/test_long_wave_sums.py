@@ -1,0 +1,97 @@
+"""The sums behind the long waves, against their definition."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from helpers import plan_for, with_source
+from strategies import models
+from tlmpi import paper_model
+from tlmpi.batch import Batch, kernel_path
+from tlmpi.plan.long_waves import KNOT, NAME, Layout
+from tlmpi.plan.schedule import stops
+from tlmpi.runner.trajectory import simulate
+from tlmpi.team import Team
+
+EXAMPLE = paper_model(a=0.5, b=0.5, rho=0.25, rho0=0.3)
+
+
+def history(plan):
+    """The occupations of a run of one batch, by time."""
+    experiment, source = plan.experiment, plan.source
+    batch = Batch(experiment.model, experiment.L, source, 0, source.P, "portable", Team())
+    batch.draw()
+    found, epoch = {}, 0
+    for stop in stops(plan):
+        batch.advance(epoch, stop.epochs, stop.epoch, stop.shift_every, stop.paired)
+        epoch += stop.epochs
+        found[round(stop.time, 9)] = batch.occupations().astype(np.int64)
+    return found
+
+
+def closed_counts(n, experiment, grid):
+    layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
+    counts = np.add.reduceat(n, np.arange(layout.ring) * grid.width, axis=-1) - centres[:, None]
+    totals = layout.totals(experiment.model.particles(experiment.L), centres)
+    counts[..., -1] += totals - counts.sum(axis=-1)
+    return counts
+
+
+def direct_sums(plan, grid):
+    experiment, occupations = plan.experiment, history(plan)
+    layout, N = grid.layout(experiment.L), experiment.model.lanes
+    parts = {part: np.zeros((N, N, len(x)), int) for part, x in layout.displacements.items()}
+    for origin in np.arange(grid.origins) * grid.stride * experiment.tau:
+        earlier, later = (
+            closed_counts(occupations[round(float(origin) + lag, 9)], experiment, grid)
+            for lag in (0, grid.lag)
+        )
+        for part, displacements in layout.displacements.items():
+            equal_time = part in ("near", "far")
+            for a, b in [(earlier, earlier), (later, later)] if equal_time else [(later, earlier)]:
+                for k, x in enumerate(displacements):
+                    parts[part][..., k] += np.einsum("cai,cbi->ab", np.roll(a, -x, axis=-1), b)
+    for part in ("far", "left", "right"):
+        if length := parts[part].shape[-1]:
+            distance = abs(np.arange(length)[:, None] - np.arange(0, length + KNOT, KNOT))
+            parts[part] = parts[part] @ np.maximum(0, KNOT - distance)
+    return np.concatenate(list(parts.values()), axis=-1)
+
+
+def assert_sums_are_as_defined(plan):
+    tally = simulate(plan, kernel_path())
+    for lag, grid in enumerate(plan.experiment.grids):
+        assert np.array_equal(tally.observed[NAME][lag].sum(axis=0), direct_sums(plan, grid))
+
+
+@settings(max_examples=20)
+@given(
+    models(most_lanes=2),
+    st.sampled_from([6, 13, 64, 67, 130]),
+    st.sampled_from([None, 1, 2, 3, 5]),
+    st.sets(st.sampled_from([0.0, 0.1, 0.3, 2.0]), min_size=1, max_size=3),
+)
+def test_sums_on_short_rings_are_as_defined(model, L, resolution, lags):
+    assert_sums_are_as_defined(
+        plan_for(model, L=L, P=3, M=3, tau=0.1, lags=sorted(lags), resolution=resolution, batch=3)
+    )
+
+
+@pytest.mark.parametrize("L", [2000, 2003])
+def test_sums_that_end_short_of_the_ring_are_as_defined(L):
+    plan = plan_for(EXAMPLE, L=L, P=2, M=2, tau=50.0, lags=[3.0, 100.0], batch=2)
+    longest = plan.experiment.grids[-1]
+    assert longest.width > 1 and not longest.layout(L).whole
+    assert_sums_are_as_defined(with_source(plan, parts=2))
+
+
+@given(st.integers(1, 3000), st.integers(1, 9), st.integers(-200, 200), st.integers(1, 400))
+def test_no_bin_is_kept_twice_and_a_whole_ring_lacks_none(L, width, first, window):
+    layout = Layout(L, width, first, window)
+    x, inside = layout.displacements, first + np.arange(min(window, layout.ring))
+    across = np.concatenate([inside, x["left"], x["right"]]) % layout.ring
+    assert len(set(across)) == len(across)
+    assert (len(across) == layout.ring) == layout.whole
+    assert max([*x["near"], *x["far"]]) <= layout.ring / 2
+    assert abs(layout.surplus) <= width / 2 or layout.ring == 1
