@@ -9,7 +9,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import KPZ
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.fits.currents import quiet_currents
-from tlmpi_analysis.fits.results import Analysis
+from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.scaling.baik_rains import VARIANCE, baik_rains
 
 _ROUGHEST = 0.5  # a bin whose relative error is larger has too few rays to show on a log scale
@@ -47,7 +47,7 @@ def current_histogram(ax: Axes, analysis: Analysis, mode: int, log: bool = False
     ax.set_xlabel(
         rf"${minus}\sqrt{{2}}\, J \,/\, (\lambda t)^{{1/3}}$" if kpz else r"$J \,/\, \sigma_J$"
     )
-    style.finish(ax, f"density, {style.mode_label(found)}", analysis)
+    style.finish(ax, f"density, {_label(found)}", analysis)
 
 
 @style.checked
@@ -61,7 +61,7 @@ def current_variance(ax: Axes, analysis: Analysis) -> None:
     style.curves(ax, laws, "theory")
     if any(row.variance > 0 for mode in analysis.modes for row in mode.currents):
         ax.set_yscale("log")
-    style.finish(ax, "variance of the current $J$")
+    style.finish(ax, "variance of current $J$")
 
 
 @style.checked
@@ -69,7 +69,7 @@ def current_skewness(ax: Axes, analysis: Analysis) -> None:
     """The skewness of each mode's current against the lag, with its limit if that is known."""
     _cumulant(ax, analysis, "skewness")
     _limits(ax, analysis, "skewness_theory")
-    style.finish(ax, "skewness of the current $J$")
+    style.finish(ax, "skewness of current $J$")
 
 
 @style.checked
@@ -77,15 +77,19 @@ def current_kurtosis(ax: Axes, analysis: Analysis) -> None:
     """The excess kurtosis of each mode's current against the lag, likewise."""
     _cumulant(ax, analysis, "kurtosis")
     _limits(ax, analysis, "kurtosis_theory")
-    style.finish(ax, "excess kurtosis of the current $J$")
+    style.finish(ax, "excess kurtosis of current $J$")
 
 
 def _cumulant(ax: Axes, analysis: Analysis, name: str) -> None:
     _require_currents(analysis)
     for mode in analysis.modes:
-        label = style.mode_label(mode) if len(mode.block) == 1 else f"mode {mode.number}"
-        style.series(ax, mode.number, label, style.points_of(mode.currents, name))
+        style.series(ax, mode.number, _label(mode), style.points_of(mode.currents, name))
     style.time_axis(ax)
+
+
+def _label(mode: ModeAnalysis) -> str:
+    """Each mode of a block has a current of its own."""
+    return style.mode_label(mode) if len(mode.block) == 1 else f"mode {mode.number}"
 
 
 def _limits(ax: Axes, analysis: Analysis, name: str) -> None:

@@ -62,7 +62,8 @@ def off_diagonal_size(ax: Axes, analysis: Analysis) -> None:
     points = [(one.lag, one.off_diagonal, math.nan, one.profiles[0].met) for one in shown]
     style.series(ax, 0, "measured", points)
     noise = [one.off_diagonal_noise for one in shown]
-    ax.plot([one.lag for one in shown], noise, "--_", label="noise alone", **style.LINE)
+    if shown:
+        ax.plot([one.lag for one in shown], noise, "--_", label="noise alone", **style.LINE)
     ax.set_ylim(bottom=0)
     style.time_axis(ax)
     style.finish(ax, r"$\|S_{a \neq b}\|_2 \,/\, \|S_{aa}\|_2$")
@@ -116,7 +117,10 @@ def _name_modes(ax: Axes, analysis: Analysis, places: dict[int, float]) -> None:
     names = [style.mode_name(analysis, number) for number in places]
     shares = np.diff(list(places.values())) / (high - low)
     if shares.min() < _LETTER * max(map(len, names)):
-        names = [str(number) for number in places]
+        names = [
+            name.split()[1] if "+" in name else str(a)
+            for a, name in zip(places, names, strict=True)
+        ]
         for k in np.flatnonzero(shares < 3 * _LETTER):  # still too close: one label for both
             names[k], names[k + 1] = "", f"{names[k]}, {names[k + 1]}"
     above = ax.secondary_xaxis("top")

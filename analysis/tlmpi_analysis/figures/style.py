@@ -254,6 +254,8 @@ def _colour_bar(ax: Axes, analysis: Analysis) -> None:
 def _log_ticks(axis: Axis) -> None:
     """Powers of ten on a long logarithmic axis, and a few ordinary numbers on a short one."""
     low, high = sorted(axis.get_view_interval())
+    if low <= 0:  # nothing is drawn
+        return
     axis.set_minor_formatter(NullFormatter())
     if math.floor(math.log10(high)) - math.ceil(math.log10(low)) >= 1 and high > 50 * low:
         axis.set_major_locator(LogLocator(numticks=8))
