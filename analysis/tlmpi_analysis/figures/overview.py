@@ -90,7 +90,8 @@ def _few(lags: list[LagAnalysis]) -> list[LagAnalysis]:
     if len(lags) <= style.MOST_NAMED_LAGS:
         return lags
     spreads = np.array([min(peak.spread for peak in one.profiles) for one in lags])
-    first = min(np.argmax(spreads >= _NARROWEST * spreads[-1]), len(lags) - style.MOST_NAMED_LAGS)
+    wide = int(np.argmax(spreads >= _NARROWEST * spreads[-1]))
+    first = min(wide, len(lags) - style.MOST_NAMED_LAGS)
     return [lags[round(k)] for k in np.linspace(first, len(lags) - 1, style.MOST_NAMED_LAGS)]
 
 
