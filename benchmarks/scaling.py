@@ -28,7 +28,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="on the file system that runs will write to")
     parser.add_argument("--huge", action="store_true")
-    arguments, world = parser.parse_args(), World()
+    arguments, world = parser.parse_args(), World.start()
     plan = make_plan(load_config("example1", ["P=fill"]), world.size)
     tally = Tally.empty(plan.experiment, plan.source.groups)
     for lag, grid in enumerate(plan.experiment.grids):

@@ -102,3 +102,36 @@ def add_cross_spectra(double complex[:, :, ::1] total, const double complex[:, :
                     for b in range(total.shape[1]):
                         loops.cross(<double*> &total[a, b, start], <double*> &later[c, a, start],
                                     <double*> &earlier[c, b, start], min(256, size - start))
+
+
+def add_segment_spectra(double complex[:, ::1] sums, const int32_t[:, :, :, ::1] ends, int64_t count,
+                        int64_t step, int64_t bins, const double complex[::1] turns,
+                        double[::1] scratch, str instruction_set):
+    """Add the products of the spectra of `count` segments of each configuration to `sums`.
+
+    `ends` is [configuration, later or earlier, lane, bin]. Segments start `step` apart and have
+    `bins` bins. `sums` is [frequency, product], in the order of `multiply` in segment_loops.h.
+    """
+    cdef const Loops* loops = loops_for(instruction_set)
+    cdef int64_t size = sums.shape[0], lanes = ends.shape[2], total = ends.shape[0] * count
+    cdef int64_t stride = size + 1  # a power of two would put all signals in one set of the cache
+    cdef int64_t first = 0, signal, segment, k
+    cdef const int32_t* segments[SEGMENTS]
+    cdef double weights[SEGMENTS]
+    if not (size >= max(8, bins) and size & (size - 1) == 0 and turns.shape[0] >= size - 4
+            and sums.shape[1] == lanes * (3 * lanes + 1) // 2 and ends.shape[1] == 2
+            and (count - 1) * step + bins <= ends.shape[3]
+            and scratch.shape[0] >= SEGMENTS * (2 * lanes * stride + 1)):
+        raise ValueError("the segments, their transforms and their buffers do not fit each other")
+    cdef Eight* spectra = <Eight*> (&scratch[0] + (-<size_t> &scratch[0] & 63) // 8)
+    with nogil:
+        while first < total:
+            for signal in range(2 * lanes):
+                for k in range(SEGMENTS):
+                    segment, weights[k] = min(first + k, total - 1), first + k < total
+                    segments[k] = &ends[segment // count, signal // lanes, signal % lanes,
+                                        segment % count * step]
+                loops.gather(spectra + signal * stride, size, segments, weights, bins)
+                loops.transform(spectra + signal * stride, size, <const double*> &turns[0])
+            loops.multiply(<double*> &sums[0, 0], spectra, size, stride, lanes)
+            first += SEGMENTS

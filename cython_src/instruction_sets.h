@@ -42,6 +42,10 @@ typedef struct __attribute__((may_alias, aligned(64))) {
 
 typedef struct { uint64_t s[4][GENERATORS]; } Generators;
 
+enum { SEGMENTS = 8 };
+typedef double Doubles __attribute__((vector_size(32), aligned(8), may_alias));
+typedef struct { Doubles re, im; } Eight; /* see segment_loops.h */
+
 #define INLINE static inline __attribute__((always_inline))
 #define AVX2 __attribute__((target("avx2,popcnt,bmi,bmi2")))
 #if defined TLMPI_STAND_INS
@@ -73,6 +77,9 @@ typedef struct {
     int (*slide)(Window *);
     int (*deal)(Generators *, const Table *, const int32_t *blocks, Chunk *, Event *);
     void (*apply_pairs)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
+    void (*gather)(Eight *, int64_t size, const int32_t **segments, const double *weights, int64_t bins);
+    void (*transform)(Eight *, int64_t size, const double *turns);
+    void (*multiply)(double *sums, const Eight *spectra, int64_t size, int64_t stride, int lanes);
 } Loops;
 
 #define VECTOR(bytes) uint64_t __attribute__((vector_size(bytes), aligned(8), may_alias))

@@ -192,12 +192,14 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
     }
 }
 
+#include "segment_loops.h"
 #include "wave_loops.h"
 
 static const Loops NAMED(loops) = {
     NAMED(draw), NAMED(sift), NAMED(apply), NAMED(blend),
     NAMED(transpose), NAMED(count), NAMED(cross),
     NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),
+    NAMED(gather), NAMED(transform), NAMED(multiply),
 };
 
 #undef NAMED

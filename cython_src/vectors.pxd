@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 cdef extern from "instruction_sets.h" nogil:
     enum:
-        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_BLOCKS, PADDING
+        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_BLOCKS, PADDING, SEGMENTS
         RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
 
     ctypedef struct Stream:
@@ -39,6 +39,9 @@ cdef extern from "instruction_sets.h" nogil:
         uint64_t* base
         Event events[QUEUE]
 
+    ctypedef struct Eight:
+        pass
+
     ctypedef struct Loops:
         void (*draw)(Generators*, const Table*, uint16_t, Chunk*) noexcept nogil
         int (*sift)(const Chunk*, int, int, uint16_t, uint16_t, uint16_t, uint16_t*) noexcept nogil
@@ -53,6 +56,9 @@ cdef extern from "instruction_sets.h" nogil:
         bint (*slide)(Window*) noexcept nogil
         bint (*deal)(Generators*, const Table*, const int32_t*, Chunk*, Event*) noexcept nogil
         void (*apply_pairs)(uint64_t*, const Event*, const uint8_t*, int64_t, int) noexcept nogil
+        void (*gather)(Eight*, int64_t, const int32_t**, const double*, int64_t) noexcept nogil
+        void (*transform)(Eight*, int64_t, const double*) noexcept nogil
+        void (*multiply)(double*, const Eight*, int64_t, int64_t, int) noexcept nogil
 
     const uint64_t EACH_OFFSET
     void warm(const uint64_t* words, int64_t count)

@@ -18,3 +18,13 @@ def add_cross_spectra(
     earlier: NDArray[np.complex128],
     instruction_set: str,
 ) -> None: ...
+def add_segment_spectra(
+    sums: NDArray[np.complex128],
+    ends: NDArray[np.int32],
+    count: int,
+    step: int,
+    bins: int,
+    turns: NDArray[np.complex128],
+    scratch: NDArray[np.float64],
+    instruction_set: str,
+) -> None: ...

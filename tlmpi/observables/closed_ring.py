@@ -1,7 +1,9 @@
 """Correlations round a closed ring of bins, by FFT, and the exact integers that they stand for."""
 
+from functools import cache
+
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
@@ -10,9 +12,18 @@ from tlmpi.plan.grids import Grid
 from tlmpi.plan.long_waves import EQUAL_TIME, Layout, kept
 
 
+@cache
+def fast_length(least: int) -> int:
+    """The next number with no prime factor above 5. SciPy has this, but is slow to import."""
+    powers = range(least.bit_length())
+    odd_parts = [3**i * 5**j for i in powers for j in powers]
+    return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
+
+
 def closed_length(bins: int) -> int:
     """The length of the FFT. An awkward one is padded, so far that it can be wrapped afterwards."""
-    return bins if fft.next_fast_len(bins) == bins else fft.next_fast_len(2 * bins, real=True)
+    only_small_factors = pow(2 * 3 * 5 * 7 * 11, bins.bit_length(), bins) == 0
+    return bins if only_small_factors else fast_length(2 * bins)
 
 
 class ClosedRing:
@@ -21,16 +32,23 @@ class ClosedRing:
     def __init__(self, experiment: Experiment, grid: Grid) -> None:
         layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
         self.bins, self.length = layout.ring, closed_length(layout.ring)
-        self._centres, self._tiles = centres[:, None].astype(float), not layout.surplus
+        self._centres, self._tiles = centres[:, None], not layout.surplus
         self._totals = layout.totals(experiment.model.particles(experiment.L), centres)
 
+    def centre(self, counts: np.ndarray, out: np.ndarray) -> None:
+        """Fill `out` with the ring's bins less their centres, from the counts in the whole bins.
+
+        Both are [configuration, lane, bin].
+        """
+        whole = self.bins - (not self._tiles)
+        np.subtract(counts[..., :whole], self._centres.astype(out.dtype), out=out[..., :whole])
+        if not self._tiles:
+            out[..., whole] = self._totals - out[..., :whole].sum(axis=-1)
+
     def transform(self, counts: np.ndarray) -> np.ndarray:
-        """Of the counts [configuration, lane, bin] in the whole bins, less their centres."""
-        if self._tiles:
-            return fft.rfft(counts - self._centres, self.length)
-        regular = counts[..., : self.bins - 1] - self._centres
-        last = self._totals - regular.sum(axis=-1)
-        return fft.rfft(np.concatenate([regular, last[..., None]], axis=-1), self.length)
+        centred = np.empty((*counts.shape[:-1], self.bins))
+        self.centre(counts, centred)
+        return fft.rfft(centred, self.length)
 
     def inverse(self, spectrum: np.ndarray) -> Array:
         """The correlation at the displacements 0 .. bins - 1."""

@@ -1,21 +1,23 @@
 """The structure function: binned counts, correlated by FFT into exact integer sums."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from tlmpi import _counting
-from tlmpi.arrays import Words
+from tlmpi.arrays import Array, Words
 from tlmpi.observables.closed_ring import (
     ClosedRing,
     closed_length,
+    fast_length,
     long_wave_sums,
     rounded,
     rounded_at,
 )
 from tlmpi.observables.recorder import Recorder
+from tlmpi.observables.segments import Segments
 from tlmpi.observables.tally import OF_S
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
@@ -38,14 +40,29 @@ def transform_sizes(L: int, grid: Grid) -> tuple[int, int]:
     ring = L // grid.width
     if L % grid.width == 0:
         return ring, closed_length(ring)
-    return ring + grid.bins - 1, fft.next_fast_len(ring + grid.bins - 1, real=True)
+    return ring + grid.bins - 1, fast_length(ring + grid.bins - 1)
+
+
+def segments_for(L: int, grid: Grid) -> Segments | None:
+    """None where one transform of the whole closed ring serves as well."""
+    if not grid.has_long_waves:
+        return None
+    layout = grid.layout(L)
+    reach = max(int(abs(x).max(initial=0)) for x in layout.displacements.values())
+    return Segments.cheapest(layout.ring, reach) if Segments.pay(layout.ring, reach) else None
 
 
 def workspace_bytes(experiment: Experiment) -> int:
     """The most that one thread holds: spectra, an inverse transform of them, and a chunk."""
     N, most = experiment.model.lanes, 0
-    for width, alike in Counter(grid.width for grid in experiment.grids).items():
-        grid = max((one for one in experiment.grids if one.width == width), key=lambda g: g.bins)
+    whole_ring = []
+    for grid in experiment.grids:
+        if segments := segments_for(experiment.L, grid):
+            most = max(most, segments.workspace_bytes(N))
+        if not segments or experiment.L % grid.width:
+            whole_ring.append(grid)
+    for width, alike in Counter(grid.width for grid in whole_ring).items():
+        grid = max((one for one in whole_ring if one.width == width), key=lambda g: g.bins)
         ring = closed_length(grid.layout(experiment.L).ring)
         length = max(ring, transform_sizes(experiment.L, grid)[1])
         spectra = N * N * (length * (2 * min(alike, LAGS_AT_ONCE) + 3) + 8 * grid.bins)
@@ -75,7 +92,9 @@ class StructureFunction(Recorder):
         for lag, origin in stop.due:
             grid = grids[lag]
             tiles = self.experiment.L % grid.width == 0
-            if tiles or grid.has_long_waves:
+            if segments_for(self.experiment.L, grid):
+                passes[self._correlate_segments, lag].append((lag, origin))
+            elif tiles or grid.has_long_waves:
                 passes[self._correlate_closed, grid.width].append((lag, origin))
             if not tiles:
                 passes[self._correlate_open, grid.bins_key].append((lag, origin))
@@ -155,17 +174,40 @@ class StructureFunction(Recorder):
                 if grids[k].has_long_waves:
                     self._add_products(earlier_only[k], earlier, earlier)
         for k, ((lag, _), grid) in enumerate(zip(due, grids, strict=True)):
-            correlation, found = ring.inverse(across[k]), []
-            if experiment.L % width == 0:
-                window = grid.first + np.arange(grid.bins)
-                found.append((self.tally.sums[lag], rounded_at(correlation, window)))
-            if grid.has_long_waves:
-                equal_time = ring.inverse(earlier_only[k] + later_only)
-                sums = long_wave_sums(grid.layout(experiment.L), correlation, equal_time)
-                found.append((self.tally.observed[LONG_WAVES][lag], sums))
-            with self.lock:
-                for total, sums in found:
-                    total[group] += sums
+            equal_time = ring.inverse(earlier_only[k] + later_only) if grid.has_long_waves else None
+            self._add_closed(lag, group, ring.inverse(across[k]), equal_time)
+
+    def _correlate_segments(
+        self, rows: Words, due: list[Due], group: int, first: int, stop: int
+    ) -> None:
+        """The same sums for one lag, on a ring that is far longer than their displacements."""
+        ((lag, origin),), experiment = due, self.experiment
+        grid = experiment.grids[lag]
+        ring, segments = ClosedRing(experiment, grid), segments_for(experiment.L, grid)
+        assert segments
+
+        def ends() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for low in range(first, stop, segments.configurations):
+                high, width = min(stop, low + segments.configurations), grid.width
+                later = self.batch.counts(rows, low, high, 0, width, experiment.L // width)
+                yield later, self._origin(origin, width, low, high)
+
+        both = segments.correlate(
+            ends(), ring.centre, experiment.model.lanes, self.batch.instruction_set
+        )
+        self._add_closed(lag, group, *both)
+
+    def _add_closed(self, lag: int, group: int, across: Array, equal_time: Array | None) -> None:
+        L, grid, found = self.experiment.L, self.experiment.grids[lag], []
+        if L % grid.width == 0:
+            window = grid.first + np.arange(grid.bins)
+            found.append((self.tally.sums[lag], rounded_at(across, window)))
+        if equal_time is not None:
+            sums = long_wave_sums(grid.layout(L), across, equal_time)
+            found.append((self.tally.observed[LONG_WAVES][lag], sums))
+        with self.lock:
+            for total, sums in found:
+                total[group] += sums
 
     def _add_products(self, total: np.ndarray, later: np.ndarray, earlier: np.ndarray) -> None:
         _counting.add_cross_spectra(total, later, earlier, self.batch.instruction_set)
