@@ -33,7 +33,7 @@ CASES = [  # (the row's name, the preset, its settings)
     ("tasep at density 0.05", "tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
     # Paired hops, at about the shortest lag that has them.
     ("example1", "example1", "L=4096 P=1000 M=1 lags=[3000]"),
-    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[4200]"),
+    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[6800]"),
     # A lane that hops both ways, in the widest batch that is then paired.
     ("three lanes, one both ways", "tasep", f"L=2048 P=48 batch=48 M=1 lags=[3200] {BOTH_WAYS}"),
     ("ssep", "ssep", "L=2048 P=512 M=1 lags=[800]"),
@@ -41,9 +41,9 @@ CASES = [  # (the row's name, the preset, its settings)
     ("example1 with b = 0.4", "example1", "L=4000 P=512 M=1 lags=[700] b=0.4"),
     ("example1, in stages", "example1", "L=4000 P=512 M=4 tau=500 lags=[1,10,100,2000]"),
     # Wide batches, at about the shortest lag and ring that allow them.
-    ("example1", "example1", "L=4096 P=1024 batch=1024 M=1 lags=[5000]"),
+    ("example1", "example1", "L=4096 P=1024 batch=1024 M=1 lags=[3800]"),
     ("example1", "example1", "L=8192 P=2048 batch=2048 M=1 lags=[3800]"),
-    ("tasep", "tasep", "L=8192 P=2048 batch=2048 M=1 lags=[3200]"),
+    ("tasep", "tasep", "L=8192 P=2048 batch=2048 M=1 lags=[3900]"),
 ]
 COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
 OTHER_TABLES = ("long-waves", "currents")  # each from a module beside this one

@@ -39,7 +39,13 @@ CLUMPING = 2.7  # that excess grows as 1 + CLUMPING sqrt(ticks between shifts), 
 LEAST_LIKENESS = 0.6  # that of the paper's Example 1
 SHORTEST_SHIFT, LONGEST_SHIFT = 2.0, 128.0  # ticks between shifts
 
-PAIRED_TICKS = 16.0  # between shifts, at least, or paired hops do not pay
+CURRENT_EXCESS = (
+    0.3  # the most that shared clocks may add to the variance of a mean squared current
+)
+COMMON_NOISE = 0.03, 4.0  # that excess is (a + b share^2) likeness batch / shifts in the lag
+
+# Between shifts, at least, or paired hops do not pay. A narrow batch gains less from them.
+PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +95,9 @@ class Sharing:
         self.sizes = sizes
         self.single = _Clocks.of(model, sizes.fluid, moves_of(model), bonds=1)
         self.paired = _Clocks.of(model, sizes.fluid, paired_moves_of(model), bonds=2)
+        a, b = COMMON_NOISE
+        common = a + b * _clock_share(model, sizes.fluid) ** 2
+        self.per_shift = min(CONFIGURATIONS_PER_SHIFT, CURRENT_EXCESS / common)
         self._speeds, self._widths = sizes.fluid.velocities**2, cache(sizes.widths)
         self.widest = cache(self._widest)
 
@@ -112,10 +121,11 @@ class Sharing:
 
         # Pairs make a tick longer, so they serve only lags for which the same rules then hold.
         paired_from = paired_epoch = math.inf
+        fewest = PAIRED_TICKS if batch >= FULL_BATCH else NARROW_PAIRED_TICKS
         for lag in reversed(lags if self.kernel.paired_epoch < math.inf else ()):
             apart = min(lag, self._between_shifts(lag, self.paired, batch, parts))
             too_wide = parts > 1 and batch > self.widest(lag, self.paired)
-            if too_wide or apart < PAIRED_TICKS * self.paired.tick:
+            if too_wide or apart < fewest * self.paired.tick:
                 break
             paired_from, paired_epoch = lag, self.kernel.paired_epoch
         shifts = tuple(
@@ -141,6 +151,7 @@ class Sharing:
         return int(
             min(
                 lag / clocks.tick / TICKS_PER_CONFIGURATION / likeness,
+                self.per_shift * lag / clocks.tick / SHORTEST_SHIFT / self.likeness,
                 self.L / SITES_PER_CONFIGURATION,
                 DRIFT_EXCESS / (self._drift(lag, clocks) * clumping),
                 # Opposite moves shake even a peak that stands still, however frequent the shifts.
@@ -155,7 +166,7 @@ class Sharing:
         ticks = min(lag / tick / FEWEST_SHIFTS, LONGEST_SHIFT)
         if parts > 1 and lag > 0:
             clumping = DRIFT_EXCESS / (batch * self._drift(lag, clocks)) - 1
-            ticks = min(ticks, CONFIGURATIONS_PER_SHIFT * lag / tick / batch / self.likeness)
+            ticks = min(ticks, self.per_shift * lag / tick / batch / self.likeness)
             ticks = min(ticks, (clumping / CLUMPING / self.likeness) ** 2)
         # Two digits, so that the last bit of an eigenvalue cannot change the streams.
         return float(f"{max(ticks, SHORTEST_SHIFT) * tick:.2g}")
@@ -170,6 +181,22 @@ class Sharing:
     def _drift(self, lag: float, clocks: _Clocks) -> float:
         """The excess, unclumped, of peaks that ride on the same count of events."""
         return self._excess(lag, self._speeds * clocks.tick)
+
+
+def _clock_share(model: Model, fluid: Hydrodynamics) -> float:
+    """The most of any mode's current noise that the counts of events explain: 1/4 for TASEP.
+
+    All of a batch have that part in common, and a shift changes its phase but not its size.
+    """
+    full, explained = np.array(model.densities) / model.m, np.zeros(model.lanes)
+    for move in moves_of(model):
+        right, left = (
+            abs(gate.must_be_empty - full[gate.lane]) if isinstance(gate, Catalyst) else gate
+            for gate in (move.right, move.left)
+        )
+        hops = full[move.lane] * (1 - full[move.lane]) * (right - left)
+        explained += move.rate * (fluid.R[:, move.lane] * hops) ** 2
+    return float(f"{max(explained / (2 * fluid.bare_diffusion)):.6g}")
 
 
 def _likeness(model: Model) -> float:
