@@ -35,12 +35,12 @@ CASES = [
     ("ssep", "L=2048 P=512 M=12 tau=400 lags=[800]"),
     ("ssep", "L=1000 P=64 M=4 tau=50 lags=[100]"),
     ("ssep", "L=500 P=128 M=2 tau=16 lags=[2,16]"),
-    ("tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
+    ("tasep", "L=4000 P=512 M=2 tau=1000 lags=[1000,4000]"),
     ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
     ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
     ("example1", "L=2000 P=512 M=2 tau=128 lags=[256]"),
     ("example1", "L=4000 P=512 M=2 tau=1000 lags=[1000,2000]"),
-    ("example1", "L=8192 P=512 M=1 lags=[8000]"),
+    ("example1", "L=5120 P=512 M=1 lags=[4000]"),
     ("kpz-levy", "L=4096 P=512 M=1 lags=[4000]"),
 ]
 COLUMNS = ("spectrum, real", "imaginary", "second moment", "A", "Fourier scale")

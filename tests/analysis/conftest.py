@@ -16,6 +16,7 @@ from tlmpi.physics.model import Model, paper_model
 from tlmpi.physics.universality import KPZ
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import choose_grids
+from tlmpi.plan.long_waves import EQUAL_TIME, NAME, kept
 from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import Run, levy_density, prahofer_spohn
 from tlmpi_analysis.scaling.levy import levy_transform
@@ -76,7 +77,7 @@ def _synthetic(
 
     Lévy modes get `diffusion`, and `asymmetry` in place of theory's. A bin's standard error is
     `noise` times the height of a peak. Half of its variance is correlated over several bins, and
-    half of that is shared by all lags.
+    half of that is shared by all lags. The run has no equal-time sums, like an old file.
     """
     model, lags = MODELS.get(model, model), [float(lag) for lag in lags]
     experiment, modes = _experiment(model, L, tuple(lags), resolution)
@@ -106,6 +107,45 @@ def _synthetic(
         )
     source = replace(_SOURCE, seed=seed, P=groups * SAMPLES)
     return Run(Result(experiment, (source,), tally, **description))
+
+
+def _synthetic_waves(transform, model="paper", L=2**20, lags=(4000,), noise=1e-9, seed=0):
+    """A run with equal-time sums, in which mode a has S(p) = transform(theory, a, p, t) about v t.
+
+    The noise is that of the long waves' estimator: `noise` times 1 - |S|^2 at each momentum.
+    """
+    model, rng = MODELS.get(model, model), np.random.default_rng(seed)
+    grids = choose_grids(model, L, 1, 1.0, [float(lag) for lag in lags], None)
+    experiment, predicted = Experiment(model, L, 1, 1.0, None, grids), theory(model, L)
+    inverse, mass = np.linalg.inv(predicted.R), 1 + 1 / (model.m * L - 1)
+    tally = Tally.empty(experiment, GROUPS)
+    tally.samples[:] = SAMPLES
+    for lag, grid in enumerate(grids):
+        layout, t = grid.layout(L), grid.lag
+        assert not layout.surplus
+        p = 2 * np.pi / L * np.arange(1, layout.ring // 2 + 1)
+        S = np.array([transform(predicted, a, p, t) for a in range(model.lanes)], complex)
+        S *= (np.sin(p * grid.width / 2) / np.sin(p / 2) / grid.width) ** 2
+        S = S + noise * np.sqrt(GROUPS) * (1 - abs(S) ** 2) * rng.normal(size=(GROUPS, *S.shape))
+        S *= np.exp(-1j * np.outer(predicted.velocities, p * t))
+        excess = np.array(model.on_ring(L).densities) * grid.width - experiment.centres(grid.width)
+
+        def sums(S, x, excess=excess, ring=layout.ring):
+            modes = np.fft.irfft(np.insert(S, 0, 0, axis=-1), ring)[..., x % ring]
+            lanes = np.einsum("ia,ja,gax->gijx", inverse, inverse, modes)
+            mean = L * mass * lanes + ring * np.outer(excess, excess)[..., None]
+            return np.rint(SAMPLES * mean).astype(np.int64)
+
+        tally.sums[lag][:] = sums(S, grid.first + np.arange(grid.bins))
+        for part, x in layout.displacements.items():
+            found = 2 * sums(np.ones_like(S[:1]), x) if part in EQUAL_TIME else sums(S, x)
+            tally.observed[NAME][lag][..., layout.places[part]] = kept(part, found)
+    return Run(Result(experiment, (replace(_SOURCE, seed=seed, P=GROUPS * SAMPLES),), tally))
+
+
+@pytest.fixture(scope="session")
+def synthetic_waves():
+    return _synthetic_waves
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ second-moment sum rule: see docs/heat-mode.md. The momenta and weights come from
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import roots_sh_jacobi
@@ -19,6 +19,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import C_PS, KPZ, LEVY
 from tlmpi_analysis import arguments
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.profile import NOISY, OK, Profile
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING
@@ -48,6 +49,7 @@ class MemoryFit:
     p_max: float = math.nan
     momenta: int = 0
     misfit: float = math.nan  # the weighted rms residual over the rms noise: near 1 for a good fit
+    estimate: Estimate | None = field(default=None, repr=False, compare=False)  # of (A, D)
 
 
 def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> MemoryFit:
@@ -72,22 +74,21 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
 
     travel = t * max(abs(theory.modes[b].velocity - mode.velocity) for b in mode.drivers)
     p, rows = mode_spectrum(waves, a, phase / travel)
-    design = np.column_stack([memory_exponent(theory, a, p, t), p**2 * t])
-    expected = design @ [1.0, theory.bare_diffusion[a]]
-    kept = expected <= DEEPEST
+    kept = _terms(theory, a, p, t)[1] <= DEEPEST
     if not kept.all() or phase / travel > np.pi / profile.width:
         fit = replace(fit, status=IN_THE_PEAK)
-    p, rows, design, expected = p[kept], rows[:, kept], design[kept], expected[kept]
+    p, rows = p[kept], rows[:, kept]
     if fit.status != OK and p.max(initial=0.0) * travel < LEAST_PHASE:
         return replace(fit, status="no fit: the lag is so short that the momenta lie in the peak")
     if len(p) < _FEWEST_MOMENTA:
         return replace(fit, status=f"no fit: the ring has only {len(p)} momenta in range")
 
-    exponents = (_lacking(theory, a, p, t) / profile.L - np.log(abs(rows))) / expected
-    design /= expected[:, None]
-    found = exponents @ np.linalg.pinv(design).T
+    exponents = ring_deficit(theory, a, p, t) / profile.L - np.log(abs(rows))
+    found = amplitude_and_diffusion(theory, a, p, t, exponents)
     errors = jackknife_error(found[0], found[1:], waves.weights)
-    noise = np.linalg.norm(jackknife_error(exponents[0], exponents[1:], waves.weights))
+    terms, expected = _terms(theory, a, p, t)
+    noise = np.linalg.norm(jackknife_error(exponents[0], exponents[1:], waves.weights) / expected)
+    residual = np.linalg.norm((exponents[0] - terms @ found[0]) / expected)
     if fit.status == OK and errors[0] > _LOOSE:
         fit = replace(fit, status=NOISY)
     return replace(
@@ -98,8 +99,21 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
         diffusion_error=float(errors[1]),
         p_max=float(p[-1]),
         momenta=len(p),
-        misfit=float(np.linalg.norm(exponents[0] - design @ found[0]) / (noise or math.nan)),
+        misfit=float(residual / (noise or math.nan)),
+        estimate=Estimate(found[0], errors, found[1:], waves.weights),
     )
+
+
+def amplitude_and_diffusion(theory: Theory, a: int, p: Array, t: float, exponents: Array) -> Array:
+    """[..., (A, D)] that fit -ln |S_a| = exponents[..., momentum], with equal relative weights."""
+    terms, expected = _terms(theory, a, p, t)
+    return exponents / expected @ np.linalg.pinv(terms / expected[:, None]).T
+
+
+def _terms(theory: Theory, a: int, p: Array, t: float) -> tuple[Array, Array]:
+    """What A and D multiply, [momentum, 2], and the -ln |S| to expect of them."""
+    terms = np.column_stack([memory_exponent(theory, a, p, t), p**2 * t])
+    return terms, terms @ [1.0, theory.bare_diffusion[a]]
 
 
 def memory_exponent(theory: Theory, a: int, p: Array, t: float) -> Array:
@@ -115,7 +129,7 @@ def memory_exponent(theory: Theory, a: int, p: Array, t: float) -> Array:
     return p**2 * total
 
 
-def _lacking(theory: Theory, a: int, p: Array, t: float) -> Array:
+def ring_deficit(theory: Theory, a: int, p: Array, t: float) -> Array:
     """L times what -ln |S_a| lacks on a ring, whose particle numbers do not fluctuate.
 
     A fluctuation of the mean of mode c would couple mode a to mode b by 2 G[a][b][c], and so

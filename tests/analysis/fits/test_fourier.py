@@ -1,10 +1,14 @@
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
 
+from helpers import plan_of, run_of
 from tlmpi import TlmpiError
-from tlmpi_analysis import FourierSettings, fit_fourier, profiles
-from tlmpi_analysis.fits.fourier import fit_fourier_by_first_lag
+from tlmpi_analysis import FourierSettings, fit_fourier, load, profiles
+from tlmpi_analysis.fits.fourier import fit_fourier_by_first_lag, fitted_spectrum
+from tlmpi_analysis.scaling.kpz import prahofer_spohn_transform
 
 
 def heat(run):
@@ -63,6 +67,72 @@ def test_bad_requests_are_refused(synthetic):
     run = synthetic()
     with pytest.raises(TlmpiError, match=r"0 \(KPZ\), 1 \(Levy\)"):
         fit_fourier(profiles(run, 1000)[:2], run.theory())
-    for settings in ({"weights": "best"}, {"p_min": 3, "p_max": 2}, {"first_lag": float("nan")}):
+    for wrong in ((profiles(run, 1000)[1], run.theory()), (heat(run), run), ([1], run.theory())):
+        with pytest.raises(TlmpiError, match="give a"):
+            fit_fourier(*wrong)
+    for settings in (
+        {"weights": "best"},
+        {"p_min": 3, "p_max": 2},
+        {"first_lag": float("nan")},
+        {"last_lag": "100"},
+        {"long_waves": "no"},
+    ):
         with pytest.raises(TlmpiError, match=next(iter(settings))):
             FourierSettings(**settings)
+
+
+def test_a_file_without_equal_time_sums_gives_the_fit_that_it_always_gave():
+    run = load(Path(__file__).parents[3] / "docs" / "paper" / "example2.h5")
+    fit = fit_fourier(heat(run), run.theory())
+    of_version_0_2 = (0.87099995, -0.082548005, 0.0046020168)
+    assert not fit.long_waves and (fit.first_lag, fit.last_lag) == (5000, 233000)
+    assert (fit.ratio, fit.diffusion, fit.error) == pytest.approx(of_version_0_2, rel=1e-6)
+
+
+def peaks(diffusion):
+    def transform(theory, a, p, t):
+        mode = theory.modes[a]
+        if mode.kind == "KPZ":
+            anomalous = prahofer_spohn_transform(p * (1.1 * mode.scale * t) ** (2 / 3))
+        else:
+            anomalous = np.exp(-1.1 * mode.scale * t * p**mode.z)
+        return anomalous * np.exp(-diffusion * t * p**2)
+
+    return transform
+
+
+@pytest.mark.parametrize("long_waves", [True, False])
+@pytest.mark.parametrize("diffusion", [0.0, 0.2])
+def test_a_kpz_mode_gives_lambda_and_on_request_its_diffusion(
+    synthetic_waves, diffusion, long_waves
+):
+    run = synthetic_waves(peaks(diffusion), "drifting", L=2**14, lags=[500, 2000])
+    theory, sound = run.theory(), [profiles(run, lag)[0] for lag in run.lags]
+    settings = FourierSettings(long_waves=long_waves, diffusion=True if diffusion else None)
+    fit = fit_fourier(sound, theory, settings)
+    assert fit.status == "ok" and fit.long_waves == long_waves
+    assert fit.ratio == pytest.approx(1.1, rel=1e-3)
+    assert fit.diffusion == pytest.approx(diffusion or np.nan, rel=3e-3, nan_ok=True)
+    p = np.linspace(0, 0.1, 9)
+    exact = peaks(diffusion)(theory, 0, p, 500)
+    assert np.allclose(fitted_spectrum(fit, theory.modes[0], p, 500), exact, atol=1e-3)
+
+
+def test_a_levy_mode_gives_its_scale_from_the_long_waves(synthetic_waves):
+    run = synthetic_waves(peaks(0.09), L=2**14, lags=[4000, 8000], noise=1e-3)
+    fit = fit_fourier(heat(run), run.theory())
+    assert fit.status == "ok" and fit.long_waves
+    assert abs(fit.ratio - 1.1) < 4 * fit.error < 0.02
+    assert abs(fit.diffusion - 0.09) < 4 * fit.diffusion_error
+
+
+def test_long_waves_cut_the_variance_of_a_diffusion_constant():
+    run = run_of(plan_of("ssep", L=2**13, P=256, batch=8, M=2, tau=50, lags=[50]))
+    new, plain = (
+        fit_fourier(profiles(run, 50), run.theory(), FourierSettings(long_waves=wanted))
+        for wanted in (True, False)
+    )
+    for fit in (new, plain):
+        assert fit.status == "ok" and fit.scale == fit.diffusion and np.isnan(fit.ratio)
+        assert abs(fit.scale - run.model.right[0]) < 4 * fit.scale_error
+    assert new.scale_error < 0.75 * plain.scale_error
