@@ -40,6 +40,13 @@ def test_page_is_self_contained_and_links_every_file(report):
     assert all((report.parent / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in images)
 
 
+def test_page_opens_with_the_verdict_then_the_collapses_and_folds_its_tables(report):
+    page = report.read_text(encoding="utf-8")
+    assert re.findall(r"<h2[^>]*>(\w+)", page)[:2] == ["Verdict", "Collapses"]
+    assert page.index("<b>Heat mode (1)</b>") < page.index("<img")
+    assert "<details open" not in page and page.count("<table") <= page.count("<details")
+
+
 def test_text_from_the_file_stays_text(report):
     page = report.read_text(encoding="utf-8")
     assert "<script" not in page and "<img src=x" not in page
@@ -50,6 +57,7 @@ def test_text_from_the_file_stays_text(report):
 def test_tables_hold_the_papers_coefficients(report):
     printed = {"a_s": 2.82842, "a_h": 3.61751}
     table = rows(report.parent / "l1.csv")
+    assert float(table[2]["van Beijeren"]) / 2 ** (4 / 3) == pytest.approx(1.6712, abs=1e-4)
     assert [row["a"] for row in table] == ["a_s"] * 2 + ["a_h"] * 2 + ["a_s"] * 2
     for row in table:
         assert float(row["a theory"]) == pytest.approx(printed[row["a"]], abs=1e-5)
