@@ -37,7 +37,7 @@ def test_short_lags_leave_the_long_ones_their_full_batch_and_their_origins():
     plain = plan_of("example1", **ROW, lags=[3000, 10000])
     both = plan_of("example1", **ROW, lags=[*SHORT, 3000, 10000])
     assert both.source.batch == 512 and both.experiment.grids[-2:] == plain.experiment.grids
-    assert effort(both) < 1.6 * effort(plain)
+    assert effort(both) < 1.4 * effort(plain)
 
 
 def test_a_short_lag_is_at_least_as_precise_as_the_longest():

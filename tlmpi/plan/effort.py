@@ -14,7 +14,7 @@ from tlmpi.plan.source import Source
 # An event takes at least the first time, or the second and for each full batch the third.
 SINGLE, PAIRED = (2.9, 0.9, 3.5), (4.1, 1.9, 3.2)
 SHIFT = 8.0  # a cell of a full batch
-BIN = 20.0  # correlating one bin of one lane of one sample
+BIN = 12.0  # correlating one bin of one lane of one sample; twice that on a short ring
 GROUP = 2  # samples' worth, for the inverse transforms of a group
 DRAW = 0.9  # a cell of one configuration
 BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
