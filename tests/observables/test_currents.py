@@ -172,12 +172,12 @@ def test_sites_too_full_for_its_type_are_refused_with_a_way_out():
     assert observed_run(plan, Wide).currents(1).variance.value > 0
 
 
-def test_parts_of_a_batch_give_true_errors_on_symmetric_exclusion():
-    model, seeds = Model([0.5], right=[1], left=[1]), range(40)
-    plans = [plan_for(model, L=512, P=64, lags=[100], seed=seed) for seed in seeds]
-    runs = [observed_run(plan, "currents") for plan in plans]
-    assert runs[0].result.sources[0].parts > 1
-    found = [run.currents(100).variance for run in runs]
+def test_parts_of_a_batch_give_true_errors_on_half_filled_tasep():
+    """There the counts of the clocks explain the most of a current's noise."""
+    model, seeds = Model([0.5], right=[1]), range(100)
+    plans = [plan_for(model, L=512, P=128, lags=[1000], seed=seed) for seed in seeds]
+    assert plans[0].source.parts > 1 and plans[0].batches == 1
+    found = [observed_run(plan, "currents").currents(1000).variance for plan in plans]
     stated = np.sqrt(np.mean([one.error**2 for one in found]))
     scatter = np.std([one.value for one in found], ddof=1)
     assert abs(np.log(stated / scatter)) < 4 / np.sqrt(2 * (len(seeds) - 1))
