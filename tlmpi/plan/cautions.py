@@ -12,9 +12,12 @@ def cautions(plan: Plan) -> list[str]:
     said = [f"note: {note}" for note in model.rounding_notes(L)]
     meeting = meeting_time(model, L)
     if late := [lag for lag in experiment.lags if lag > meeting]:
+        listed = [f"{lag:.12g}" for lag in late]
+        if len(listed) > 6:
+            listed[2:-1] = ["..."]
         said.append(
             "warning: the ring is too short for lag(s) "
-            f"{', '.join(f'{lag:.12g}' for lag in late)}: the modes meet round it at t = "
+            f"{', '.join(listed)}: the modes meet round it at t = "
             f"{meeting:.6g}; L = {int(L * late[-1] / meeting) + 1} or more keeps them apart"
         )
     if source.P == 1:
