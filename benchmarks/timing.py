@@ -1,5 +1,6 @@
 """What the parts of speed.py share: Example 1 in miniature, and timing things in turn."""
 
+import math
 import multiprocessing
 import time
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from tlmpi.team import Team
 
 PAPER = make_plan(load_config("example1"))
 MODEL = PAPER.experiment.model
+EPOCHS = 5  # in a round
+WIDE_FROM = 8000  # the first of the paper's lags that allows a batch of 2048
 SPAWN = multiprocessing.get_context("spawn")
 
 Rate = Callable[[], float]  # runs something briefly, and returns its site updates a second
@@ -36,27 +39,30 @@ def full_batch(L: int, instruction_set: str, threads: int = 1, size: int = 512) 
 
 @cache
 def miniature(P: int, paired: bool) -> tuple[int, float]:
-    """(epochs from one shift to the next, their length), as in the paper's run with this P.
+    """(how many of EPOCHS epochs begin with a shift, their length), as in the paper's run.
 
     Their length is the mean of that run's epochs of this kind, and shifts are no rarer than there.
-    One site less on the ring makes all of its hops single.
+    One site less on the ring makes all of its hops single. A wide batch needs long lags.
     """
-    plan = make_plan(load_config("example1", {"P": P, "L": 10**6 - (not paired)}))
+    lags = [lag for lag in PAPER.experiment.lags if P == 512 or lag >= WIDE_FROM]
+    plan = make_plan(load_config("example1", {"P": P, "L": 10**6 - (not paired), "lags": lags}))
     longest = max(plan.stages, key=lambda stage: stage.experiment.duration)
     if longest.source.batch < P:
         raise RuntimeError(f"the paper's run does not move P = {P} as one batch")
     chosen = [stop for stop in stops(longest) if stop.epochs and stop.paired == paired]
     epochs = sum(stop.epochs for stop in chosen)
-    count = int(epochs / sum(stop.epochs / stop.shift_every for stop in chosen))
-    return count, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
+    shifts = math.ceil(EPOCHS * sum(stop.epochs / stop.shift_every for stop in chosen) / epochs)
+    return shifts, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
 
 
 def kernel(batch: Batch, paired: bool = True) -> Rate:
-    epochs, epoch = miniature(batch.size, paired)
-    updates = batch.size * MODEL.lanes * batch.L * epochs * epoch
-    return lambda: (
-        updates / timed(lambda: batch.advance(batch.next_epoch, epochs, epoch, epochs, paired))
-    )
+    shifts, epoch = miniature(batch.size, paired)
+
+    def run() -> None:
+        batch.advance(batch.next_epoch, shifts, epoch, 1, paired)
+        batch.advance(batch.next_epoch, EPOCHS - shifts, epoch, 0, paired)
+
+    return lambda: batch.size * MODEL.lanes * batch.L * EPOCHS * epoch / timed(run)
 
 
 def compare(task: Rate, reference: Rate, rounds: int) -> np.ndarray:

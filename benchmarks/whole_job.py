@@ -20,7 +20,7 @@ def paper_on(L: int) -> Plan:
     """The paper's bins, origins and epochs on another ring, with the windows scaled to it."""
     paper = make_plan(load_config("example1", {"P": 512}))
     grids = tuple(
-        replace(grid, bins=max(1, grid.bins * L // paper.experiment.L))
+        replace(grid, bins=max(1, grid.bins * L // paper.experiment.L)).with_long_waves(L, 3)
         for grid in paper.experiment.grids
     )
     return replace(paper, experiment=replace(paper.experiment, L=L, grids=grids))

@@ -88,9 +88,11 @@ typedef VECTOR(16) Vector16;
 typedef VECTOR(32) Vector32;
 typedef VECTOR(64) Vector64;
 
-/* Memory read in order comes many times faster than on the events' random demands. */
+/* Memory read in order comes many times faster than on the events' random demands, and faster
+ * still from four places at once. */
 static inline void warm(const uint64_t *words, int64_t count) {
-    for (int64_t i = 0; i < count; i += 8) (void)*(const volatile uint64_t *)(words + i);
+    for (int64_t i = 0, quarter = count / 4; i < quarter; i += 8)
+        for (int k = 0; k < 4; k++) (void)*(const volatile uint64_t *)(words + k * quarter + i);
 }
 
 /* placed[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */

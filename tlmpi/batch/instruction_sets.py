@@ -71,7 +71,7 @@ def _trial(instruction_set: str) -> list[bytes]:
     results.append(total.tobytes())
     ends = np.arange(2 * 2 * 3 * 40, dtype=np.int32).reshape(2, 2, 3, 40) % 7
     for size in (32, 64):  # whole numbers in place of roots of unity keep the sums exact
-        sums, turns = np.zeros((size, 15), complex), np.arange(size) % 3 + 1j
+        sums, turns = np.zeros((size, 15), complex), np.arange(size, dtype=float) % 3 + 1j
         _counting.add_segment_spectra(sums, ends, 3, 9, 20, turns, np.empty(4096), instruction_set)
         results.append(sums.tobytes())
     return results
