@@ -14,4 +14,4 @@ rm -f tlmpi/*.so
 export PYTHONPATH=$scratch:$scratch/analysis TLMPI_KERNEL=avx512
 TLMPI_STAND_INS=1 "$python" setup.py build_ext --inplace > build.log 2>&1 || { tail -n 40 build.log; exit 1; }
 "$python" -W error -c 'from tlmpi.batch import kernel_path; assert kernel_path() == "avx512"'
-"$python" -m pytest -q tests/batch -k "bits or time_order or self_check"
+"$python" -m pytest -q tests/batch tests/observables/test_segments.py -k "bits or time_order or self_check"
