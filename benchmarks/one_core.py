@@ -14,6 +14,9 @@ from tlmpi.batch import Batch, kernel_path, kernel_paths
 from tlmpi.physics.moves import event_rate
 
 ATTEMPTS = 5 * 10**7
+# (paired hops, the shortest lag). A wide batch needs long lags, and longer ones need fewer shifts.
+FULL_CASES = (True, 1000), (False, 1000)
+WIDE_CASES = (True, 8000), (True, 21_000)
 
 
 def compiled(name: str) -> ctypes.CDLL:
@@ -39,11 +42,11 @@ def bound() -> Rate:
     return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
 
 
-def shares(batch: Batch, paired: bool) -> None:
+def shares(batch: Batch, rate: Rate) -> None:
     """By the kernel's own clock, which costs a few percent, and stops tasks from overlapping."""
     before = np.array(batch.ring.seconds)
     batch.ring.timing = True
-    kernel(batch, paired)()
+    rate()
     batch.ring.timing, seconds = False, batch.ring.seconds - before
     listed = (
         f"{task} {part:.1%}" for task, part in zip(TASKS, seconds / sum(seconds), strict=True)
@@ -58,9 +61,9 @@ def one_core(rounds: int) -> None:
         chosen = instruction_set == kernel_path()
         for size in (512, 1024, 2048) if chosen else (512,):
             batch = full_batch(10**6, instruction_set, size=size)
-            for paired in (True, False) if size == 512 else (True,):
-                name = f"{instruction_set}, {'paired' if paired else 'single'} hops, P = {size}"
-                rates = compare(kernel(batch, paired), baseline, rounds if chosen else 3)
-                show(name, rates, "textbook")
+            for paired, first_lag in FULL_CASES if size == 512 else WIDE_CASES:
+                rate, hops = kernel(batch, paired, first_lag), "paired" if paired else "single"
+                name = f"{instruction_set} {hops} {size}, lag {first_lag}"
+                show(name, compare(rate, baseline, rounds if chosen else 3), "textbook")
                 if chosen:
-                    shares(batch, paired)
+                    shares(batch, rate)

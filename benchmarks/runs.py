@@ -69,7 +69,7 @@ def settings(rounds: int) -> None:
             "two threads": {"threads": 2},
             "mpirun -n 2": {"ranks": 2},
         },
-        max(1, rounds // 2),
+        (rounds + 1) // 2,
     )
     show_rows({"b = 0.4, P = 488": slower | {"P": 488}, "b = 0.4, P = 512": slower}, 1)
     show_rows({"L = 400000": long_ring, "L = 400000, mpirun -n 2": long_ring | {"ranks": 2}}, 1)

@@ -21,7 +21,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", choices=PARTS, help="job is run only if it is named here")
     arguments = parser.parse_args()
     named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())

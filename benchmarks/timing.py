@@ -18,7 +18,6 @@ from tlmpi.team import Team
 PAPER = make_plan(load_config("example1"))
 MODEL = PAPER.experiment.model
 EPOCHS = 5  # in a round
-WIDE_FROM = 8000  # the first of the paper's lags that allows a batch of 2048
 SPAWN = multiprocessing.get_context("spawn")
 
 Rate = Callable[[], float]  # runs something briefly, and returns its site updates a second
@@ -38,13 +37,13 @@ def full_batch(L: int, instruction_set: str, threads: int = 1, size: int = 512) 
 
 
 @cache
-def miniature(P: int, paired: bool) -> tuple[int, float]:
+def miniature(P: int, paired: bool, first_lag: int) -> tuple[int, float]:
     """(how many of EPOCHS epochs begin with a shift, their length), as in the paper's run.
 
     Their length is the mean of that run's epochs of this kind, and shifts are no rarer than there.
-    One site less on the ring makes all of its hops single. A wide batch needs long lags.
+    One site less on the ring makes all of its hops single. Its lags begin at `first_lag`.
     """
-    lags = [lag for lag in PAPER.experiment.lags if P == 512 or lag >= WIDE_FROM]
+    lags = [lag for lag in PAPER.experiment.lags if lag >= first_lag]
     plan = make_plan(load_config("example1", {"P": P, "L": 10**6 - (not paired), "lags": lags}))
     longest = max(plan.stages, key=lambda stage: stage.experiment.duration)
     if longest.source.batch < P:
@@ -55,8 +54,8 @@ def miniature(P: int, paired: bool) -> tuple[int, float]:
     return shifts, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
 
 
-def kernel(batch: Batch, paired: bool = True) -> Rate:
-    shifts, epoch = miniature(batch.size, paired)
+def kernel(batch: Batch, paired: bool = True, first_lag: int = 0) -> Rate:
+    shifts, epoch = miniature(batch.size, paired, first_lag)
 
     def run() -> None:
         batch.advance(batch.next_epoch, shifts, epoch, 1, paired)
