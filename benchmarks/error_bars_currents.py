@@ -1,7 +1,7 @@
 """Stated errors of the currents' cumulants over their scatter between seeds: docs/currents.md.
 
-Each case has the widest batch that its shortest lag allows, and parts of it as the groups, unless
-its lags are too short for that. Ratios are pooled over the modes, and the histogram's over the
+Each case has a full batch at about the shortest lag that allows it, and its parts as the groups,
+unless its lags are too short for that. Ratios are pooled over the modes, and the histogram's over the
 bins within two standard deviations. With n seeds one mode's ratio is good to 1 / sqrt(2 n).
 """
 
@@ -28,6 +28,7 @@ CASES = [
     ("example2", "example2", "L=2048 P=512 M=1 lags=[1500]"),
     ("kpz-levy", "kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
     ("tasep", "tasep", "L=500 P=128 M=1 lags=[2,16]"),
+    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[2000]"),
 ]
 COLUMNS = ("variance", "skewness", "kurtosis", "histogram")
 
