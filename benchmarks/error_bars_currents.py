@@ -1,8 +1,8 @@
 """Stated errors of the currents' cumulants over their scatter between seeds: docs/currents.md.
 
-Each case has a full batch at about the shortest lag that allows it, and its parts as the groups,
-unless its lags are too short for that. Ratios are pooled over the modes, and the histogram's over the
-bins within two standard deviations. With n seeds one mode's ratio is good to 1 / sqrt(2 n).
+Each case has a full batch, with its parts as the groups, unless its lags are too short for that.
+Ratios are pooled over the modes, and the histogram's over the bins within two standard deviations.
+With n seeds one mode's ratio is good to 1 / sqrt(2 n).
 """
 
 import argparse
