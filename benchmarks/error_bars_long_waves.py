@@ -94,6 +94,7 @@ def print_table(seeds: int, cases: Sequence[tuple[str, str]] = CASES) -> None:
         configs = (load_config(preset, [*settings.split(), f"seed={n}"]) for n in range(seeds))
         plans = [make_plan(config) for config in configs]
         name = preset + " at density 0.05" * ("densities" in settings)
+        name += ", 12 origins" * ("M=12" in settings)
         for lag, columns in samples(plans).items():
             source = next(one.source for one in plans[0].stages if lag in one.experiment.lags)
             cells = [name + ", paired" * (lag >= source.paired_from), str(plans[0].source.P)]

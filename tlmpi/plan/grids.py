@@ -15,7 +15,7 @@ from tlmpi.plan import long_waves
 FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
 LONG_WAVE_ORIGINS = 64  # about the most that "auto" gives a lag for the sake of its long waves
-ORIGIN_TICKS = 4.7e7  # between those, times a peak's width squared: a lag then costs 3% at most
+ORIGIN_TICKS = 5e7  # between those at least, times the square of the narrowest peak's width
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
 Shape = tuple[int, ...]

@@ -98,10 +98,8 @@ class LongWaves:
         # A pair of sites with the odd bin between them seems nearer than it is, by the surplus.
         share = abs(centre) / self.layout.L % 1
         phase = 1j * p * self.layout.surplus * math.copysign(1, centre)
-        seam: ComplexArray = (1 - share) * np.exp(-share * phase) + share * np.exp(
-            (1 - share) * phase
-        )
-        return seam * window_transform(p, self.layout.width)
+        seam = np.exp(-share * phase) * (1 - share + share * np.exp(phase))
+        return np.asarray(seam * window_transform(p, self.layout.width), complex)
 
     def added_variance(self, x: Array) -> Array:
         """What the bins add to the square of a displacement x."""

@@ -45,7 +45,7 @@ def test_tiny_rings_follow_the_master_equation(model, L):
 
 @pytest.mark.parametrize(
     ("L", "resolution", "m"),
-    [(4000, None, 1), (4003, None, 1), (1003, 3, 1), (301, 4, 2), (2038, 2, 1)],
+    [(4000, None, 1), (4003, None, 1), (600, None, 1), (301, 4, 2), (2038, 2, 1)],
 )
 def test_symmetric_exclusion_has_a_small_relative_error_at_the_smallest_momenta(L, resolution, m):
     model, t = Model([0.3 * m], [1], [1], m=m), 50.0
@@ -68,6 +68,8 @@ def test_a_moving_peak_is_not_distorted_by_bins_that_do_not_tile_the_ring():
     spectrum = run.spectrum(t)
     exact = L / (L - 1) * np.exp(t * (np.exp(-1j * spectrum.p) - 1))
     assert_agrees(spectrum, exact[None, None])
+    excess = spectrum[0, 0].apply(lambda S: np.mean((S * exact.conj()).real - abs(exact) ** 2))
+    assert abs(excess.value) < 4 * excess.error
     moment, lead = run.second_moment(t), t * (1 - run.hydrodynamics.velocities[0])
     assert abs(moment.value[0] - (t + lead**2)) < 4 * moment.error[0] < 0.05 * t
 

@@ -1,0 +1,79 @@
+"""What the long waves add to the time and the file of Example 1, for docs/long-waves.md.
+
+Each kind of epoch and each lag's measuring is timed on the full ring, in CPU time and as the best
+of several rounds. The schedules then say how often each occurs.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+from unittest import mock
+
+from tlmpi.batch import Batch, kernel_path
+from tlmpi.config import load_config
+from tlmpi.cost.footprint import footprint
+from tlmpi.observables.structure_function import StructureFunction
+from tlmpi.observables.tally import Tally
+from tlmpi.plan import make_plan
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.schedule import Stop, stops
+from tlmpi.team import Team
+
+ROUNDS, GROUP = 3, 16
+
+
+def without_sums(plan: Plan) -> Plan:
+    grids = tuple(replace(grid, shapes=()) for grid in plan.experiment.grids)
+    return replace(plan, experiment=replace(plan.experiment, grids=grids))
+
+
+def main() -> None:
+    default = make_plan(load_config("example1"))
+    with mock.patch("tlmpi.plan.grids.long_wave_stride", return_value=math.inf):
+        plain = without_sums(make_plan(load_config("example1")))
+    plans = {"without their sums and origins": plain, "with them": default}
+    experiment, source = default.experiment, default.source
+    batch = Batch(experiment.model, experiment.L, source, 0, source.batch, kernel_path(), Team())
+    batch.draw()
+
+    def evolve(epoch: float, shifted: bool, paired: bool) -> None:
+        batch.advance(batch.next_epoch, 1, epoch, shifted, paired)
+
+    def measurer(plan: Plan, lag: int) -> Callable[[], None]:
+        grids = (plan.experiment.grids[lag],)
+        one = replace(plan, experiment=replace(experiment, grids=grids))
+        recorder = StructureFunction(one, batch, Tally.empty(one.experiment, 1), range(GROUP), 0)
+        return partial(recorder.measure, Stop(0.0, 0, 0.0, 0, 0, ((0, 0),)), rows)
+
+    rows = batch.rows().copy()
+    tasks: dict[Hashable, Callable[[], object]] = {"stop": batch.rows}
+    counts: dict[str, dict[Hashable, float]] = {name: defaultdict(float) for name in plans}
+    for name, plan in plans.items():
+        for stop in stops(plan):
+            counts[name]["stop"] += 1
+            shifts = stop.epochs / (stop.shift_every or math.inf)
+            for shifted, epochs in ((True, shifts), (False, stop.epochs - shifts)):
+                if epochs:
+                    kind = float(round(stop.epoch)), shifted, stop.paired
+                    tasks[kind] = partial(evolve, *kind)
+                    counts[name][kind] += epochs * stop.epoch / kind[0]
+        for lag, grid in enumerate(plan.experiment.grids):
+            tasks[lag, grid.has_long_waves] = measurer(plan, lag)
+            counts[name][lag, grid.has_long_waves] += grid.origins * source.batch / GROUP
+
+    seconds = dict.fromkeys(tasks, math.inf)
+    for _ in range(ROUNDS):
+        for key, task in tasks.items():
+            started = time.process_time()
+            task()
+            seconds[key] = min(seconds[key], time.process_time() - started)
+    for name, plan in plans.items():
+        total = sum(count * seconds[key] for key, count in counts[name].items())
+        print(f"{name}: {total:.0f} s a batch, {footprint(plan, 1).result / 1e6:.1f} MB of sums")
+
+
+if __name__ == "__main__":
+    main()
