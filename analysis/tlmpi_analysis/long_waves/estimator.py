@@ -15,7 +15,7 @@ from scipy import fft
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.peak_sizes import PS_DEVIATION, PeakSizes
-from tlmpi.physics.universality import LEVY
+from tlmpi.physics.universality import A_S, LEVY
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.long_waves import COARSE, EQUAL_TIME, KNOT, Layout, kept
 from tlmpi_analysis.scaling.binned import window_transform
@@ -88,7 +88,13 @@ class LongWaves:
         extent = math.sqrt(max(0.0, sizes.widths(self.lag)[mode] ** 2 - diffusive))
         anomalous: np.ndarray = (PS_DEVIATION * extent * p) ** 2 / 2
         if sizes.modes and (known := sizes.modes[mode]).kind == LEVY and known.z:
-            anomalous = levy_exponent(extent * p, known.z, known.asymmetry or 0.0)
+            # Too wide a guess would leave long waves their noise, and too narrow a one costs
+            # little. So no coupling may spread the peak faster than it would as a self-coupling.
+            fastest = (A_S * abs(sizes.fluid.G[mode]).max() * self.lag) ** (2 / 3)
+            levy = levy_exponent(extent * p, known.z, known.asymmetry or 0.0)
+            capped = np.minimum(levy.real, (PS_DEVIATION * fastest * p) ** 2 / 2)
+            share = capped / np.where(levy.real > 0, levy.real, 1.0)
+            anomalous = capped + 1j * share**2 * levy.imag
         return np.exp(-anomalous - diffusive * (1 - np.cos(p)) + 0j)
 
     def blur(self, p: Array, centre: float) -> ComplexArray:

@@ -61,3 +61,9 @@ def test_a_light_cone_that_closes_round_the_ring_gives_no_second_moment():
     early, late = (measure_second_moment(profiles(run, lag)[1]) for lag in run.lags)
     assert early.status == "ok" and early.value == run.second_moment(1).value[1]
     assert "closes round the ring" in late.status and np.isnan(late.value)
+
+
+def test_a_peak_far_narrower_than_its_asymptotic_law_keeps_a_small_error():
+    """At this lag, the Lévy scale of theory makes mode 1 several times too wide."""
+    moment = run_of(plan_of("golden", L=20_000, P=32, M=2, tau=300, lags=[300])).second_moment(300)
+    assert np.all(moment.error < 0.2 * moment.value)
