@@ -109,12 +109,13 @@ def test_groups_are_whole_batches_unless_the_class_vouches_for_parts(source, cap
 
 @pytest.mark.mpi
 def test_the_bits_hold_through_a_kill_and_on_any_number_of_ranks(source):
-    assert tlmpi(*WORDS, "-o", "straight.h5")[0] == 0
+    words = [*WORDS[:-1], f"{WORDS[-1]},currents"]
+    assert tlmpi(*words, "-o", "straight.h5")[0] == 0
     killed = after_steps(25, "os.kill(os.getpid(), 9)")
-    assert tlmpi(*WORDS, "-o", "run.h5", "--checkpoint-every=0.0001s", patch=killed)[0] == -9
+    assert tlmpi(*words, "-o", "run.h5", "--checkpoint-every=0.0001s", patch=killed)[0] == -9
     assert pieces("run.h5")
-    assert tlmpi(*WORDS, "-o", "run.h5", ranks=2, patch=stop_after(6))[0] == 75
-    status, text = tlmpi(*WORDS, "-o", "run.h5", "--threads=2", ranks=3)
+    assert tlmpi(*words, "-o", "run.h5", ranks=2, patch=stop_after(6))[0] == 75
+    status, text = tlmpi(*words, "-o", "run.h5", "--threads=2", ranks=3)
     assert status == 0 and "resuming" in text
     found, expected = (read_result(source.with_name(n)).tally for n in ("run.h5", "straight.h5"))
     assert same_sums(found, expected) and found.observed["Moving"][2].any()
@@ -127,7 +128,7 @@ def test_an_exception_shows_its_traceback_once_and_keeps_the_checkpoints(source)
     source.with_name("fail").touch()
     status, text = tlmpi(*WORDS, "-o", "run.h5", ranks=2)
     assert status not in (0, 75) and text.count("planted fault") == text.count("Traceback") == 1
-    assert "pairs.py" in text and "observable Pairs" in text
+    assert "pairs.py" in text and "observable Pairs" in text and "internal error" not in text
     assert pieces("run.h5") == before != []
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from helpers import plan_of, result_of
+from helpers import plan_of, result_of, same_sums
 from launching import QUICK, sets, tlmpi
 from tlmpi import TlmpiError, __version__
 from tlmpi.batch import Batch
@@ -79,7 +79,11 @@ def test_foreign_missing_and_newer_files_are_told_apart(make, tmp_path):
 
 @pytest.mark.parametrize(
     ("folder", "P", "L", "lags", "paired_from"),
-    [("format-1", 40, 32, (1.0, 2.5), np.inf), ("format-2", 16, 2048, (100.0, 600.0), 600)],
+    [
+        ("format-1", 40, 32, (1.0, 2.5), np.inf),
+        ("format-2", 16, 2048, (100.0, 600.0), 600),
+        ("format-3", 16, 16, (0.5, 1.0, 2.5), np.inf),
+    ],
 )
 def test_a_stored_result_opens_whole(folder, P, L, lags, paired_from):
     run = load(STORED / folder / "finished.h5")
@@ -91,7 +95,7 @@ def test_a_stored_result_opens_whole(folder, P, L, lags, paired_from):
 
 
 @pytest.mark.filterwarnings("ignore:Errors")
-@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+@pytest.mark.parametrize("folder", ["format-1", "format-2", "format-3"])
 def test_stored_checkpoints_open_and_resume_to_the_stored_bits(folder, output):
     shutil.copytree(STORED / folder / "unfinished.h5.checkpoints", f"{output}.checkpoints")
     assert load(output).partial
@@ -99,7 +103,7 @@ def test_stored_checkpoints_open_and_resume_to_the_stored_bits(folder, output):
     assert status == 0 and "resuming" in text
     stored, resumed = read_result(STORED / folder / "finished.h5"), read_result(output)
     assert stored.sources == resumed.sources
-    assert all(map(np.array_equal, stored.tally.sums, resumed.tally.sums))
+    assert same_sums(stored.tally, resumed.tally)
 
 
 def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):

@@ -176,7 +176,8 @@ class Sharing:
 
         All of a batch move it by sqrt(wander t / L). One's own noise is sqrt(2.4 width^3 / L).
         """
-        return max(float(max(wander * lag / (1 + self._widths(lag)) ** 3)) / 2.4, 1e-9)
+        widths = 1 + self._widths(lag)  # not cubed at once, which overflows for an absurd lag
+        return max(float(max(wander * (lag / widths / widths) / widths)) / 2.4, 1e-9)
 
     def _drift(self, lag: float, clocks: _Clocks) -> float:
         """The excess, unclumped, of peaks that ride on the same count of events."""

@@ -2,6 +2,8 @@ import tlmpi
 
 
 class Stays(tlmpi.Observable):
+    fingerprint = "stays 1"
+
     def remember(self, n):
         return n.astype(bool)
 
