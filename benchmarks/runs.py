@@ -82,11 +82,17 @@ def settings(rounds: int) -> None:
     )
 
 
-def relative_errors(done: Done) -> dict[str, float]:
-    """Of the L1 fits at the last lag. The two sound modes give one lambda between them."""
-    fits = [mode.l1[-1] for mode in tlmpi_analysis.analyse(done.run).modes]
-    left, heat, right = (fit.error / fit.ratio for fit in fits)
-    return {"lambda": float(np.hypot(left, right)) / 2, "E0": heat}
+def relative_errors(done: Done, long_waves: bool) -> dict[str, float]:
+    """Of the fits at the last lag. The two sound modes give one lambda between them."""
+    fourier = tlmpi_analysis.FourierSettings(long_waves=long_waves)
+    modes = tlmpi_analysis.analyse(done.run, fourier=fourier).modes
+    left, heat, right = (mode.l1[-1].error / mode.l1[-1].ratio for mode in modes)
+    waves = modes[1].fourier_by_first_lag[0]
+    return {
+        "lambda, L1": float(np.hypot(left, right)) / 2,
+        "E0, L1": heat,
+        "E0, Fourier": waves.error / waves.ratio,
+    }
 
 
 def time_to_an_error(rounds: int) -> None:
@@ -98,8 +104,8 @@ def time_to_an_error(rounds: int) -> None:
     ours, papers = job(lags=[3000]), job(lags=[3000], resolution=1)
     baseline = textbook()
     slow = papers.updates / np.median([baseline() for _ in range(rounds)])
-    theirs = relative_errors(papers)
-    for name, error in relative_errors(ours).items():
+    theirs = relative_errors(papers, long_waves=False)
+    for name, error in relative_errors(ours, long_waves=True).items():
         own = ours.seconds * (error / WANTED_ERROR) ** 2
         other = slow * (theirs[name] / WANTED_ERROR) ** 2
         print(
