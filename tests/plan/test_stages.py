@@ -146,3 +146,10 @@ def test_a_wide_batch_gives_the_same_sums_whole_and_in_blocks():
 def test_a_costly_setting_is_named_with_the_cheaper_choice(change, words):
     notes = costly_settings(plan_of("example1", **ROW | {"lags": [3000, 10000]} | change))
     assert len(notes) == bool(words) and all(re.search(words, note) for note in notes)
+
+
+def test_a_continued_run_is_not_told_to_set_the_batch_that_it_has():
+    narrow = plan_of("example1", **ROW | {"lags": [3000, 10000], "batch": 32})
+    (note,) = costly_settings(narrow, share_left=0.9)
+    assert "batches that it began with" in note and "auto" not in note
+    assert costly_settings(narrow, share_left=0.01) == []

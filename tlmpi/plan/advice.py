@@ -18,7 +18,8 @@ SHORT_RUN = 2e9  # an effort that is not worth a word
 SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
 
-def costly_settings(plan: Plan) -> list[str]:
+def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
+    """`share_left` is of the work, where batch is "auto" and the plan may be an earlier run's."""
     experiment, source = plan.experiment, plan.source
     if (effort := run_effort(experiment, plan.sources)) < SHORT_RUN:
         return []
@@ -37,6 +38,9 @@ def costly_settings(plan: Plan) -> list[str]:
 
     automatic = effort_with()
     found = [(effort / automatic, f"batch = {source.batch}", 'batch = "auto"')]
+    if share_left is not None:
+        kept = "keeping the batches that it began with"
+        found = [(share_left * effort / automatic, kept, "a new one, with another seed, to merge")]
     found += [
         (automatic / effort_with(**changes), setting, cheaper)
         for setting, cheaper, changes in _alternatives(plan)

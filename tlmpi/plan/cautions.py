@@ -6,7 +6,8 @@ from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import FEWEST_GROUPS
 
 
-def cautions(plan: Plan) -> list[str]:
+def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
+    """`share_left` is as for `costly_settings`."""
     experiment, source = plan.experiment, min(plan.sources, key=lambda source: source.groups)
     model, L = experiment.model, experiment.L
     said = [f"note: {note}" for note in model.rounding_notes(L)]
@@ -33,4 +34,4 @@ def cautions(plan: Plan) -> list[str]:
             'set batch = "auto", or raise P to '
             f"{FEWEST_GROUPS * source.batch}"
         )
-    return said + costly_settings(plan)
+    return said + costly_settings(plan, share_left)

@@ -81,7 +81,7 @@ class Job:
                 allotted(world, claim, entries, self.probes, self.request.threads)
             )
             before = plan_share(plan, entries, claim.done)
-            self._brief(claim, work, path, writers, before if entries else None)
+            self._brief(claim, work, path, writers, before, resumed=bool(entries))
 
             done_file = checkpoints.done_path(self.output.folder, claim.launch, world.rank)
             team = stack.enter_context(Team(work.placement.threads.get(world.rank, 1)))
@@ -104,7 +104,7 @@ class Job:
         return world.from_root(lambda: self.output.claim(config, fresh))
 
     def _brief(
-        self, claim: Claim, work: Allotment, path: str, writers: str, resumed: float | None
+        self, claim: Claim, work: Allotment, path: str, writers: str, before: float, resumed: bool
     ) -> None:
         world, plan, output = self.world, claim.plan, self.output
         shares, placement, needs = work.shares.values(), work.placement, work.needs
@@ -124,12 +124,13 @@ class Job:
                 lines += [f"  adding configurations to the {old.P} in {output.path}"]
             if len(old.sources) < len(plan.sources):
                 lines += [f"  adding lags to the {len(old.experiment.lags)} in {output.path}"]
-        if resumed is not None:
-            lines += [f"  resuming from checkpoints, {resumed:.1%} done"]
+        if resumed:
+            lines += [f"  resuming from checkpoints, {before:.1%} done"]
         self.console.say(*lines)
         hints = advice(plan, sum(map(len, shares)), world.size, placement)
         hints = [line for line in hints if line.startswith("warning") or not self.request.quiet]
-        self.console.warn(*cautions(plan), *hints, *warnings)
+        share_left = None if self.request.config.require_run().batch else 1 - before
+        self.console.warn(*cautions(plan, share_left), *hints, *warnings)
 
     def _work(self, worker: Worker, work: Allotment, limit: TimeLimit, before: float) -> Outcome:
         world = self.world
