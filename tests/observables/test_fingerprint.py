@@ -102,3 +102,32 @@ def test_counters_and_caches_that_the_class_fills_itself_do_not_count():
     assert hashed() == first
     factor[0] = 3
     assert hashed() != first
+
+
+@pytest.mark.parametrize(
+    ("top", "body"),
+    [
+        ("import toolbox.tools", "return toolbox.tools.offset()"),
+        ("from toolbox.tools import TABLE", "return TABLE[0]"),
+        ("", "from toolbox.tools import offset; return offset()"),
+        ("", "from toolbox import tools; return tools.offset()"),
+        ("", "import toolbox.tools; return toolbox.tools.offset()"),
+    ],
+)
+def test_own_code_counts_however_it_is_reached(tmp_path, monkeypatch, top, body):
+    mine = f"import tlmpi\n{top}\nclass Mine(tlmpi.Observable):\n def measure(self): {body}\n"
+    tools = "def offset(): return K\nclass Table:\n def __getitem__(self, i): return K\n"
+
+    def hashed(name, value):
+        (folder := tmp_path / name / "toolbox").mkdir(parents=True)
+        (folder / "tools.py").write_text(f"{tools}TABLE = Table()\nK = {value}\n")
+        (folder.parent / "mine.py").write_text(mine)
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(folder.parent)
+            (observable,) = load_observables(["mine.py:Mine"], folder.parent)
+            try:
+                return fingerprint(observable, observable.measure)
+            finally:
+                del sys.modules["toolbox"], sys.modules["toolbox.tools"]
+
+    assert hashed("first", 5) == hashed("moved", 5) != hashed("edited", 6)

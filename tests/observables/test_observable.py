@@ -12,13 +12,15 @@ import master_equation
 import tlmpi_analysis
 from helpers import observed_run, plan_for, plan_of, run_of, same_sums
 from launching import ENVIRONMENT, QUICK, after_steps, pieces, sets, stop_after, tlmpi
-from tlmpi import Model, Observable, TlmpiError, load_config
+from tlmpi import Model, Observable, TlmpiError, load_config, simulate
 from tlmpi.cli import main
 from tlmpi.cost.footprint import footprint
 from tlmpi.observables import chunks
 from tlmpi.observables.probe import observing, tried
 from tlmpi.plan import make_plan
+from tlmpi.runner.trajectory import Trajectory
 from tlmpi.storage.hdf5 import read_result
+from tlmpi.team import Team
 
 SOURCE = """
 import os
@@ -204,3 +206,70 @@ def test_what_is_remembered_counts_towards_the_memory():
     probes = tried([Pairs()], plan)
     extra = footprint(observing(plan, probes), 1, probes).checkpoint - footprint(plan, 1).checkpoint
     assert extra == pytest.approx(10 * 64 * 3 * 1000 * 8, rel=0.01)
+
+
+def test_a_lag_that_is_read_with_a_default_still_counts():
+    class Plain(Observable):
+        def remember(self, n):
+            return np.roll(n, int(self.lag), axis=-1)
+
+        def measure(self, n, origin):
+            return (n * origin).sum(axis=-1)
+
+    class Wary(Plain):
+        def remember(self, n):
+            return np.roll(n, int(getattr(self, "lag", 0)), axis=-1)
+
+    run = observed_run(plan_of(**QUICK), Plain, Wary)
+    assert np.array_equal(run.observable("Plain", 8).value, run.observable("Wary", 8).value)
+
+
+def test_measure_finds_what_remember_has_cached():
+    class Caching(Observable):
+        def remember(self, n):
+            self.sites = np.arange(self.L)
+            return n
+
+        def measure(self, n, origin):
+            return origin @ self.sites
+
+    (probe,) = tried([Caching()], plan_of(**QUICK))
+    assert not probe.for_each_lag
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [({"name": "currents"}, "built-in"), ({"parts_are_independent": "no"}, "True or False")],
+)
+def test_a_bad_attribute_gets_a_message(setting, words):
+    with pytest.raises(TlmpiError, match=words):
+        tried([type("Wrong", (Pairs,), setting)()], plan_of(**QUICK))
+
+
+def test_a_run_does_not_keep_groups_that_the_class_no_longer_vouches_for(tmp_path):
+    def run(vouched):
+        kind = type("Mine", (Pairs,), {"parts_are_independent": vouched})
+        keys = {"L": 400, "P": 32, "M": 1, "lags": [100], "quiet": True}
+        return simulate("tasep", tmp_path / "run.h5", observables=kind, **keys)
+
+    assert read_result(run(True)).sources[0].parts > 1
+    with pytest.raises(TlmpiError, match="no longer has parts_are_independent"):
+        run(False)
+
+
+def test_other_code_is_not_handed_what_the_old_code_remembered():
+    class Packed(Pairs):
+        name = "Pairs"
+
+        def remember(self, n):
+            return super().remember(n).astype(bool)
+
+    def trajectory(observable):
+        probes = tried([observable], plan := plan_of(**QUICK))
+        return Trajectory(observing(plan, probes), (0, 1), "portable", Team(), probes)
+
+    begun = trajectory(Pairs())
+    next(begun.steps())
+    trajectory(Pairs()).thaw(begun.freeze(), begun.tally, 0.1)
+    with pytest.raises(TlmpiError, match="remember no longer returns"):
+        trajectory(Packed()).thaw(begun.freeze(), begun.tally, 0.1)

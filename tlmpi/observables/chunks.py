@@ -4,9 +4,10 @@ import numpy as np
 
 from tlmpi.arrays import Words
 from tlmpi.batch import Batch
+from tlmpi.errors import TlmpiError
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.recorder import Recorder
-from tlmpi.observables.tally import Tally
+from tlmpi.observables.tally import Memory, Tally
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.schedule import Stop
 from tlmpi.team import cut
@@ -58,6 +59,20 @@ class Chunks(Recorder):
         for index, origin in stop.due:
             if probe.for_each_lag or not any(grid.uses(origin) for grid in grids[index + 1 :]):
                 del self.memory[self._key(origin, index)]
+
+    def restore(self, memory: Memory) -> None:
+        """A fingerprint set by hand lets other code meet what the old code remembered."""
+        for (_, index), kept in memory.items():
+            lag = None if index == ALL_LAGS else self.experiment.lags[index]
+            alike = self.probe.for_each_lag == (lag is not None)
+            if not alike or self.probe.kept[lag] != (kept.shape[1:], kept.dtype):
+                raise TlmpiError(
+                    f"{self.probe.title}: remember no longer returns what a checkpoint holds, "
+                    f"{kept.dtype} of shape {kept.shape[1:]} for "
+                    f"{'all lags' if lag is None else 'each lag'}. Restore it, or delete the files "
+                    "batch-*.h5 among the checkpoints, so that the batches under way start again"
+                )
+        super().restore(memory)
 
     def _key(self, origin: int, index: int) -> tuple[int, int]:
         return origin, index if self.probe.for_each_lag else ALL_LAGS

@@ -6,10 +6,12 @@ and the place of the file do not count.
 """
 
 import ast
+import contextlib
 import dataclasses
 import dis
 import functools
 import hashlib
+import importlib.util
 import inspect
 import linecache
 import sys
@@ -26,6 +28,7 @@ import numpy as np
 from tlmpi.observables.base import Observable
 
 _SETTINGS = ("fingerprint", "parts_are_independent", "_abc_impl")  # they change no sample
+_SPECIAL_METHODS = ("__init__", "__call__", "__getitem__", "__getattr__", "__iter__")  # that count
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -76,7 +79,8 @@ class _Reader:
                 yield from self.read(item)
         elif isinstance(value, ModuleType):
             if self._is_own(value.__name__):
-                yield from self._members({k: v for k, v in vars(value).items() if k in names})
+                used = {name: member for name, member in vars(value).items() if name in names}
+                yield from self._members(used, names)
             else:
                 yield value.__name__
         elif isinstance(value, type):
@@ -100,11 +104,11 @@ class _Reader:
         else:
             yield repr(value)
 
-    def _members(self, members: Any) -> Iterator[str]:
+    def _members(self, members: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
         for name, value in sorted(members.items()):
-            special = name.startswith("__") and name not in ("__init__", "__call__")
+            special = name.startswith("__") and name not in _SPECIAL_METHODS
             if not special and name not in _SETTINGS:
-                yield from self._named(name, value)
+                yield from self._named(name, value, names)
 
     def _named(self, name: str, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
         if name not in self.scratch:
@@ -117,20 +121,37 @@ class _Reader:
         code = function.__code__
         yield _source(code) or repr([_instructions(one) for one in _nested(code)])
         names = tuple(sorted({name for one in _nested(code) for name in one.co_names}))
+        used = _operands(code, "LOAD_GLOBAL")
         reached = inspect.getclosurevars(function).nonlocals
-        reached = {name: function.__globals__.get(name) for name in _globals(code)} | dict(reached)
+        reached = {name: function.__globals__.get(name) for name in used} | dict(reached)
+        reached |= dict(self._imported(code, names))
         for name, value in sorted(reached.items()):
             yield from self._named(name, value, names)
         yield from self.read([function.__defaults__, function.__kwdefaults__])
+
+    def _imported(self, code: CodeType, names: tuple[str, ...]) -> Iterator[tuple[str, ModuleType]]:
+        """The user's own modules that a function imports only when it runs."""
+        for name in _operands(code, "IMPORT_NAME"):
+            with contextlib.suppress(Exception):  # if it matters, the function itself will fail
+                package = name.partition(".")[0]
+                found = importlib.util.find_spec(package)
+                places = found and (found.submodule_search_locations or [found.origin or ""])
+                if places and _is_users(package, next(iter(places))):
+                    yield name, __import__(name, fromlist=names)
 
     def _is_own(self, module: str | None) -> bool:
         module = module or "__main__"
         if module in self.modules or module == "__main__":
             return True
-        if module.partition(".")[0] in (*sys.stdlib_module_names, "tlmpi", "tlmpi_analysis"):
-            return False
-        file = getattr(sys.modules.get(module), "__file__", None)
-        return file is not None and _LIBRARY_FOLDERS.isdisjoint(Path(file).parts)
+        loaded = getattr(sys.modules.get(module), "__dict__", {})
+        folders = loaded.get("__path__", ())  # a package without __init__.py has no file
+        return _is_users(module, loaded.get("__file__") or next(iter(folders), ""))
+
+
+def _is_users(module: str, place: str) -> bool:
+    if module.partition(".")[0] in (*sys.stdlib_module_names, "tlmpi", "tlmpi_analysis"):
+        return False
+    return bool(place) and _LIBRARY_FOLDERS.isdisjoint(Path(place).parts)
 
 
 def _wrapped(value: Any) -> Any:
@@ -153,9 +174,9 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _globals(code: CodeType) -> set[str]:
+def _operands(code: CodeType, operation: str) -> set[str]:
     steps = (step for one in _nested(code) for step in dis.get_instructions(one))
-    return {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    return {step.argval for step in steps if step.opname == operation}
 
 
 def _instructions(code: CodeType) -> tuple[Any, ...]:

@@ -13,6 +13,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.fingerprint import fingerprint
+from tlmpi.observables.loading import BUILT_IN
 from tlmpi.observables.tally import LARGEST_SUM, OF_S
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import Shape
@@ -45,10 +46,14 @@ class Probe:
     def _try_all(self, plan: Plan, sample: Sequence[np.ndarray]) -> None:
         experiment = plan.experiment
         try:
-            self.remember(None, sample[0])
+            shared = self.remember(None, sample[0])
         except AttributeError as error:
             if error.name != "lag":
                 raise
+        else:  # it may have read the lag with a default, or filled a cache that `measure` needs
+            own = (self.remember(lag, sample[0]) for lag in experiment.lags)
+            if not all(np.array_equal(shared, kept) for kept in own):
+                del self.kept[None]
         for lag, samples in zip(experiment.lags, experiment.samples(plan.sources), strict=True):
             self._try(lag, sample[0], sample[1], samples)
 
@@ -111,6 +116,14 @@ class Probe:
             raise TlmpiError(
                 f"{self.title}: that name is not allowed; set `name` to another, of letters, "
                 "digits and _ . = + -"
+            )
+        places = [f"{kind.__module__}:{kind.__name__}" for kind in type(observable).__mro__]
+        if self.name in BUILT_IN and BUILT_IN[self.name] not in places:
+            raise TlmpiError(f"{self.title}: a built-in one has that name; set `name` to another")
+        if not isinstance(observable.parts_are_independent, bool | np.bool_):
+            raise TlmpiError(
+                f"{self.title} has parts_are_independent = {observable.parts_are_independent!r}; "
+                "give True or False"
             )
         if type(observable).measure is Observable.measure:
             raise TlmpiError(f"{self.title} has no method measure(self, n, origin); write one")

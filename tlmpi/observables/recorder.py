@@ -39,6 +39,10 @@ class Recorder(ABC):
     def measure(self, stop: Stop, rows: Words) -> None:
         """Keep what is needed of this stop's origin, and add the samples that end here."""
 
+    def restore(self, memory: Memory) -> None:
+        """Go on with what a checkpoint kept."""
+        self.memory = memory
+
     def own(self, first: int, stop: int) -> slice:
         """Where these members lie in an array of `memory`."""
         return slice(first - self.members.start, stop - self.members.start)

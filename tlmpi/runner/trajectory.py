@@ -56,7 +56,7 @@ class Trajectory:
         self.stops_done, self.epochs_done = frozen.stops_done, frozen.epochs_done
         self.batch.thaw(frozen.state, frozen.offsets)
         for recorder in self.recorders:
-            recorder.memory = frozen.memories[recorder.name]
+            recorder.restore(frozen.memories[recorder.name])
         self.tally.add(tally)
 
     def measure(self, stop: Stop) -> None:

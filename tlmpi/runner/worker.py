@@ -69,8 +69,8 @@ class Worker:
 
     def steps(self) -> Iterator[None]:
         for task in self.share:
-            self._current = self._open(task)
             try:
+                self._current = self._open(task)
                 yield from self._current.steps()
             except Exception:  # this batch is in no known state, but the finished ones are
                 self._current = None

@@ -64,7 +64,13 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
         raise TlmpiError(
             f"the source code of observable {name}, or a value that it uses, has changed since "
             f"{holder} was written. Restore it, choose another -o, or {give_up}. If it still "
-            f'measures the same, add the line fingerprint = "{fingerprint}" to its class'
+            f'measures the same, add the line fingerprint = "{fingerprint}" to its class, or give '
+            "its instance that attribute"
+        )
+    if plan.whole_batches and any(one.parts > 1 for one in old.sources):
+        raise TlmpiError(
+            f"{holder} takes its errors from parts of batches, and an observable no longer has "
+            f"parts_are_independent = True. Restore that, choose another -o, or {give_up}"
         )
     shapes = {grid.lag: dict(grid.shapes) for grid in plan.experiment.grids}
     for grid in old.experiment.grids:
