@@ -12,7 +12,7 @@ from scipy import special, stats
 from helpers import plan_for, plan_of, result_of, run_of, same_sums
 from launching import sets, stop_after, tlmpi
 from strategies import models
-from tlmpi import Model
+from tlmpi import Model, load_config
 from tlmpi.batch import kernel_path
 from tlmpi.observables.tally import Tally
 from tlmpi.plan import stages
@@ -20,6 +20,7 @@ from tlmpi.plan.advice import costly_settings
 from tlmpi.plan.dealing import deal
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
+from tlmpi.plan.planner import extended, make_plan
 from tlmpi.runner.trajectory import Trajectory
 from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
@@ -153,3 +154,11 @@ def test_a_continued_run_is_not_told_to_set_the_batch_that_it_has():
     (note,) = costly_settings(narrow, share_left=0.9)
     assert "batches that it began with" in note and "auto" not in note
     assert costly_settings(narrow, share_left=0.01) == []
+
+
+def test_a_long_lag_that_is_added_is_not_called_short():
+    keys = [f"{key}={value}" for key, value in (ROW | {"L": 40001}).items()]
+    old = make_plan(load_config("example1", [*keys, "lags=[3000]"]))
+    config = load_config("example1", [*keys, "lags=[3000, 100000]"])
+    plan = extended(make_plan(config), old.experiment, old.sources, config)
+    assert not any("below" in note for note in costly_settings(plan, share_left=0.9))

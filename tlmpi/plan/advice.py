@@ -74,7 +74,7 @@ def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
         )
     fast = [lag for lag in lags if lag >= min(source.paired_from, lags[-1] / 4)]
     if source.paired_from > lags[-1]:
-        fast = list(plan.stages[0].experiment.lags)
+        fast = [lag for lag in lags if lag >= plan.stages[0].experiment.lags[0]]
     if len(fast) < len(lags):
         short = len(lags) - len(fast)
         yield (
