@@ -14,9 +14,9 @@ from tlmpi import TlmpiError
 
 def draw(run: ta.Run) -> Figure:
     analysis, count = ta.analyse(run), run.model.lanes
-    figure = Figure(figsize=(6, 3 * count), layout="constrained")
-    for mode in range(count):
-        ta.figures.collapse(figure.add_subplot(count, 1, mode + 1), analysis, mode)
+    figure, panels = ta.figures.column(rows=count)
+    for mode, ax in enumerate(panels):
+        ta.figures.collapse(ax, analysis, mode)
     return figure
 
 
@@ -26,6 +26,6 @@ if __name__ == "__main__":
     if Path(sys.argv[2]).exists():
         sys.exit(f"error: {sys.argv[2]} exists; remove it, or choose another name")
     try:
-        draw(ta.load(sys.argv[1])).savefig(sys.argv[2])
+        ta.figures.save(draw(ta.load(sys.argv[1])), sys.argv[2])  # with TrueType fonts
     except (TlmpiError, OSError) as error:
         sys.exit(f"error: {error}")

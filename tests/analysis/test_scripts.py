@@ -34,6 +34,6 @@ def test_custom_fit_finds_the_exponent_of_the_heat_mode(synthetic, saved, script
 def test_paper_figure_writes_a_new_file_only(synthetic, saved, script, tmp_path):
     path, figure = saved(synthetic("tasep")), tmp_path / "figure.pdf"
     script("paper_figure.py", path, str(figure))
-    assert figure.read_bytes().startswith(b"%PDF")
+    assert figure.read_bytes().startswith(b"%PDF") and b"/Type3" not in figure.read_bytes()
     with pytest.raises(SystemExit, match="exists"):
         script("paper_figure.py", path, str(figure))
