@@ -21,7 +21,7 @@ from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, has_shape, profiles_of
 from tlmpi_analysis.fits.readings import measured_z
 from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
-from tlmpi_analysis.fits.second_moments import measure_second_moment
+from tlmpi_analysis.fits.second_moments import second_moment_of
 from tlmpi_analysis.fits.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 from tlmpi_analysis.fits.verdict import verdicts
 from tlmpi_analysis.run import Run, StructureFunction
@@ -146,7 +146,11 @@ def _mode_analysis(
         block=block,
         collapse_z=prediction.z or math.nan,
         z_is="theory",
-        second_moments=tuple(measure_second_moment(one) for one in profiles if one.waves),
+        second_moments=tuple(
+            second_moment_of(waves, block, one.met)
+            for one in profiles
+            if (waves := one.waves or run.long_waves(one.lag))
+        ),
         memory=tuple(fit_memory(one, theory) for one in profiles if levy and one.waves),
     )
     if math.isfinite(mode.collapse_z):

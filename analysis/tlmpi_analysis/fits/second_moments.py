@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import OK, Profile
 from tlmpi_analysis.jackknife import jackknife_error
-from tlmpi_analysis.long_waves.estimator import MISSING
+from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 
 
@@ -26,12 +28,17 @@ class SecondMoment:
 
 def measure_second_moment(profile: Profile) -> SecondMoment:
     """That of `run.second_moment` for this mode, with a status where that would raise."""
-    waves, t = arguments.instance("profile", profile, Profile).waves, profile.lag
-    if waves is None:
-        return SecondMoment(t, f"no value: {MISSING}")
+    if (waves := arguments.instance("profile", profile, Profile).waves) is None:
+        return SecondMoment(profile.lag, f"no value: {MISSING}")
+    return second_moment_of(waves, (profile.mode,), profile.met)
+
+
+def second_moment_of(waves: LongWaves, block: tuple[int, ...], met: bool) -> SecondMoment:
+    """The mean over the modes of one velocity, which is that of their trace."""
+    t = waves.lag
     if reason := obstacle(waves):
-        return SecondMoment(t, f"no value: {reason}", met=profile.met)
-    rows = second_moment(waves, profile.mode)
+        return SecondMoment(t, f"no value: {reason}", met=met)
+    rows = np.mean([second_moment(waves, mode) for mode in block], axis=0)
     value, error = float(rows[0]), float(jackknife_error(rows[0], rows[1:], waves.weights))
     moment = SecondMoment(t, OK, value=value, error=error)
     return (

@@ -28,6 +28,7 @@ def lags(analysis: Analysis) -> Table:
     rows: list[dict[str, Cell]] = []
     for one in analysis.lags:
         grid, several = analysis.run.grid(one.lag), len(one.profiles) > 1
+        weights = one.profiles[0].weights
         overlapping = ", ".join(str(peak.mode) for peak in one.profiles if peak.overlap)
         rows.append(
             {
@@ -40,10 +41,14 @@ def lags(analysis: Analysis) -> Table:
                 "from noise alone": one.off_diagonal_noise if several else None,
                 "overlapping modes": overlapping,
                 "met round the ring": "yes" if one.profiles[0].met else "",
+                "samples": int(weights.sum()),
+                "groups": int(np.count_nonzero(weights)),
             }
         )
     caption = (
-        "The off-diagonal size is the root of the sum of S[a][b]² over a ≠ b, over that for a = b."
+        "The off-diagonal size is the root of the sum of S[a][b]² over a ≠ b, over that for a = b. "
+        "A sample is one configuration at one origin. In a run in stages, or a merged one, a lag "
+        "can have fewer than P times its origins."
     )
     return Table("lags", "Lags", caption, rows)
 

@@ -30,6 +30,9 @@ def test_two_independent_taseps_give_the_width_and_z_of_one():
     single, block = one.modes[0].peaks[-1], two.modes[0].peaks[-1]
     assert not block.overlap
     assert abs(block.width - single.width) < 4 * np.hypot(block.width_error, single.width_error)
+    single, block = one.modes[0].second_moments[0], two.modes[1].second_moments[0]
+    assert abs(block.value - single.value) < 4 * np.hypot(block.error, single.error)
+    assert block.error < 0.02 * block.value
     a, b = one.verdicts[0], two.verdicts[0]
     assert abs(a.z - b.value) < 4 * np.hypot(a.z_error, b.error) < 0.15
     assert (two.modes[1].collapse_z, two.modes[1].z_is) == (b.value, "measured")

@@ -77,5 +77,8 @@ def test_partial_run_is_marked_and_fitted_from_the_groups_it_has(report):
     assert "(partial)</h1>" in report.read_text(encoding="utf-8")
     shares = [float(row["share of samples in"]) for row in rows(report.parent / "lags.csv")]
     assert shares == [1, 12 / 32]
+    whole, part = rows(report.parent / "lags.csv")
+    assert (whole["groups"], part["groups"]) == ("32", "12")
+    assert int(whole["samples"]) > int(part["samples"]) > 0
     fit = rows(report.parent / "fourier.csv")[0]
     assert abs(float(fit["ratio"]) - 1.2) < 4 * float(fit["ratio error"])
