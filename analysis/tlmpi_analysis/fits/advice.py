@@ -9,6 +9,7 @@ from tlmpi_analysis.fits.profile import APART, WIDE
 from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 
 _LEAST_FACTOR = 4  # by which it is worth extending the lags
+MOST_FACTOR = 30  # on the lags or on P in one step: no extrapolation is good for more
 
 
 def longer_lags(analysis: Analysis, mode: ModeAnalysis, wanted: float) -> str:
@@ -20,11 +21,14 @@ def longer_lags(analysis: Analysis, mode: ModeAnalysis, wanted: float) -> str:
             f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run; `tlmpi design` "
             "finds models that converge sooner"
         )
+    step, outlook = _rounded_up(MOST_FACTOR * last.lag), ""
+    if lag > step:
+        lag, outlook = step, f" (a first step: it may take lags near 1e{math.log10(lag):.0f})"
     spread = last.profiles[mode.number].spread * (lag / last.lag) ** (1 / _z(mode))
     room = 16 if mode.prediction.kind == DIFFUSIVE else 1 / WIDE
     L = max(1.2 * run.L * lag / run.meeting_time, room * spread)
     ring = f", with L = {_rounded_up(L):.12g} or more" * (L > run.L)
-    return f"extend the lags to about {lag:.12g}{ring}"
+    return f"extend the lags to about {lag:.12g}{ring}{outlook}"
 
 
 def parting_lags(analysis: Analysis, mode: ModeAnalysis) -> str:
@@ -46,7 +50,9 @@ def longer_ring(analysis: Analysis, factor: float) -> str:
 
 def more_samples(shrinkage: float) -> str:
     """For errors that are this many times smaller. More origins would gain less: they overlap."""
-    return f"raise P by a factor of {_rounded_up(max(2, math.ceil(shrinkage**2))):.12g}"
+    if shrinkage**2 > MOST_FACTOR:
+        return f"raise P by a factor of {MOST_FACTOR} or more"
+    return f"raise P by a factor of {max(2, math.ceil(shrinkage**2))}"
 
 
 def _last_before_meeting(analysis: Analysis) -> LagAnalysis:

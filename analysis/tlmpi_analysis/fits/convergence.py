@@ -80,6 +80,8 @@ def _judge(analysis: Analysis, mode: ModeAnalysis) -> Verdict:
         verdict = _with_estimate(verdict, mode, choice)
     trusted = choice and not choice.best.doubtful and verdict.error >= 0
     state, reason, way_out = (_decide if trusted else _explain_doubt)(analysis, mode, verdict)
+    if way_out and analysis.run.partial:
+        way_out = f"let the run finish; if this remains, {way_out}"
     return replace(verdict, state=state, reason=reason, advice=way_out)
 
 
@@ -161,9 +163,12 @@ def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decisi
         return UNDECIDED, reason, "quote D with its lag"
     if to_come + noise <= tolerance:
         return CONVERGED, f"it is within {tolerance:.0%} of its limit", ""
-    ways = [advice.more_samples(2 * noise / tolerance)] if noise > tolerance / 2 else []
+    shrinkage = 2 * noise / tolerance
+    ways = [advice.more_samples(shrinkage)] if shrinkage > 1 else []
     if to_come > max(tolerance / 2, noise):
         ways.append(longer)
+    elif shrinkage**2 > advice.MOST_FACTOR:  # a wider range of lags shows a drift more cheaply
+        ways.append(advice.longer_lags(analysis, mode, 8 * verdict.lag))
     reason = f"these data cannot tell whether it is within {tolerance:.0%} of its limit"
     return UNDECIDED, reason, ", and ".join(ways)
 

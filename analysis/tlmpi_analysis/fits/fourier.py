@@ -103,6 +103,7 @@ class FourierFit:
     misfit: float = math.nan  # the weighted rms residual over the rms noise: near 1 for a good fit
     ranges: tuple[MomentumRange, ...] = ()
     long_waves: bool = False  # whether the spectrum was that of the equal-time sums
+    central_lag: float = math.nan  # the lags' geometric mean, by what each says of the scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,7 +268,15 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
         asymmetry=float(numbers[0, 2]),
         asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
         misfit=float(residual / (noise or math.nan)),
+        central_lag=_central_lag(curve, metric, found[:1], t),
     )
+
+
+def _central_lag(curve: Curve, metric: Metric, parameters: Array, t: Array) -> float:
+    """The weights alone would not do: they are largest where S hardly depends on the scale."""
+    slope = curve.slopes(parameters, curve(parameters))[0, 0]
+    information = (metric.weighted(slope) ** 2).reshape(2, -1).sum(axis=0)
+    return float(np.exp(information @ np.log(t) / (information.sum() or math.nan)))
 
 
 def _curve(

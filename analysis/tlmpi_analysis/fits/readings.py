@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.fourier import FourierFit
 from tlmpi_analysis.fits.l1 import L1Fit
 from tlmpi_analysis.fits.peaks import Peak, spanning_exponents
 from tlmpi_analysis.fits.profile import WIDE, has_shape
@@ -45,7 +44,7 @@ def choose(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Choice | None:
     if quantity(mode) == "z":
         return _choose(WIDTHS, _exponents(mode), mode, lags)
     fourier = [
-        Reading(fit.first_lag, fit.scale, fit.scale_error, False, _centre(fit))
+        Reading(fit.first_lag, fit.scale, fit.scale_error, False, fit.central_lag)
         for fit in mode.fourier_by_first_lag
         if (fit.long_waves or quantity(mode) == "E") and not remarks(fit) and fit.scale_error >= 0
     ]
@@ -103,10 +102,6 @@ def ring_share(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> f
 def feels_ring(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> bool:
     """A diffusive peak does not, until it fills the ring."""
     return mode.prediction.kind != DIFFUSIVE and ring_share(mode, lags, lag) > WIDE
-
-
-def _centre(fit: FourierFit) -> float:
-    return float(math.prod(used.lag ** (used.weight * used.momenta) for used in fit.ranges))
 
 
 def _exponents(mode: ModeAnalysis) -> list[Reading]:

@@ -133,3 +133,26 @@ def test_only_mirror_symmetric_lanes_have_sound_and_heat(synthetic, models):
     other = replace(models["paper"], densities=(0.25, 0.3, 0.2))
     modes = analyse(synthetic(other, lags=[1000], groups=8)).modes
     assert [mode.name for mode in modes] == ["mode 0", "mode 1", "mode 2"]
+
+
+def test_fourier_fit_stands_for_the_lags_that_set_its_scale():
+    """With long waves, nearly all of the weight is at one momentum, which says little of D."""
+    plan = plan_for(Model([0.5], [1], [1]), L=1000, P=64, M=20, tau=50.0, lags=[50.0, 200.0])
+    both, late = analyse(run_of(plan)).modes[0].fourier_by_first_lag
+    share = (both.scale_error / late.scale_error) ** 2  # of the information that lag 200 holds
+    assert late.central_lag == pytest.approx(200)
+    assert both.central_lag == pytest.approx(50 * 4**share, rel=0.4)
+
+
+def test_advice_asks_for_one_step_at_a_time(synthetic):
+    run = synthetic(L=20000, lags=[1000, 2000], diffusion=0.1, noise=2e-4, groups=8)
+    advice = analyse(run).verdicts[1].advice
+    assert "lags to about 60000," in advice and "a first step" in advice
+    (verdict,) = analyse(synthetic("symmetric", lags=[1000, 2000], noise=0.1, groups=8)).verdicts
+    assert "factor of 30 or more, and extend the lags" in verdict.advice
+
+
+def test_unfinished_run_is_first_told_to_finish(synthetic):
+    run = synthetic("symmetric", lags=[1000], groups=8)
+    run.partial = True
+    assert analyse(run).verdicts[0].advice.startswith("let the run finish")
