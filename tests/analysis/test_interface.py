@@ -34,6 +34,8 @@ def analysis(synthetic):
         "compare([run, run], against=['L'])",
         "effective_exponent(peak, peak)",
         "figures.scan_ratios(figures.column()[1][0], run)",
+        "figures.green_kubo(figures.column()[1][0], run)",
+        "figures.memory(figures.column()[1][0], run, 1)",
         "fit_l1(run, theory)",
         "fit_l1(peak, run)",
         "fit_l1(peak, theory, 'no')",

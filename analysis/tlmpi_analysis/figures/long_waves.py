@@ -9,6 +9,7 @@ from tlmpi_analysis.figures.style import LINE, points_of
 from tlmpi_analysis.fits.results import Analysis
 
 
+@style.checked
 def memory(ax: Axes, analysis: Analysis, mode: int) -> None:
     """The amplitude A of a Lévy mode's memory, between mode coupling's 1 and the sum rule's."""
     found = style.chosen_mode(analysis, mode, LEVY)
@@ -25,6 +26,7 @@ def memory_axes(ax: Axes, label: str = "amplitude $A$") -> None:
     style.finish(ax, label)
 
 
+@style.checked
 def green_kubo(ax: Axes, analysis: Analysis) -> None:
     """Each mode's second moment over 2 t, and for a KPZ mode what its own peak gives of it."""
     curves = {}

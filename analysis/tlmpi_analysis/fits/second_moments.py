@@ -29,7 +29,8 @@ class SecondMoment:
 def measure_second_moment(profile: Profile) -> SecondMoment:
     """That of `run.second_moment` for this mode, with a status where that would raise."""
     if (waves := arguments.instance("profile", profile, Profile).waves) is None:
-        return SecondMoment(profile.lag, f"no value: {MISSING}")
+        reason = f"{MISSING}, or this is the trace of a block, whose moment `analyse` gives"
+        return SecondMoment(profile.lag, f"no value: {reason}")
     return second_moment_of(waves, (profile.mode,), profile.met)
 
 
