@@ -140,10 +140,10 @@ def test_paths_threads_and_width_leave_the_bits_alone(model, size, monkeypatch):
 
 def test_hops_are_paired_only_while_no_short_lag_is_under_way():
     plan = plan_of("example1")
-    assert plan.source.paired_from == 3000
-    for stop in stops(plan):  # lags 1000 and 2000 start every 28000
+    assert plan.source.paired_from == 2000
+    for stop in stops(plan):  # lag 1000 starts every 28000
         if stop.epochs:
-            assert stop.paired == (stop.time > 198_000 or not 0 < stop.time % 28_000 <= 2000)
+            assert stop.paired == (stop.time > 197_000 or not 0 < stop.time % 28_000 <= 1000)
             assert stop.epoch <= (plan.source.paired_epoch if stop.paired else plan.source.epoch)
 
 
@@ -158,8 +158,8 @@ def test_hops_are_paired_only_while_no_short_lag_is_under_way():
     ids=["odd ring", "short ring", "m = 2", "no events saved"],
 )
 def test_hops_stay_single_where_pairs_do_not_fit_or_pay(model, L):
-    assert plan_for(TASEP, L=20_000, lags=[5000.0]).source.paired_from == 5000
-    assert not any(stop.paired for stop in stops(plan_for(model, L=L, lags=[5000.0])))
+    assert plan_for(TASEP, L=20_000, lags=[8000.0]).source.paired_from == 8000
+    assert not any(stop.paired for stop in stops(plan_for(model, L=L, lags=[8000.0])))
 
 
 @given(models())
@@ -175,4 +175,4 @@ def test_a_lane_that_hops_both_ways_is_paired_only_if_its_errors_stay_true():
     model = Model([0.55, 0.45, 0.05], [1.0, 1.0, 0.99], [0.0, 0.0, 0.99])
     in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).source for P in (512, 2**14))
     assert (in_parts.batch, in_parts.parts, in_parts.paired_from) == (512, 32, np.inf)
-    assert (whole.batch, whole.parts, whole.paired_from) == (512, 1, 3200)
+    assert (whole.batch, whole.parts, whole.paired_from) == (1024, 1, 3200)
