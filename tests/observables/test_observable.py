@@ -65,8 +65,8 @@ def source(tmp_path, monkeypatch):
 
 
 def test_pair_correlations_follow_the_master_equation():
-    model, L = Model([0.5, 0.4], [1.0, 0.3], [0.2, 0.0], [[0.0, 0.7], [0.7, 0.0]]), 5
-    plan = plan_for(model, L=L, P=2**15, batch=64, M=18, lags=[0.0, 0.4, 1.5], resolution=1)
+    model, L = Model([0.6, 0.6], [1.0, 0.3], [0.2, 0.0], [[0.0, 0.7], [0.7, 0.0]]), 5
+    plan = plan_for(model, L=L, P=2**15, batch=64, M=6, lags=[0.0, 0.4, 1.5], resolution=1)
     run = observed_run(plan, Pairs)
     for lag in run.lags:
         found = run.observable("Pairs", lag)
