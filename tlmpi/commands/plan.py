@@ -13,7 +13,7 @@ from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
 from tlmpi.observables.blame import users_traceback
-from tlmpi.observables.loading import load_observables
+from tlmpi.observables.loading import load_observables, need_whole_batches
 from tlmpi.observables.probe import Probe, observing, tried
 from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
@@ -48,7 +48,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 def _planned(config: Config, ranks: int) -> tuple[Plan, list[Probe]]:
     observables = load_observables(config.require_run().observables, config.folder)
-    plan = make_plan(config, ranks, not all(one.parts_are_independent for one in observables))
+    plan = make_plan(config, ranks, need_whole_batches(observables))
     if observables and footprint(plan, 1, widest=1).working > machine.node_memory():
         raise TlmpiError("this ring is too long to try the observables on, in the memory free here")
     probes = tried(observables, plan)

@@ -36,6 +36,11 @@ def load_observables(wanted: Iterable[Wanted], folder: Path | None = None) -> li
     return found
 
 
+def need_whole_batches(observables: Iterable[Observable]) -> bool:
+    """Whether any of them gives true errors only with whole batches as the groups."""
+    return not all(one.parts_are_independent for one in observables)
+
+
 def _named(text: str, folder: Path | None) -> object:
     place, _, name = BUILT_IN.get(text.lower(), text).rpartition(":")
     if not place:

@@ -38,7 +38,7 @@ def choose_stages(
     """The sources that measure an experiment. `longest` is of the run, if this only adds to one."""
     rules = Sharing(experiment.model, experiment.L, whole_batches)
     best: Stages = (rules.source(P, experiment.grids, seed, batch),)
-    if batch is not None:
+    if batch is not None or run_effort(experiment, best) < LEAST_SAVING:
         return best
     options = _Options(experiment, rules, P, seed, longest or experiment.grids[-1])
 
@@ -53,8 +53,6 @@ def choose_stages(
             else best
         )
 
-    if effort(best) < LEAST_SAVING:
-        return best
     if best[0].batch < min(P, FULL_BATCH) or not options.holds_longest:
         best = better(options.all(FULL_BATCH, thinned=True))
     if P >= 2 * FULL_BATCH:
@@ -86,6 +84,7 @@ class _Options:
             longest,
         )
         self.grids = grids = experiment.grids
+        self._longest_alone = rules.source(P, [longest], seed, None)
         self.holds_longest = grids[-1].lag >= longest.lag
         self.cuts = [0]  # where a stage may begin: every so often, and where wider batches can
         for place in range(1, len(grids)):
@@ -140,7 +139,7 @@ class _Options:
         than their lag count as one.
         """
         experiment, longest, peaks = self.experiment, self.longest, self.rules.sizes
-        alone, best = (self.rules.source(self.P, [one], self.seed, None) for one in (grid, longest))
+        alone, best = self.rules.source(self.P, [grid], self.seed, None), self._longest_alone
         unpaired = alone.paired_from == math.inf > best.paired_from
         if experiment.resolution or grid == longest or not (unpaired or alone.batch < best.batch):
             return grid.origins

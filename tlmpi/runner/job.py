@@ -17,6 +17,7 @@ from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
+from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
 from tlmpi.plan.cautions import cautions
@@ -95,7 +96,7 @@ class Job:
     def _claim(self) -> Claim:
         world, config = self.world, self.request.config
         observables = observables_of(world, self.request)
-        whole_batches = not all(one.parts_are_independent for one in observables)
+        whole_batches = need_whole_batches(observables)
         fresh = world.from_root(lambda: make_plan(config, world.size, whole_batches))
         if observables:  # even their trial takes memory
             preflight.check_one_rank(world, footprint(fresh, 1, widest=FULL_BATCH))
