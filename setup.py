@@ -8,6 +8,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 HEADERS = sorted(str(path) for path in Path("cython_src").glob("*") if path.suffix != ".pyx")
+# These follow the user's CFLAGS, and undo -ffast-math and -Ofast: with those a seed would give
+# other bits, and linking would make the whole process flush tiny numbers to zero.
+EXACT = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off"]
 # For tools/try_avx512.sh alone: such a kernel is slow.
 STAND_INS = ["-DTLMPI_STAND_INS", "-O1", "-g0", "-Wno-psabi"] * ("TLMPI_STAND_INS" in os.environ)
 
@@ -22,7 +25,8 @@ def kernel(name: str) -> Extension:
         library_dirs=[str(Path(numpy.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=["-O3", "-ffp-contract=off", *STAND_INS],
+        extra_compile_args=[*EXACT, *STAND_INS],
+        extra_link_args=EXACT,
     )
 
 

@@ -36,6 +36,36 @@ def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t len
                     row[cell >> 6] |= <uint64_t> 1 << (cell & 63)
 
 
+def draw_free_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t length,
+                   const uint64_t[::1] chances, const uint64_t[::1] key, int64_t skipped):
+    """Fill each cell of a lane by itself, with probability chances[lane] / 2^64.
+
+    A cell is full if its random number is below the lane's. 64 cells compare theirs side by side,
+    from the highest bit down to the first that differs.
+    """
+    cdef int64_t configuration, lane, word
+    cdef uint64_t full, equal, bits, chance
+    cdef uint64_t* row
+    cdef Stream stream
+    with nogil:
+        for configuration in range(first, stop):
+            for lane in range(rows.shape[1]):
+                row = &rows[configuration, lane, 0]
+                stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, 1)
+                for word in range(rows.shape[2]):
+                    full, equal, chance = 0, ~<uint64_t> 0, chances[lane]
+                    while equal and chance:
+                        bits = next_bits(&stream)
+                        if chance >> 63:
+                            full |= equal & ~bits
+                            equal &= bits
+                        else:
+                            equal &= ~bits
+                        chance <<= 1
+                    row[word] = full
+                row[length >> 6] &= (<uint64_t> 1 << (length & 63)) - 1
+
+
 def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int64_t stop,
               bint to_rows, str instruction_set):
     """Copy words first .. stop - 1 of all rows from the kernel's layout, or back into it."""

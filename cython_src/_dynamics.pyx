@@ -6,7 +6,7 @@ others follow, a tile at a time.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp
+from libc.math cimport exp
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
 from libc.stdlib cimport abs, calloc, free, realloc
 from libc.string cimport memcpy, memset
@@ -30,6 +30,7 @@ include "waves.pxi"
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
     MOST_SLABS = 4
+    AFTER_ALL = 2  # beyond any share of an epoch; a compiler may assume that nothing is infinite
 
 cdef enum Task:
     DRAWING, MOVING, ORDERING, FETCHING, SHIFTING
@@ -63,7 +64,7 @@ def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, 
 cdef class Ring(Mover):
     """Some slabs of a batch, and their single hops. `spare` holds nothing that lasts.
 
-    In every `shift_every`-th epoch (0: never) about half of the configurations rotate.
+    In an epoch that begins with a shift, about half of the configurations rotate.
     Configuration c has been rotated by offsets[c] sites in all.
     """
 
@@ -120,10 +121,10 @@ cdef class Ring(Mover):
     def spare(self):
         return self.buffers[0 if self.swapped else 1]
 
-    cdef int begin(self, int64_t epoch, double duration, int64_t shift_every) except -1 nogil:
+    cdef int begin(self, int64_t epoch, double duration, bint shifting) except -1 nogil:
         cdef int slab
         self.epoch, self.duration, self.tracing = epoch, duration, self.trace is not None
-        self.shifting = shift_every and epoch % shift_every == 0
+        self.shifting = shifting
         if self.shifting:
             for slab in range(self.slabs):
                 self.choose_shift(slab)
@@ -350,7 +351,7 @@ cdef class Ring(Mover):
             stop.time, previous = time, stop.index
         for i in range(left.stop_count + right.stop_count):
             stop = &left.stops[i] if i < left.stop_count else &right.stops[i - left.stop_count]
-            stop.time = stop.time / time if stop.index < total else INFINITY
+            stop.time = stop.time / time if stop.index < total else AFTER_ALL
             if self.tracing and stop.index < total:
                 with gil:
                     self.trace.append(("time", tile, (stop.index, stop.time)))
@@ -370,7 +371,7 @@ cdef class Ring(Mover):
                 other = self.waiting(tile, k)
                 if other.stops[other.passed].time < earliest.stops[earliest.passed].time:
                     earliest = other
-            if earliest.stops[earliest.passed].time == INFINITY:
+            if earliest.stops[earliest.passed].time == AFTER_ALL:
                 break
             self.pass_stop(earliest)
         for k in range(seams + 1):

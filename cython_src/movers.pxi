@@ -23,7 +23,7 @@ cdef class Mover:
 
     cdef readonly int64_t tiles
 
-    cdef int begin(self, int64_t epoch, double duration, int64_t shift_every) except -1 nogil:
+    cdef int begin(self, int64_t epoch, double duration, bint shifting) except -1 nogil:
         return 0
 
     cdef int sweep(self, int64_t first, int64_t stop, Log* log) except -1 nogil:
@@ -44,21 +44,21 @@ cdef class Epochs:
 
     Sweep k covers tiles bounds[k] .. bounds[k + 1] - 1. A thread takes the next task, and waits
     until the phase before it is over. So no thread sleeps between epochs, and none is waited for
-    unless it holds a task.
+    unless it holds a task. Epochs first_shift + k * shift_every begin with a shift; 0 is none.
     """
 
     cdef Mover mover
     cdef const int64_t[::1] bounds
-    cdef int64_t first, count, shift_every, taken, done, failed
+    cdef int64_t first, count, shift_every, first_shift, taken, done, failed
     cdef double duration
     cdef public bint timing  # on one thread: add up `serial_seconds`, for the benchmark
     cdef readonly double serial_seconds
 
     def __init__(self, Mover mover, int64_t first, int64_t count, double duration,
-                 int64_t shift_every, list bounds):
+                 int64_t shift_every, list bounds, int64_t first_shift=0):
         if bounds[0] != 0 or max(bounds) != mover.tiles or sorted(set(bounds)) != bounds:
             raise ValueError("the sweeps do not cover the tiles")
-        self.mover, self.bounds = mover, np.array(bounds, np.int64)
+        self.mover, self.bounds, self.first_shift = mover, np.array(bounds, np.int64), first_shift
         self.first, self.count, self.duration, self.shift_every = first, count, duration, shift_every
 
     def work(self):
@@ -90,10 +90,14 @@ cdef class Epochs:
             if epoch > 0:
                 self.mover.finish(log)
             if epoch < self.count:
-                self.mover.begin(self.first + epoch, self.duration, self.shift_every)
+                self.mover.begin(self.first + epoch, self.duration, self.shifts(self.first + epoch))
             if self.timing:
                 self.serial_seconds += wall_clock() - started
         return True
+
+    cdef inline bint shifts(self, int64_t epoch) noexcept nogil:
+        return (self.shift_every > 0 and epoch >= self.first_shift
+                and (epoch - self.first_shift) % self.shift_every == 0)
 
 
 cdef double wall_clock() noexcept nogil:

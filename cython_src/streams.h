@@ -5,6 +5,10 @@
 
 #include <stdint.h>
 
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__
+#error "tlmpi needs exact floating point, and this compiler ignores -fno-fast-math; choose another with CC=gcc"
+#endif
+
 typedef struct { uint64_t s[4]; } Stream;
 
 static inline uint64_t high_product(uint64_t a, uint64_t b) {

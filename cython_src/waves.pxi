@@ -38,11 +38,11 @@ cdef class Waves(Mover):
         self.pending = np.zeros(self.tiles, np.uint8)
         self.copy = np.zeros(ring.tile * ring.site_words + 8, np.uint64)
 
-    cdef int begin(self, int64_t epoch, double duration, int64_t shift_every) except -1 nogil:
+    cdef int begin(self, int64_t epoch, double duration, bint shifting) except -1 nogil:
         if self.moves.rate * duration > MOST_EVENTS:
             raise ValueError("this epoch is too long for paired hops")
         self.end = START * exp(-self.moves.rate * duration)
-        return self.ring.begin(epoch, duration, shift_every)
+        return self.ring.begin(epoch, duration, shifting)
 
     cdef int sweep(self, int64_t first, int64_t stop, Log* log) except -1 nogil:
         cdef int64_t tile

@@ -57,5 +57,6 @@ class Epochs:
         duration: float,
         shift_every: int,
         bounds: list[int],
+        first_shift: int = 0,
     ) -> None: ...
     def work(self) -> None: ...
