@@ -19,10 +19,12 @@ def hop_rate(model, n, lane, k, step):
     return braces * n[lane][k] * (1 - n[lane][target] / model.m)
 
 
-def chain(model, L):
+def chain(model, L, grand=False):
     """(states [state, lane, site], their binomial weights, the generator Q[from, to])."""
     sites = list(itertools.product(range(model.m + 1), repeat=L))
-    lanes = [[n for n in sites if sum(n) == number] for number in model.particles(L)]
+    lanes = [sites] * model.lanes
+    if not grand:
+        lanes = [[n for n in sites if sum(n) == number] for number in model.particles(L)]
     states = list(itertools.product(*lanes))
     index = {state: i for i, state in enumerate(states)}
     Q = sparse.dok_array((len(states), len(states)))
@@ -35,18 +37,20 @@ def chain(model, L):
                 Q[i, index[tuple(map(tuple, after))]] += rate
                 Q[i, i] -= rate
     weights = np.array([math.prod(math.comb(model.m, n) for row in s for n in row) for s in states])
+    odds = np.divide(model.densities, np.subtract(model.m, model.densities))
+    weights = weights * np.prod(odds ** np.sum(states, axis=-1), axis=-1)
     return np.array(states), weights / weights.sum(), Q.tocsr()
 
 
-def structure_functions(model, L, lags):
-    """[lag][a, b, k] = <(n^a_k(t) - rho_a) (n^b_0(0) - rho_b)> at fixed particle numbers."""
-    states, weights, Q = chain(model, L)
-    excess = states - np.array(model.particles(L))[:, None] / L
+def structure_functions(model, L, lags, grand=False):
+    """[lag][a, b, k] = <(n^a_k(t) - rho_a) (n^b_0(0) - rho_b)>, with no canonical correction."""
+    states, weights, Q = chain(model, L, grand)
+    excess = states - (weights @ states[:, :, 0])[:, None]
     start = weights[:, None] * excess[:, :, 0]
     return [np.einsum("sak,sb->abk", excess, expm_multiply(lag * Q.T, start)) for lag in lags]
 
 
-def two_time_mean(model, L, lag, earlier, later):
+def two_time_mean(model, L, lag, earlier, later, grand=False):
     """<sum_k earlier(n(0))[k] later(n(lag))[k]>; both take n[state, lane, site]."""
-    states, weights, Q = chain(model, L)
+    states, weights, Q = chain(model, L, grand)
     return (expm_multiply(lag * Q.T, weights[:, None] * earlier(states)) * later(states)).sum()

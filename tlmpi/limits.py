@@ -1,7 +1,17 @@
-"""What the kernel can hold. Plans need these numbers, and must not need the compiled kernel."""
+"""What the kernel can hold, and what a user may ask for. docs/config.md lists the limits."""
 
 FULL_BATCH = 512  # configurations whose cell is one cache line; P = "fill" gives a rank as many
 WIDEST_BATCH = 2048
 MOST_CELLS = 768  # on a site, lanes * m: the kernel's offsets are 16 bits wide
 MOST_PAIRED_MOVES = 16  # as in cython_src/moves.pxi
 MOST_WAVE_EVENTS = 128  # as in cython_src/waves.pxi
+
+# These are checked before any work, so that a slip of the finger cannot take a node's memory.
+MOST_LANES = 256  # theory holds arrays of lanes^3 numbers
+MOST_SITES = 2**40
+MOST_LAGS = 20_000
+MOST_OBSERVABLES = 100
+MOST_BATCHES = 2**21  # of a run; every rank lists them all
+MOST_THREADS, MOST_RANKS = 4096, 2**20
+LONGEST_LIST = 2**18  # the values of a config or a key, which two couplings of the most lanes halve
+DEEPEST_LIST = 8

@@ -4,13 +4,14 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled
 
 T = TypeVar("T")
 
@@ -60,7 +61,9 @@ def flag(name: str, value: object) -> bool:
 def items(name: str, value: Any, wanted: str) -> list[Any]:
     """The elements of a list, an array or any other collection."""
     scalar = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
-    if scalar or not isinstance(value, Iterable):
+    # A table or a dict would give its labels.
+    labelled = isinstance(value, Mapping) or getattr(value, "ndim", 1) > 1
+    if scalar or labelled or not isinstance(value, Iterable):
         raise refusal(name, value, wanted)
     return list(value)
 
@@ -68,4 +71,4 @@ def items(name: str, value: Any, wanted: str) -> list[Any]:
 def path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise refusal(name, value, "a path")
-    return Path(value)
+    return settled(value)

@@ -5,10 +5,13 @@ import contextlib
 import json
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import fields
+from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled, shown
 from tlmpi.storage.paths import output_path
 from tlmpi.streams import guarded
 from tlmpi.version import __version__
@@ -22,7 +25,7 @@ from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.report import tables
 from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import printable
-from tlmpi_analysis.run import Run, load
+from tlmpi_analysis.run import DoubtfulErrors, Run, load
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -68,24 +71,30 @@ def _report(options: argparse.Namespace) -> None:
     found = _analyse(options)
     page = write_report(found, options.output, options.overwrite)
     _verdicts(found, options.files)
-    print(f"wrote {page}")
+    print(f"wrote {shown(page)}")
 
 
 def _export(options: argparse.Namespace) -> None:
-    run, output = load(options.file), output_path(options.output)
-    if all(map(os.path.exists, (output, options.file))) and os.path.samefile(output, options.file):
+    file, output = settled(options.file), output_path(options.output)
+    run = _load(file)
+    if all(map(os.path.exists, (output, file))) and os.path.samefile(output, file):
         raise TlmpiError(f"{output} is the run itself; give -o another name, such as S.nc")
     write_netcdf(run, output, options.lags, options.overwrite)
     for note in run.notes:
         _say("note", note)
-    print(f"wrote {output}")
+    print(f"wrote {shown(output)}")
+
+
+def _load(file: Path) -> Run:
+    with warnings.catch_warnings(action="ignore", category=DoubtfulErrors):  # it is among the notes
+        return load(file)
 
 
 def _analyse(options: argparse.Namespace) -> Analysis | Comparison:
     settings = FourierSettings(
         **{field.name: getattr(options, field.name) for field in fields(FourierSettings)}
     )
-    runs = [load(file) for file in options.files]
+    runs = [_load(settled(file)) for file in options.files]
     scanned_parameter(runs, options.against)  # refuse before the fits
     if len(runs) == 1:
         return analyse(runs[0], options.lags, options.zero, settings, options.z)

@@ -1,5 +1,6 @@
 """The one type for a measured value with its error."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class Estimate:
     def from_replicas(value: ArrayLike, replicas: ArrayLike, weights: ArrayLike) -> "Estimate":
         """With the jackknife's error. A single number stays a Python number."""
         error = jackknife_error(value, replicas, weights)
-        value, replicas, weights = map(np.asarray, (value, replicas, weights))
+        value, replicas, weights = map(np.array, (value, replicas, weights))
         if value.ndim == 0:
             return Estimate(value.item(), error.item(), replicas, weights)
         return Estimate(value, error, replicas, weights)
@@ -44,8 +45,10 @@ class Estimate:
                 f"{self} has no replicas, which the error of a function of it needs; start from "
                 "an estimate that has them, such as run.second_moment(lag)"
             )
-        replicas = [function(replica) for replica in self.replicas]
-        return Estimate.from_replicas(function(self.value), np.array(replicas), self.weights)
+        replicas = [function(replica) for replica in np.array(self.replicas)]
+        return Estimate.from_replicas(
+            function(copy.copy(self.value)), np.array(replicas), self.weights
+        )
 
     @property
     def real(self) -> "Estimate":
@@ -57,9 +60,9 @@ class Estimate:
 
     def __getitem__(self, index: Any) -> "Estimate":
         """Some elements of an array, with their errors and replicas."""
-        value, error = np.asarray(self.value)[index], np.asarray(self.error)[index]
+        value, error = (np.asarray(part)[index].copy() for part in (self.value, self.error))
         replicas = None if self.replicas is None else np.array([r[index] for r in self.replicas])
-        return Estimate(value, error, replicas, self.weights)
+        return Estimate(value, error, replicas, copy.copy(self.weights))
 
     def __str__(self) -> str:
         """1.234(12) is 1.234 with an error of 0.012."""

@@ -1,5 +1,6 @@
 """The structure function as xarray's datasets, and as a netCDF file that needs no tlmpi."""
 
+import io
 import os
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.model import ARRAY_FIELDS, Model
 from tlmpi.storage.atomic import check_writable, replacing
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 _BASES = {"modes": ("S", "mode"), "lanes": ("S_lanes", "lane")}
 
 
+@usual_numerics
 def dataset(s: "StructureFunction") -> "xarray.Dataset":
     """S [mode, mode_0, x] and S_lanes [lane, lane_0, x], with their errors and the model.
 
@@ -31,10 +34,10 @@ def dataset(s: "StructureFunction") -> "xarray.Dataset":
     since those of the other do not determine them.
     """
     data, R = _model_dataset(s.model, s.L), hydrodynamics(s.model).R
-    data.coords["x"] = ("x", s.x, {"long_name": "displacement", "units": "sites"})
+    data.coords["x"] = ("x", s.x.copy(), {"long_name": "displacement", "units": "sites"})
     data.coords["lag"] = s.lag
     for basis, (name, index) in _BASES.items():
-        value, error = s.value, s.error
+        value, error = s.value.copy(), s.error.copy()
         if basis != s.basis:
             turn = R if basis == "modes" else np.linalg.inv(R)
             value, replicas = (
@@ -47,6 +50,7 @@ def dataset(s: "StructureFunction") -> "xarray.Dataset":
         data[f"{name}_error"] = (axes, error, {"long_name": f"standard error of the {words}"})
     return data.assign_attrs(
         lag=s.lag,
+        ensemble=s.ensemble,
         bin_width=s.width,
         canonical_correction=int(s.canonical_correction),
         completeness=s.completeness,
@@ -65,18 +69,20 @@ def write_netcdf(
     if os.path.exists(path) and not overwrite:
         raise TlmpiError(f"{path} exists; choose another name, or pass --overwrite")
     about: dict[str, Any] = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
+    about["ensemble"] = run.ensemble
     about["seeds"] = " ".join(map(str, run.result.seeds))
     root = _model_dataset(run.model, run.L).assign_coords(lags=chosen)
     root = root.assign_attrs(about, name=run.name, config=run.result.config_text)
 
-    with replacing(path) as draft, warnings.catch_warnings():
+    content = io.BytesIO()  # HDF5 can crash once a write has failed, so it never meets the disk
+    with h5netcdf.File(content, "w") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # run.notes has the same words
-        # Through a Python file, HDF5 asks for no lock, and a full disk is a plain OSError.
-        with open(draft, "w+b") as raw, h5netcdf.File(raw, "w") as file:
-            _fill(file, root)
-            for lag in chosen:
-                group = file.create_group("lag_" + repr(lag).removesuffix(".0"))
-                _fill(group, dataset(run.structure_function(lag)).assign_attrs(about))
+        _fill(file, root)
+        for lag in chosen:
+            group = file.create_group("lag_" + repr(lag).removesuffix(".0"))
+            _fill(group, dataset(run.structure_function(lag)).assign_attrs(about))
+    with replacing(path) as draft:
+        draft.write_bytes(content.getbuffer())
 
 
 def _model_dataset(model: Model, L: int) -> "xarray.Dataset":

@@ -1,24 +1,29 @@
 """Standard errors from leaving out one group of configurations at a time."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, number_array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 
 
+@usual_numerics
 def jackknife_error(value: ArrayLike, replicas: ArrayLike, weights: ArrayLike) -> Array:
     """The standard error of `value`, where replicas[g] is the same estimate without group g.
 
-    weights[g] is the size of group g, and groups of size 0 are ignored. This is the delete-m
-    jackknife for unequal groups (Busing, Meijer and van der Leeden, 1999); for G equal ones it is
-    sqrt((G - 1) / G * sum_g |replicas[g] - their mean|^2). One group gives NaN. The error of a
-    complex value is real: its two parts' errors, added in quadrature.
+    weights[g] is the size of group g, and groups of size 0 are ignored. For G equal groups the
+    error is sqrt((G - 1) / G * sum_g |replicas[g] - their mean|^2). Unequal ones may each have any
+    variance, as batches of different widths do: the square of a mean's error is still unbiased.
+    That needs four effective groups; with fewer, a group's variance is taken to go as 1 / size.
+    One group gives NaN. The error of a complex value is real: its two parts' errors, added in
+    quadrature.
     """
     value, replicas = _numbers("value", value), _numbers("replicas", replicas)
-    weights = _numbers("weights", weights).real
+    weights = _numbers("weights", weights, "biuf")
     if weights.ndim != 1 or replicas.shape != (len(weights), *value.shape):
         raise TlmpiError(
             f"value has shape {value.shape}, replicas {replicas.shape} and weights "
@@ -29,17 +34,27 @@ def jackknife_error(value: ArrayLike, replicas: ArrayLike, weights: ArrayLike) -
     if used.sum() < 2:
         return np.full(value.shape, np.nan)
     share = (weights[used] / weights.sum()).reshape(-1, *[1] * value.ndim)
-    odds = 1 / share - 1
-    pseudo = odds * (value - replicas[used])
-    return np.sqrt(np.mean(abs(pseudo - (share * pseudo).sum(axis=0)) ** 2 / odds, axis=0))
+    rest, moves = 1 - share, value - replicas[used]
+    moves = moves - (rest * moves).sum(axis=0) / rest.sum()
+    factors = rest
+    if effective_groups(weights) >= 4:  # so that every share is below 1/2
+        # If group g gives v of the variance V, |rest move|^2 has the mean (1 - 2 share) v +
+        # share^2 V. These factors make the sum over the groups V, whatever each v is.
+        factors = rest**2 / (rest - share) / (1 + (share**2 / (rest - share)).sum())
+    return np.sqrt((factors * abs(moves) ** 2).sum(axis=0))
+
+
+def effective_groups(weights: ArrayLike) -> float:
+    """As many equal groups would give an error that is as reliable."""
+    sizes = np.asarray(weights, float)
+    return round(float(sizes.sum() ** 2 / (sizes @ sizes)), 9)
 
 
 def joint_weights(weights: Sequence[ArrayLike]) -> Array:
     """The groups' weights in an estimate made of several lags, from each lag's own.
 
-    If the lags disagree, no weights are true for all of them, and their mean would understate the
-    error. Every group that any lag uses then counts the same. That errs on the safe side: by 2%
-    for a lag with 16 groups among 32.
+    If the lags disagree, no weights are true for all of them. Every group that any lag uses then
+    counts the same. That errs on the safe side: by 2% for a lag with 16 groups among 32.
     """
     sizes = np.array(weights, dtype=float)
     shares = sizes / sizes.sum(axis=1, keepdims=True)
@@ -49,10 +64,10 @@ def joint_weights(weights: Sequence[ArrayLike]) -> Array:
     return used / used.sum()
 
 
-def _numbers(name: str, given: ArrayLike) -> np.ndarray:
-    try:
-        if given is not None:
-            return np.asarray(given, complex if np.iscomplexobj(given) else float)
-    except (TypeError, ValueError):
-        pass
-    raise TlmpiError(f"{name} is a {type(given).__name__}; give a number or an array of numbers")
+def _numbers(name: str, given: ArrayLike, kinds: str = "biufc") -> np.ndarray:
+    with contextlib.suppress(TlmpiError):
+        array = number_array(name, given, kinds)
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    raise TlmpiError(
+        f"{name} is a {type(given).__name__}; give a number or an array of numbers, with no mask"
+    )

@@ -1,39 +1,48 @@
 """A result file, opened: from integer sums to the structure function with its errors."""
 
+import copy
 import math
 import numbers
 import os
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tlmpi.arrays import Array, IntArray
+from tlmpi.arrays import Array, IntArray, read_only
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.observables.tally import Result
-from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.paths import settled
+from tlmpi.physics.ensembles import CANONICAL, rounding_ring
+from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
-from tlmpi.physics.peak_sizes import PeakSizes, meeting_time
+from tlmpi.physics.peak_sizes import meeting_time
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
+from tlmpi.plan.old_plans import doubtful_errors
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.export import dataset
-from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.jackknife import effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
+from tlmpi_analysis.sums import mean_rows, number_moments
 
 if TYPE_CHECKING:
     import xarray
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
+
+
+class DoubtfulErrors(UserWarning):
+    """An old run was planned in a way that makes its stated errors too small."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +63,8 @@ class StructureFunction:
     completeness: float  # the share of the planned samples that is in
     model: Model  # at the densities realised on the ring
     L: int
-    canonical_correction: bool
+    canonical_correction: bool  # whether it was made; free particle numbers need none
+    ensemble: str = CANONICAL
 
     @property
     def partial(self) -> bool:
@@ -73,15 +83,15 @@ class StructureFunction:
 
 
 class Run:
-    """The data of one run, or of merged ones. `load` makes it."""
+    """The data of one run, or of merged ones, from `load`. What it returns is yours to change."""
 
     def __init__(self, result: Result, pending: str = "") -> None:
         experiment = result.experiment
         self.result, self.name = result, result.name
         self.L, self.P, self.M, self.tau = experiment.L, result.P, experiment.M, experiment.tau
-        self.model = experiment.model.on_ring(self.L)
-        self.hydrodynamics = hydrodynamics(self.model)
-        self.meeting_time = meeting_time(self.model, self.L)
+        self.model, self.ensemble = experiment.realised, experiment.ensemble
+        self.sizes = experiment.peak_sizes()
+        self.meeting_time = meeting_time(self.model, self.L, self.ensemble)
         self.observables = tuple(name for name, _ in experiment.observables)
         self._pending = pending
         self._completeness = result.completeness()
@@ -89,9 +99,15 @@ class Run:
         pairs = zip(experiment.lags, self._completeness, strict=True)
         self.lags = tuple(lag for lag, share in pairs if share > 0)
 
+    @property
+    def hydrodynamics(self) -> Hydrodynamics:
+        """Has `currents`, `K`, `J`, `hessians`, `R`, `velocities` and `G`."""
+        return copy.deepcopy(self.sizes.fluid)
+
     def theory(self, zero: float | None = None, *, degenerate: bool = False) -> Theory:
         """Mode-coupling theory at the realised densities. Equal velocities need `degenerate`."""
-        return theory(self.result.experiment.model, self.L, zero, degenerate=degenerate)
+        L = rounding_ring(self.L, self.ensemble)
+        return theory(self.result.experiment.model, L, zero, degenerate=degenerate)
 
     def grid(self, lag: float) -> Grid:
         """The bins and origins of a lag."""
@@ -117,13 +133,10 @@ class Run:
                 f"This run has no equal-time sums{which}, as it has data from before tlmpi 0.3. "
                 "Second moments and the memory fit need them, and the Fourier fit is noisier."
             )
-        groups = min(
-            np.count_nonzero(self.result.tally.samples[self._index(lag)]) for lag in self.lags
-        )
-        if groups < FEW_GROUPS:
-            notes.append(self._why_few_groups(int(groups)))
-        return notes
+        fewest = min((row for row in self.result.tally.samples if row.any()), key=effective_groups)
+        return [*notes, *self._doubts, *filter(None, [self._why_few_groups(fewest)])]
 
+    @usual_numerics
     def structure_function(
         self, lag: float, basis: str = "modes", canonical_correction: bool = True
     ) -> StructureFunction:
@@ -131,29 +144,26 @@ class Run:
 
         Fixed particle numbers lower S[i, i] by m kappa_i / (m L - 1) at every x. The canonical
         correction adds that back, and the sum of S over the ring is then K m L / (m L - 1).
+        Free numbers need no correction, and their S sums to K.
         """
         _check_basis(basis)
         canonical_correction = arguments.flag("canonical_correction", canonical_correction)
         index, experiment = self._index(lag), self.result.experiment
-        grid, m = experiment.grids[index], self.model.m
-        sums, samples = self.result.tally.sums[index], self.result.tally.samples[index]
+        grid, fluid, samples = experiment.grids[index], self.sizes.fluid, self._samples(index)
+        fixed = self.ensemble == CANONICAL
 
-        excess = np.array(self.model.densities) - experiment.centres(grid.width) / grid.width
-        offset = -np.outer(excess, excess)
-        if canonical_correction:
-            offset += m * self.hydrodynamics.K / (m * self.L - 1)
-        # Row 0 is the whole, and row 1 + g is without group g.
-        total, count = sums.sum(axis=0), samples.sum()
-        counts = np.concatenate([[count], count - samples]).astype(float)
-        counts[counts == 0] = np.nan
-        pairs = counts * (self.L // grid.width) * grid.width**2
-        S = (
-            np.concatenate([total[None], total - sums]) / pairs[:, None, None, None]
-            + offset[:, :, None]
+        # A sample's density less the centres' is this times (1, its extra particles).
+        usual = (
+            np.divide(experiment.particles, self.L) - experiment.centres(grid.width) / grid.width
         )
+        excess = np.column_stack([usual, np.eye(len(usual)) / self.L])
+        offset = -excess @ number_moments(self.result, index) @ excess.T
+        if canonical_correction or not fixed:
+            offset += experiment.mass * fluid.K / self.L
+        pairs = (self.L // grid.width) * grid.width**2
+        S = mean_rows(self.result.tally.sums[index], samples) / pairs + offset[..., None]
         if basis == "modes":
-            R = self.hydrodynamics.R
-            S = np.einsum("ai,bj,gijx->gabx", R, R, S, optimize=True)
+            S = np.einsum("ai,bj,gijx->gabx", fluid.R, fluid.R, S, optimize=True)
 
         self._warn_of_few_groups(samples)
         error = jackknife_error(S[0], S[1:], samples)
@@ -169,9 +179,11 @@ class Run:
             self._completeness[index],
             self.model,
             self.L,
-            canonical_correction,
+            canonical_correction and fixed,
+            self.ensemble,
         )
 
+    @usual_numerics
     def spectrum(self, lag: float, basis: str = "modes", p_max: float = math.inf) -> Spectrum:
         """S(p, lag) = sum_x S(x, lag) exp(-i p x) for 0 < p <= p_max, in either basis.
 
@@ -190,6 +202,7 @@ class Run:
         self._warn_of_few_groups(waves.weights)
         return spectrum(waves, basis, p_max)
 
+    @usual_numerics
     def second_moment(self, lag: float) -> Estimate:
         """sum_x (x - v_a t)^2 S[a, a](x, t) of each mode a, for S of mass 1 and without bins."""
         waves = self._required_long_waves(lag, "second moment")
@@ -205,6 +218,7 @@ class Run:
             raise TlmpiError("D(t) is the second moment over 2 t, so lag 0 has none; give another")
         return self.second_moment(t).apply(lambda moments: moments / (2 * t))
 
+    @usual_numerics
     def currents(self, lag: float) -> Currents:
         """Each mode's integrated current: its cumulants and histogram. See docs/currents.md."""
         return currents_of(self.observable("currents", lag), self.grid(lag).lag)
@@ -214,9 +228,18 @@ class Run:
         index, tally, grid = self._index(lag), self.result.tally, self.grid(lag)
         if not grid.has_long_waves:
             return None
-        sums = tally.sums[index], tally.observed[LONG_WAVES][index], tally.samples[index]
-        return LongWaves(self.result.experiment, self._sizes, grid.lag, grid.layout(self.L), *sums)
+        return LongWaves(
+            self.result.experiment,
+            self.sizes,
+            grid.lag,
+            grid.layout(self.L),
+            read_only(tally.sums[index]),
+            read_only(tally.observed[LONG_WAVES][index]),
+            self._samples(index),
+            number_moments(self.result, index),
+        )
 
+    @usual_numerics
     def observable(self, name: str, lag: float) -> Estimate:
         """The mean of one sample of an observable, in the shape that its `measure` returned."""
         name = (
@@ -231,7 +254,7 @@ class Run:
                 "`observables`, in a new run"
             )
         index, tally = self._index(lag), self.result.tally
-        sums, samples = tally.observed[name][index].astype(float), tally.samples[index]
+        sums, samples = tally.observed[name][index].astype(float), self._samples(index)
         self._warn_of_few_groups(samples)
         # About the mean, so that a large constant part costs the error no digits.
         value, shape = sums.sum(axis=0) / samples.sum(), (-1, *[1] * (sums.ndim - 1))
@@ -245,13 +268,17 @@ class Run:
         lags[3:-2] = ["..."] if len(lags) > 8 else lags[3:-2]
         return (
             f"Run({self.name!r}{', unfinished' * self.partial}: {self.model.lanes} lane(s), "
+            f"{f'{self.ensemble} ensemble, ' * (self.ensemble != CANONICAL)}"
             f"L = {self.L}, P = {self.P}, M = {self.M}, tau = {self.tau:.12g}, "
             f"lags {', '.join(lags)}{''.join(f'; {name}' for name in self.observables)})"
         )
 
     @cached_property
-    def _sizes(self) -> PeakSizes:
-        return PeakSizes(self.result.experiment.model, self.L)
+    def _doubts(self) -> list[str]:
+        return doubtful_errors(self.result.experiment, self.result.sources)
+
+    def _samples(self, index: int) -> IntArray:
+        return self.result.tally.samples[index].copy()
 
     def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
         if waves := self.long_waves(lag):
@@ -263,8 +290,8 @@ class Run:
         )
 
     def _warn_of_few_groups(self, samples: IntArray) -> None:
-        if (groups := int(np.count_nonzero(samples))) < FEW_GROUPS:
-            warnings.warn(self._why_few_groups(groups), stacklevel=3)
+        if reason := self._why_few_groups(samples):
+            warnings.warn(reason, stacklevel=4)
 
     def _index(self, lag: float) -> int:
         """A lag may be given as it is printed, in four digits or more, if that is unique."""
@@ -283,7 +310,11 @@ class Run:
             )
         return index
 
-    def _why_few_groups(self, groups: int) -> str:
+    def _why_few_groups(self, samples: IntArray) -> str:
+        """Empty if there are enough. Small groups count for little beside large ones."""
+        groups, worth = np.count_nonzero(samples), round(effective_groups(samples))
+        if worth >= FEW_GROUPS:
+            return ""
         if groups >= self.P:
             cause = f"P = {self.P}; raise P to 16 or more"
         elif self.partial:
@@ -294,7 +325,10 @@ class Run:
             return (
                 f"Errors are NaN: they need two independent groups of configurations, and {cause}."
             )
-        return f"Errors rest on only {groups} independent groups, and are unreliable: {cause}."
+        few = f"{groups} groups so unequal that they count as {worth}"
+        if 2 * worth > groups:
+            few = f"only {groups} independent groups"
+        return f"Errors rest on {few}, and are unreliable: {cause}."
 
 
 def _check_basis(basis: object) -> None:
@@ -306,9 +340,13 @@ def _roundings(lag: float) -> list[float]:
     return [float(f"{lag:.{digits}g}") for digits in range(6 if lag == int(lag) else 4, 10)]
 
 
+@usual_numerics
 def load(path: str | os.PathLike[str]) -> Run:
     """Open a result. If the run is unfinished, open what its checkpoints hold so far."""
     if not isinstance(path, str | os.PathLike):
         raise TlmpiError(f"load takes the name of a result file, and got {path!r}")
-    result = read_run(file := Path(path).expanduser())
-    return Run(result, pending(file, result) if min(result.completeness()) == 1 else "")
+    result = read_run(file := settled(path))
+    run = Run(result, pending(file, result) if min(result.completeness()) == 1 else "")
+    for doubt in run._doubts:
+        warnings.warn(f"{file}: {doubt}", DoubtfulErrors, stacklevel=3)
+    return run

@@ -77,7 +77,7 @@ def test_a_config_takes_more_overrides_even_after_a_change_by_hand(tmp_path):
         ((load_config("demo").model,), '"model": model'),
         ((None,), "NoneType"),
         ((b"demo",), "bytes"),
-        (("a\0b",), "no file's name"),
+        (("a\0b",), "no file name"),
         (("demo", 3), "overrides = 3"),
         (("demo", [("P", 3)]), "an override"),
         (("demo", {1: 2}), "a key = 1"),

@@ -30,13 +30,11 @@ def random_states(model, L, count, rng):
     return cells.reshape(count, model.lanes, L, model.m).sum(axis=-1).astype(np.int8)
 
 
-def plain_currents(model, L, lag, earlier, later):
+def plain_currents(real, lag, earlier, later):
     """J[..., mode, x] as the manual defines it, from the running sums of the modes."""
-    real = model.on_ring(L)
-    fluid, rho = hydrodynamics(real), np.array(real.densities)[:, None]
-    before, after = (
-        np.cumsum(phi, axis=-1) - phi for phi in (fluid.R @ (n - rho) for n in (earlier, later))
-    )
+    fluid = hydrodynamics(real)
+    modes = (fluid.R @ (n - n.mean(axis=-1, keepdims=True)) for n in (earlier, later))
+    before, after = (np.cumsum(phi, axis=-1) - phi for phi in modes)
     for a, v in enumerate(fluid.velocities):
         after[..., a, :] = np.roll(after[..., a, :], -int(np.floor(v * lag + 0.5 + 1e-9)), axis=-1)
     return before - after - (before - after).mean(axis=-1, keepdims=True)
@@ -59,9 +57,13 @@ def test_samples_are_the_moments_of_the_plainly_summed_current(L, m, lag):
     )
     earlier, later = np.split(random_states(model, L, 4, np.random.default_rng(L)), 2)
     measuring = observable(model, L, lag)
-    sample = measuring.measure(later, measuring.remember(earlier))
+    try:
+        sample = measuring.measure(later, measuring.remember(earlier))
+    except TlmpiError:  # unrelated states, which no run would connect in so short a time
+        assert m == 127 and lag < 1
+        return
     rays = sample[0, 0, currents.RAYS]
-    J = plain_currents(model, L, lag, earlier, later)[..., np.arange(rays) * L // rays]
+    J = plain_currents(model.on_ring(L), lag, earlier, later)[..., np.arange(rays) * L // rays]
     J /= sample[..., currents.UNIT, None] / currents.ONE
     for power, found in enumerate(np.moveaxis(sample[..., currents.POWERS], -1, 0), start=2):
         size = (abs(J) ** power).mean(axis=-1)
@@ -69,13 +71,17 @@ def test_samples_are_the_moments_of_the_plainly_summed_current(L, m, lag):
     assert np.all(sample[..., currents.HISTOGRAM].sum(axis=-1) == rays)
 
 
-def test_cumulants_are_those_of_the_master_equation():
+@pytest.mark.parametrize(
+    ("model", "ensemble"), [(TWO_LANES, "canonical"), (Model([0.7], [2], m=3), "grand")]
+)
+def test_cumulants_are_those_of_the_master_equation(model, ensemble):
     L, lag = 4, 0.8
-    states, weights, Q = master_equation.chain(TWO_LANES, L)
-    J = plain_currents(TWO_LANES, L, lag, states[:, None], states[None])
+    states, weights, Q = master_equation.chain(model, L, ensemble == "grand")
+    J = plain_currents(model, lag, states[:, None], states[None])
     pairs = weights[:, None] * expm(lag * Q.toarray())
     second, third, fourth = (np.einsum("ij,ijax->a", pairs, J**k) / L for k in (2, 3, 4))
-    run = observed_run(plan_for(TWO_LANES, L=L, P=2048, M=40, lags=[0, lag]), "currents")
+    plan = plan_for(model, L=L, P=8192, batch=64, M=10, lags=[0, lag], ensemble=ensemble)
+    run = observed_run(plan, "currents")
     found = run.currents(lag)
     assert found.shift.any()
     assert_within_errors(found.variance, second)
@@ -134,7 +140,7 @@ def test_currents_beyond_the_histogram_count_in_full():
     assert sample[currents.HISTOGRAM][[0, -1]].min() > 30
     variance = sample[currents.POWERS][0] * (sample[currents.UNIT] / currents.ONE) ** 2
     assert variance / currents.ONE == pytest.approx(
-        plain_currents(model, L, 1, step, 1 - step).var()
+        plain_currents(model.on_ring(L), 1, step, 1 - step).var()
     )
 
 

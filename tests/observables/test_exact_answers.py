@@ -30,12 +30,20 @@ CASES = {
 }
 
 
-def assert_agrees(s, exact):
+FREE_CASES = {  # No density is a multiple of 1/L, and the last lane would be rounded to empty.
+    "every rate": (three_lane_model([0.2, 0.45, 0.6], **EVERY_RATE), 4, 1),
+    "two lanes, m = 2": (Model([0.6, 1.3], m=2, **TWO_LANES), 4, 1),
+    "m = 3, in bins that do not tile the ring": (Model([1.1], [1.0], [0.2], [[0.3]], m=3), 7, 2),
+    "a thin lane, in bins that do not tile the ring": (Model([0.37, 0.08], **TWO_LANES), 7, 3),
+}
+
+
+def assert_agrees(s, exact, precision=0.02):
     """Every entry within the band that all of them keep 9999 times in 10000, and no bias."""
     dof = np.count_nonzero(s.weights) - 1
     deviations = (s.value - exact) / np.maximum(s.error, 1e-13)
     assert abs(deviations).max() < stats.t.isf(1e-4 / 2 / deviations.size, dof)
-    assert s.error.max() < 0.02 * abs(exact).max()
+    assert s.error.max() < precision * abs(exact).max()
 
 
 def lanes(run, lag):
@@ -111,3 +119,22 @@ def test_symmetric_exclusion_spreads_like_one_random_walker(m):
             sum((s.width - abs(k)) * special.ive(s.x + k, 2 * lag) for k in window) / s.width**2
         )
         assert_agrees(s, kappa * m * L / (m * L - 1) * walker)
+
+
+@pytest.mark.parametrize("name", FREE_CASES)
+def test_free_particle_numbers_follow_the_master_equation(name):
+    model, L, width = FREE_CASES[name]
+    lags, K = [0.0, 0.4, 1.5], hydrodynamics(model).K
+    sizes = dict(L=L, P=2**16, M=2, tau=1.0, batch=256, resolution=width)
+    run = run_of(plan_for(model, **sizes, lags=lags, ensemble="grand"))
+    assert run.model == model
+    exact_answers = master_equation.structure_functions(model, L, lags, grand=True)
+    for lag, exact in zip(lags, exact_answers, strict=True):
+        s = run.structure_function(lag, "lanes")
+        window = [(width - abs(k)) * exact[:, :, (s.x + k) % L] for k in range(1 - width, width)]
+        assert_agrees(s, sum(window) / width**2)
+        assert not s.canonical_correction and np.allclose(exact.sum(axis=-1), K)
+        assert np.array_equal(s.value, run.structure_function(lag, "lanes", False).value)
+        if width == 1 and lag < 1:  # later it has all but died out
+            spectrum = run.spectrum(lag, "lanes")
+            assert_agrees(spectrum, exact @ np.exp(-1j * np.outer(np.arange(L), spectrum.p)), 0.05)

@@ -21,10 +21,12 @@ def history(plan):
     """The occupations of a run of one batch, by time."""
     experiment, source = plan.experiment, plan.source
     batch = Batch(experiment.model, experiment.L, source, 0, source.P, "portable", Team())
-    batch.draw()
+    batch.draw(experiment.ensemble)
     found, epoch = {}, 0
     for stop in stops(plan):
-        batch.advance(epoch, stop.epochs, stop.epoch, stop.shift_every, stop.paired)
+        batch.advance(
+            epoch, stop.epochs, stop.epoch, stop.shift_every, stop.paired, epoch + stop.first_shift
+        )
         epoch += stop.epochs
         found[round(stop.time, 9)] = batch.occupations().astype(np.int64)
     return found
@@ -33,7 +35,7 @@ def history(plan):
 def closed_counts(n, experiment, grid):
     layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
     counts = np.add.reduceat(n, np.arange(layout.ring) * grid.width, axis=-1) - centres[:, None]
-    totals = layout.totals(experiment.model.particles(experiment.L), centres)
+    totals = layout.totals(experiment.particles, centres) + n.sum(axis=-1) - experiment.particles
     counts[..., -1] += totals - counts.sum(axis=-1)
     return counts
 
@@ -71,16 +73,19 @@ def assert_sums_are_as_defined(plan):
     st.sampled_from([6, 13, 64, 67, 130]),
     st.sampled_from([None, 1, 2, 3, 5]),
     st.sets(st.sampled_from([0.0, 0.1, 0.3, 2.0]), min_size=1, max_size=3),
+    st.sampled_from(["canonical", "grand"]),
 )
-def test_sums_on_short_rings_are_as_defined(model, L, resolution, lags):
+def test_sums_on_short_rings_are_as_defined(model, L, resolution, lags, ensemble):
+    sizes = dict(L=L, P=3, M=3, tau=0.1, batch=3)
     assert_sums_are_as_defined(
-        plan_for(model, L=L, P=3, M=3, tau=0.1, lags=sorted(lags), resolution=resolution, batch=3)
+        plan_for(model, **sizes, lags=sorted(lags), resolution=resolution, ensemble=ensemble)
     )
 
 
+@pytest.mark.parametrize("ensemble", ["canonical", "grand"])
 @pytest.mark.parametrize("L", [2000, 2003])
-def test_sums_that_end_short_of_the_ring_are_as_defined(L):
-    plan = plan_for(EXAMPLE, L=L, P=2, M=2, tau=50.0, lags=[3.0, 100.0], batch=2)
+def test_sums_that_end_short_of_the_ring_are_as_defined(L, ensemble):
+    plan = plan_for(EXAMPLE, L=L, P=2, M=2, tau=50.0, lags=[3.0, 100.0], batch=2, ensemble=ensemble)
     longest = plan.experiment.grids[-1]
     assert longest.width > 1 and not longest.layout(L).whole
     assert_sums_are_as_defined(with_source(plan, parts=2))

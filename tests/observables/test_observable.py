@@ -64,9 +64,11 @@ def source(tmp_path, monkeypatch):
     return tmp_path / "pairs.py"
 
 
-def test_pair_correlations_follow_the_master_equation():
+@pytest.mark.parametrize("ensemble", ["canonical", "grand"])
+def test_pair_correlations_follow_the_master_equation(ensemble):
     model, L = Model([0.6, 0.6], [1.0, 0.3], [0.2, 0.0], [[0.0, 0.7], [0.7, 0.0]]), 5
-    plan = plan_for(model, L=L, P=2**15, batch=64, M=6, lags=[0.0, 0.4, 1.5], resolution=1)
+    sizes = dict(L=L, P=2**15, batch=64, M=6, resolution=1)
+    plan = plan_for(model, **sizes, lags=[0.0, 0.4, 1.5], ensemble=ensemble)
     run = observed_run(plan, Pairs)
     for lag in run.lags:
         found = run.observable("Pairs", lag)
@@ -75,7 +77,7 @@ def test_pair_correlations_follow_the_master_equation():
             def pairs(n, lane=lane):
                 return Pairs().remember(n)[:, lane]
 
-            exact = master_equation.two_time_mean(model, L, lag, pairs, pairs)
+            exact = master_equation.two_time_mean(model, L, lag, pairs, pairs, ensemble == "grand")
             assert abs(found.value[lane] - exact) < stats.t.isf(1e-5, 31) * found.error[lane]
             assert found.error[lane] < 0.02 * exact
 

@@ -25,10 +25,12 @@ def direct_sums(plan):
         batch = Batch(
             experiment.model, L, source, first // source.batch, stop - first, "portable", Team()
         )
-        batch.draw()
+        batch.draw(experiment.ensemble)
         history, epoch = {}, 0
         for mark in stops(plan):
-            batch.advance(epoch, mark.epochs, mark.epoch, mark.shift_every)
+            batch.advance(
+                epoch, mark.epochs, mark.epoch, mark.shift_every, False, epoch + mark.first_shift
+            )
             epoch += mark.epochs
             history[round(mark.time, 9)] = batch.occupations()
         groups = [source.group(c) for c in range(first, stop)]

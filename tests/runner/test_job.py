@@ -73,7 +73,7 @@ def test_kills_at_random_moments_lose_no_saved_work(output):
 
 @pytest.mark.parametrize(
     "function",
-    ["storage.lag_groups.write_rows", "runner.reduce.publish", "storage.checkpoints.remove_all"],
+    ["storage.lag_groups.write_sums", "runner.reduce.publish", "storage.checkpoints.remove_all"],
 )
 def test_a_kill_during_the_final_write_loses_nothing(output, function):
     patch = f"""

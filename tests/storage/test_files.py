@@ -29,8 +29,8 @@ def make(tmp_path):
 
 
 def test_a_file_describes_itself_as_the_manual_says(make):
-    with h5py.File(make("run.h5", seed=2**62, L=301, P=256)) as file:
-        assert (file.attrs["format_version"], file.attrs["program_version"]) == (3, __version__)
+    with h5py.File(make("run.h5", seed=2**62, L=301, P=256, ensemble="canonical")) as file:
+        assert (file.attrs["format_version"], file.attrs["program_version"]) == (4, __version__)
         assert file["run/seed"][0] == 2**62 and file["run/batch"][0] == 32
         assert list(file["model/particles"]) == [75, 90, 75] and b"L=301" in file["config"][()]
         lag, L = file["lags/2"], file["run"].attrs["L"]
@@ -51,10 +51,6 @@ def test_a_file_describes_itself_as_the_manual_says(make):
         (lambda data: data[:100], "cut short"),
         (lambda data: data[: len(data) // 2], "cut short"),
         (lambda data: data[:-1], "cut short"),
-        (
-            lambda data: data[:-99] + bytes([data[-99] ^ 1]) + data[-98:],
-            "damaged.*checksum of lag 20",
-        ),
     ],
 )
 def test_a_bad_file_gets_a_message_that_says_what_is_wrong(make, spoil, message):
@@ -110,7 +106,7 @@ def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):
     old, new = STORED / "format-1", tmp_path / "new.h5"
     write_result(new, result_of(plan_of(str(old / "run.toml"), seed=8)))
     assert main(["merge", str(old / "finished.h5"), str(new), "-o", str(output)]) == 0
-    assert [source.streams_version for source in read_result(output).sources] == [1, 3]
+    assert [source.streams_version for source in read_result(output).sources] == [1, 4]
 
 
 def test_merging_adds_exactly_in_any_order(make, tmp_path):

@@ -71,7 +71,7 @@ def test_runs_with_other_lags_and_origins_merge_lag_by_lag(tmp_path, output):
 
 
 def test_windows_that_differ_merge_to_the_bins_in_both(tmp_path, output):
-    settings = QUICK | {"lags": "[8]"}
+    settings = QUICK | {"lags": "[8]", "ensemble": "canonical"}
     plan = plan_of(**settings, seed=2)
     (grid,) = plan.experiment.grids
     moved = replace(plan.experiment, grids=(replace(grid, first=grid.first + 2, shapes=()),))

@@ -1,6 +1,7 @@
 """A batch: configurations that the kernel moves together, one bit each, in slabs of 512."""
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from itertools import cycle
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.ensembles import CANONICAL, GRAND
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import Catalyst, Gate, event_rate, moves_of, paired_moves_of
 from tlmpi.plan.source import Source
@@ -80,13 +82,19 @@ class Batch:
     def waves(self) -> _dynamics.Waves:
         return _dynamics.Waves(self.ring, _move_table(self.model, self.words, paired=True))
 
-    def draw(self) -> None:
-        """Start from independent, uniformly random configurations at fixed particle numbers."""
-        rows, length = self._spare_as_rows(), self.L * self.model.m
-        particles = np.array(self.model.particles(self.L))
+    def draw(self, ensemble: str = CANONICAL) -> None:
+        """Start from independent draws of the stationary measure."""
+        model, rows = self.model, self._spare_as_rows()
+        where = self.key, self.first
 
         def fill(low: int, high: int) -> None:
-            _counting.draw_rows(rows, low, high, length, particles, self.key, self.first)
+            if ensemble == GRAND:
+                shares = (Fraction(density) / model.m for density in model.densities)
+                chances = np.array([int(2**64 * share) for share in shares], np.uint64)
+                _counting.draw_free_rows(rows, low, high, self.L * model.m, chances, *where)
+            else:
+                particles = np.array(model.particles(self.L))
+                _counting.draw_rows(rows, low, high, self.L * model.m, particles, *where)
 
         self.team.split(fill, 0, self.size, rows.size)
         self._start_from(rows)
@@ -113,11 +121,17 @@ class Batch:
         self.ring.state[:], self.ring.offsets[:], self.next_epoch = state, offsets, 0
 
     def advance(
-        self, first_epoch: int, epochs: int, duration: float, shift_every: int, paired: bool = False
+        self,
+        first_epoch: int,
+        epochs: int,
+        duration: float,
+        shift_every: int,
+        paired: bool = False,
+        first_shift: int = 0,
     ) -> None:
         """Run `epochs` epochs of this duration each. An epoch's number sets its random numbers.
 
-        Those whose number is a multiple of `shift_every` begin with a shift; 0 is none.
+        Those numbered first_shift + k * shift_every begin with a shift; `shift_every` 0 is none.
         """
         if first_epoch < self.next_epoch:
             raise TlmpiError(
@@ -133,8 +147,9 @@ class Batch:
         mover = self.waves if paired else self.ring
         events = self.rate * self.L * duration * self.slabs
         hands = min(self.team.hands(events), mover.tiles)
+        bounds = sweep_bounds(mover.tiles, hands)
         work = _dynamics.Epochs(
-            mover, first_epoch, epochs, duration, shift_every, sweep_bounds(mover.tiles, hands)
+            mover, first_epoch, epochs, duration, shift_every, bounds, first_shift
         )
         self.next_epoch = first_epoch + epochs
         self.team.each(work.work, [()] * hands, events)
@@ -157,6 +172,12 @@ class Batch:
         return _counting.count(
             rows[low:high], self.L * m, starts, width * m, bins, self.instruction_set
         )
+
+    def particles(self, rows: Words) -> IntArray:
+        """[configuration, lane]: the particles on the whole ring."""
+        words, rest = divmod(self.L * self.model.m, 64)
+        whole = np.bitwise_count(rows[: self.size, :, :words]).sum(axis=-1, dtype=np.int64)
+        return whole + np.bitwise_count(rows[: self.size, :, words] & np.uint64(2**rest - 1))
 
     def occupations(self) -> np.ndarray:
         """[configuration, lane, site]: the occupation numbers n."""

@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 
 from tlmpi.config.schema import Config, default_config, load_config, preset_names
+from tlmpi.limits import MOST_THREADS
 
 
 def add_config_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +36,7 @@ def config_from(arguments: argparse.Namespace) -> Config:
 def add_thread_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--threads",
-        type=count,
+        type=count_up_to(MOST_THREADS),
         metavar="N",
         help="for each rank; default: OMP_NUM_THREADS, else the rank's share of its cores",
     )
@@ -46,7 +48,12 @@ def add_thread_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def count(text: str) -> int:
-    if not (text.isdecimal() and int(text) > 0):
-        raise argparse.ArgumentTypeError(f"{text!r} is not allowed; give a whole number from 1 up")
-    return int(text)
+def count_up_to(most: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        if not (text.isdecimal() and 0 < float(text) <= most):
+            raise argparse.ArgumentTypeError(
+                f"{text!r:.80} is not allowed; give a whole number from 1 up to {most}"
+            )
+        return int(text)
+
+    return count

@@ -16,6 +16,8 @@ from tlmpi.limits import MOST_CELLS
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model, paper_model
 
+MOST_STARTS = 100_000
+
 Design = tuple[str, Model, dict[str, Any]]  # the options that repeat it, the model, its table
 
 
@@ -53,6 +55,8 @@ def main(arguments: argparse.Namespace) -> int:
         raise TlmpiError(f"--seed {arguments.seed} is not allowed; give one from 0 up, below 2^63")
     if arguments.starts < 1:
         raise TlmpiError(f"--starts {arguments.starts} would search nowhere; give 1 or more")
+    if arguments.starts > MOST_STARTS:
+        raise TlmpiError(f"--starts {arguments.starts} would take days; give {MOST_STARTS} at most")
     options, model, table = (_chain if arguments.z is None else _classes)(arguments)
     options += f" --seed {arguments.seed}"
     if arguments.starts != search.STARTS:

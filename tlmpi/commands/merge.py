@@ -3,9 +3,9 @@
 import argparse
 import os
 import sys
-from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled, shown
 from tlmpi.storage import checkpoints, hdf5, lock
 from tlmpi.storage.atomic import check_writable, replacing
 from tlmpi.storage.merge import merge
@@ -14,14 +14,14 @@ from tlmpi.storage.paths import output_path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="results with different seeds"
+        "files", nargs="+", type=settled, metavar="FILE", help="results with different seeds"
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument(
         "--same-observables",
         action="store_true",
-        help="vouch that observables of one name measure the same, though their code differs",
+        help="vouch that observables of one name measure the same, though their answers differ",
     )
 
 
@@ -40,5 +40,5 @@ def main(arguments: argparse.Namespace) -> int:
         hdf5.write_result(draft, result)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
-    print(f"Wrote {output}: P = {result.P} from {len(result.seeds)} seed(s).")
+    print(f"Wrote {shown(output)}: P = {result.P} from {len(result.seeds)} seed(s).")
     return 0

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from tlmpi.batch import kernel_path
 from tlmpi.cluster import machine
 from tlmpi.cluster.placement import foreseen
-from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count
+from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count_up_to
 from tlmpi.config.schema import Config
 from tlmpi.cost.calibration import MEASURED_CELLS, task_seconds
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH
+from tlmpi.limits import FULL_BATCH, MOST_RANKS
 from tlmpi.observables.blame import users_traceback
 from tlmpi.observables.loading import load_observables, need_whole_batches
 from tlmpi.observables.probe import Probe, observing, tried
@@ -30,7 +30,11 @@ START_AND_END = 1.0  # seconds to start Python and MPI, and to write the file
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument(
-        "--ranks", type=count, default=1, metavar="N", help="as for mpirun -n; default: 1"
+        "--ranks",
+        type=count_up_to(MOST_RANKS),
+        default=1,
+        metavar="N",
+        help="as for mpirun -n; default: 1",
     )
     add_thread_arguments(parser)
 

@@ -7,30 +7,36 @@ from pathlib import Path
 from typing import Any
 
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled, shown
 from tlmpi.storage import checkpoints, hdf5, lock
 from tlmpi.storage.checkpoints import EXTENSION, REPLACEMENT
-from tlmpi.units import show_duration
+from tlmpi.units import show_bytes, show_duration
+
+MOST_CHECKED = 4e9  # bytes of checkpoints; a large job has terabytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="the run's output, as given to -o")
+    parser.add_argument(
+        "file", type=settled, metavar="FILE", help="the run's output, as given to -o"
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    print(*status(Path(os.path.expanduser(arguments.file))), sep="\n")
+    print(*status(arguments.file), sep="\n")
     return 0
 
 
 def status(output: Path) -> list[str]:
     folder = checkpoints.folder_of(output)
     running = lock.owner(folder)
-    described, entries = checkpoints.survey(folder)
+    damaged, unchecked = checkpoints.checked(folder, MOST_CHECKED)
+    described, entries = checkpoints.survey(folder, without=damaged)
     result, pending = None, ""
     if not (os.path.exists(output) or os.path.isdir(folder)):
         raise TlmpiError(f"{output}: no such file, and no checkpoints of a run that would write it")
     if os.path.exists(output):
         try:
-            result = hdf5.read_result(output, sums=False)
+            result = hdf5.read_result(output)
             pending = checkpoints.pending(output, result)
         except TlmpiError:
             if not (running or described):
@@ -38,7 +44,9 @@ def status(output: Path) -> list[str]:
             pending = REPLACEMENT  # of a file that is damaged, or is no result
     if result and not running and not pending:
         cost = show_duration(result.tally.core_seconds)
-        return [f"{output}: finished, 100% done, with P = {result.P} after {cost} of core time"]
+        return [
+            f"{shown(output)}: finished, 100% done, with P = {result.P} after {cost} of core time"
+        ]
 
     kept = result if pending == EXTENSION else None
     done = [source.span for source in kept.sources] if kept else []
@@ -47,13 +55,13 @@ def status(output: Path) -> list[str]:
     if described:
         saved = (described.work(done) + sum(entry.work for entry in entries)) / described.P
     if running:
-        lines = [f"{output}: running{lock.describe(running)}, {_pace(running, saved)}"]
+        lines = [f"{shown(output)}: running{lock.describe(running)}, {_pace(running, saved)}"]
     else:
         spent = sum(entry.core_seconds for entry in entries)
         spent += kept.tally.core_seconds if kept else 0
         left = show_duration(spent * (1 - saved) / saved) if saved else ""
         lines = [
-            f"{output}: stopped and unfinished, {saved:.1%} done"
+            f"{shown(output)}: stopped and unfinished, {saved:.1%} done"
             + f", about {left} of core time left" * bool(left)
             + "; the same command resumes it"
         ]
@@ -65,12 +73,21 @@ def status(output: Path) -> list[str]:
             + f": until it ends, the file keeps its old {old}"
         )
     if pending and not running:
-        lines.append(f"  to give it up, delete {folder}")
+        lines.append(f"  to give it up, delete {shown(folder)}")
     if entries:
         age = show_duration(max(0.0, time.time() - max(entry.written for entry in entries)))
         lines.append(
-            f"  {saved:.1%} is safe in {len(entries)} checkpoint file(s), the latest {age} old"
+            f"  {saved:.1%} is {'stored' if unchecked else 'safe'} in {len(entries)} checkpoint "
+            f"file(s), the latest {age} old"
         )
+    if unchecked:
+        lines.append(
+            f"  {len(unchecked)} file(s) were not checked, as this reads only "
+            f"{show_bytes(MOST_CHECKED)}; a resume checks all"
+        )
+    lines += [
+        f"  {shown(path)} is damaged (wrong checksum); a resume redoes its work" for path in damaged
+    ]
     return lines
 
 

@@ -4,6 +4,7 @@ import argparse
 
 from tlmpi.commands import add_config_arguments, config_from
 from tlmpi.commands.theory_text import as_json, as_text
+from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.mode_coupling import ZERO_SHARE, theory
 
 
@@ -21,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
-    model, L = config.model, config.run.L if config.run else None
+    model, run = config.model, config.run
+    L = rounding_ring(run.L, run.ensemble) if run else None
     found = theory(model, L, arguments.zero, degenerate=True)
     densities = (model if L is None else model.on_ring(L)).densities
     notes = [] if L is None else model.rounding_notes(L)

@@ -2,10 +2,10 @@
 
 import os
 from importlib import resources
-from pathlib import Path
 
 from tlmpi.config import toml_reader
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled
 
 DEFAULT_FILE, DEFAULT_PRESET = "tlmpi.toml", "demo"
 PRESETS = resources.files("tlmpi.config") / "presets"
@@ -25,9 +25,10 @@ def is_preset(name: str) -> bool:
 
 
 def _read(name: str) -> bytes:
-    path, presets = Path(name), preset_names()
+    presets = preset_names()
     if is_preset(name):
         return (PRESETS / f"{name.lower()}.toml").read_bytes()
+    path = settled(name)
     try:
         with open(path, "rb") as file:
             return file.read(toml_reader.LARGEST_FILE + 1)
@@ -37,8 +38,6 @@ def _read(name: str) -> bytes:
         raise TlmpiError(
             f"cannot be read ({error.strerror}); give a TOML file or a preset"
         ) from None
-    except ValueError:
-        raise TlmpiError("this is no file's name; give a TOML file or a preset") from None
 
 
 def read_text(name: str) -> str:

@@ -11,7 +11,7 @@ PAPER_KEYS = ("a", "b", "d", "rho", "rho0")
 RATE_KEYS = ("a0", "a1", "a2", "b1", "b2", "d1", "d2")
 KEYS = {
     "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m"),
-    "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables"),
+    "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables", "ensemble"),
 }
 
 Tables = dict[str, dict[str, Any]]

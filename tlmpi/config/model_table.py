@@ -5,7 +5,7 @@ from typing import Any
 from tlmpi.config.keys import PAPER_KEYS, RATE_KEYS
 from tlmpi.config.values import listed, number, require, vector, whole
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.model import RATE_FIELDS, Model, paper_model, three_lane_model
+from tlmpi.physics.model import RATE_FIELDS, Model, paper_model, require_few_lanes, three_lane_model
 
 
 def read_model(table: dict[str, Any]) -> Model:
@@ -27,6 +27,7 @@ def read_model(table: dict[str, Any]) -> Model:
         require("model", table, ("a", "b", "rho", "rho0"))
         return paper_model(m=m, **{key: number(key, table[key]) for key in paper})
     require("model", table, ("densities",))
+    require_few_lanes(len(listed(table["densities"])))
     densities = vector("densities", table["densities"])
     if rates:
         return three_lane_model(densities, m=m, **{key: number(key, table[key]) for key in rates})

@@ -8,7 +8,8 @@ from typing import Any
 from tlmpi.config.lags import read_lags
 from tlmpi.config.values import listed, number, require, whole, whole_or
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
+from tlmpi.limits import FULL_BATCH, MOST_OBSERVABLES, MOST_SITES, WIDEST_BATCH
+from tlmpi.physics.ensembles import CANONICAL, read_ensemble
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,17 @@ class RunSettings:
     resolution: int | None
     batch: int | None
     observables: tuple[str, ...] = ()  # as written: "currents", "pairs.py:Pairs"
+    ensemble: str = CANONICAL
 
     def table(self) -> dict[str, Any]:
         """The keys that give these settings, without those that have their default."""
         keys = asdict(self) | {"P": self.P or "fill"}
-        return {key: value for key, value in keys.items() if value not in (None, ())}
+        return {key: value for key, value in keys.items() if value not in (None, (), CANONICAL)}
 
 
 def read_run(table: dict[str, Any]) -> RunSettings:
     require("run", table, ("L", "P", "M", "lags"))
-    L, M = whole("L", table["L"], 4), whole("M", table["M"], 1)
+    L, M = whole("L", table["L"], 4, MOST_SITES), whole("M", table["M"], 1)
     if M > 1:
         require("run", table, ("tau",))
     tau = number("tau", table.get("tau", 1.0))
@@ -49,6 +51,7 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         resolution=whole_or("auto", "resolution", table.get("resolution", "auto"), L // 2),
         batch=_batch(table.get("batch", "auto")),
         observables=_observables(table.get("observables", [])),
+        ensemble=read_ensemble(table.get("ensemble", CANONICAL)),
     )
 
 
@@ -64,11 +67,17 @@ def _batch(value: Any) -> int | None:
     )
 
 
+def require_few_observables(count: int) -> None:
+    if count > MOST_OBSERVABLES:
+        raise TlmpiError(f"observables lists over {MOST_OBSERVABLES}, the limit; give fewer")
+
+
 def _observables(value: Any) -> tuple[str, ...]:
     """Checked in form only: reading a config never imports or runs what it names."""
     if isinstance(value, str):  # a shell has eaten the quotes of --set observables=["a","b"]
         bare = value.strip().removeprefix("[").removesuffix("]")
         value = [name.strip(" '\"") for name in bare.split(",") if name.strip()]
+    require_few_observables(len(listed(value)))
     for name in listed(value):
         if not (isinstance(name, str) and re.fullmatch(r"(\S.*:)?[^\W\d][\w.]*(?<!\.py)", name)):
             raise TlmpiError(

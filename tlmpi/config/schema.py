@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run
 from tlmpi.config.values import as_numbers, plain
 from tlmpi.errors import TlmpiError, wrong_type
+from tlmpi.paths import settled
 from tlmpi.physics.model import Model
 
 __all__ = [
@@ -27,7 +29,10 @@ __all__ = [
     "stored_config",
 ]
 
-OVERRIDE_MARK = "# run with --set "
+OVERRIDE_MARK = (
+    "# run with --set "  # such lines, at the very end of a stored text, are its overrides
+)
+END_OF_FILE = "# end of the file\n"
 
 Overrides = Mapping[str, Any] | Iterable[str] | None
 
@@ -100,7 +105,7 @@ def load_config(
     name = os.fsdecode(source)
     with _named(name):
         text = read_text(name)
-    folder = None if is_preset(name) else Path(name).absolute().parent
+    folder = None if is_preset(name) else settled(name).parent
     return replace(parse_config(text, name, overrides), folder=folder)
 
 
@@ -108,12 +113,21 @@ def parse_config(text: str, name: str = "config", overrides: Overrides = ()) -> 
     """The config that a file with this text would give."""
     if not isinstance(text, str):
         raise wrong_type("text", text, "a config's TOML as a string")
+    if _stored_overrides(text):  # its author's comments, which only look like ours
+        text = text.rstrip("\n") + "\n" + END_OF_FILE
     return _parse(text, name, overrides)
 
 
 def stored_config(text: str) -> Config:
     """The config whose `text` a result holds."""
     return _parse(text, "config", (), _stored_overrides(text))
+
+
+def overridden_keys(text: str) -> list[str]:
+    """Of a stored config."""
+    with contextlib.suppress(TlmpiError):
+        return [key for _, key, _, _ in _changes(_stored_overrides(text))]
+    return []
 
 
 def _parse(text: str, name: str, overrides: Overrides, applied: Iterable[str] = ()) -> Config:
@@ -144,8 +158,9 @@ def _rewritten(config: Config) -> Config:
 
 
 def _stored_overrides(text: str) -> list[str]:
-    lines = (line for line in text.split("\n") if line.startswith(OVERRIDE_MARK))
-    return [line.removeprefix(OVERRIDE_MARK) for line in lines]
+    backwards = reversed(text.rstrip("\n").split("\n"))
+    marks = takewhile(lambda line: line.startswith(OVERRIDE_MARK), backwards)
+    return [line.removeprefix(OVERRIDE_MARK) for line in marks][::-1]
 
 
 def _text_of(config: Config) -> tuple[str, list[str]]:
@@ -158,7 +173,7 @@ def _text_of(config: Config) -> tuple[str, list[str]]:
 
 
 def _changes(overrides: Overrides) -> Iterator[tuple[str, str, Any, str]]:
-    """(table, key, value, the override as it was typed, if it was)."""
+    """(table, key, value, the override as it was typed, if that was on one line)."""
     wanted = 'a dict, as in {"P": 64}, or a list of strings, as in ["P=64"]'
     if isinstance(overrides, Mapping):
         if isinstance(overrides.get("model"), Model):
@@ -174,7 +189,7 @@ def _changes(overrides: Overrides) -> Iterator[tuple[str, str, Any, str]]:
             if not isinstance(line, str):
                 raise wrong_type("an override", line, wanted)
             key, value = toml_reader.parse_assignment(line)
-            yield *find_key(key), value, " ".join(line.split())
+            yield *find_key(key), value, line.strip() * line.isprintable()
 
 
 def _assignments(entries: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str, Any]]:

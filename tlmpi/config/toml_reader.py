@@ -3,11 +3,14 @@
 import codecs
 import re
 import tomllib
+from itertools import accumulate
 from typing import Any
 
 from tlmpi.errors import TlmpiError
+from tlmpi.limits import DEEPEST_LIST, LONGEST_LIST
 
 LARGEST_FILE = 2**20
+LONGEST_WORD = 300  # a number, or a key with its dots
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -16,6 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRINGS_AND_COMMENTS = re.compile(
+    r'''"""(?s:\\.|[^\\])*?(?:"{3,5}|\Z)|\'{3}(?s:.)*?(?:\'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#.*'''
+)
 _TYPOGRAPHY = str.maketrans("\u00a0\u2212\u201c\u201d\u2018\u2019", " -\"\"''", "\ufeff\u200b\x1a")
 
 
@@ -23,7 +29,8 @@ def decode(data: bytes) -> str:
     """Text with plain newlines. Keys and values are ASCII, so a wrong code page harms no number."""
     if data.startswith(b"\x89HDF") or len(data) > LARGEST_FILE:
         raise TlmpiError(
-            "this is a result or other data, not a config; give a TOML file or a preset"
+            "this is a result or other data, not a config, which has 1 MiB at most; give a TOML "
+            "file or a preset"
         )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
@@ -38,6 +45,7 @@ def decode(data: bytes) -> str:
 
 
 def parse(text: str) -> dict[str, Any]:
+    _check_size(text)
     for number, line in enumerate(text.split("\n"), 1):
         _refuse_decimal_comma(line, f"line {number}: ")
         if re.search(r"(?i)[=[,] *[-+]?(nan|inf|infinity)\b", line.partition("#")[0]):
@@ -61,10 +69,31 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in assignment.partition("="))
     if not (key and equals and value):
         raise TlmpiError(f"--set {assignment}: write KEY=VALUE, as in --set P=64")
+    _check_size(value)
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        read = tomllib.loads(f"value = {value}")
     except tomllib.TOMLDecodeError:
         return key, value
+    if len(read) > 1:
+        raise TlmpiError(f"--set {key}=... has several lines; give each key a --set of its own")
+    return key, read["value"]
+
+
+def _check_size(text: str) -> None:
+    """Before tomllib, which recurses into every list and is slow on long ones."""
+    if len(text) > 4 * LARGEST_FILE:
+        raise TlmpiError(f"this text has {len(text)} characters, and is no config; give less")
+    code = _STRINGS_AND_COMMENTS.sub("s", text)
+    if code.count(",") + code.count("=") + code.count("[") > LONGEST_LIST:
+        raise TlmpiError(f"there are more than {LONGEST_LIST} values; give fewer")
+    depths = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", code))
+    if max(depths, default=0) > DEEPEST_LIST:
+        raise TlmpiError(f"lists are nested over {DEEPEST_LIST} deep; a matrix needs only 2")
+    if (
+        max(map(len, re.findall(r"[\w.+-]+", re.sub(r"[ \t]+", "", code))), default=0)
+        > LONGEST_WORD
+    ):
+        raise TlmpiError(f"a key or a number has over {LONGEST_WORD} characters; shorten it")
 
 
 def _refuse_decimal_comma(line: str, place: str) -> None:

@@ -1,39 +1,70 @@
 """One key's value: the number or list that it must be, however it was written."""
 
+import decimal
 import itertools
 import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from tlmpi.arrays import has_masked_entries
 from tlmpi.errors import TlmpiError, wrong_type
+from tlmpi.limits import DEEPEST_LIST, LONGEST_LIST
 
-LONGEST_LIST = 100_000
+# In full, since the caller may have changed the current context and the default one.
+DECIMALS = decimal.Context(
+    40, decimal.ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], [decimal.InvalidOperation]
+)
+_UNORDERED_KEYS = ("lags", "observables")  # whose order means nothing
 
 
 def plain(key: str, value: Any) -> Any:
-    """A value from Python as TOML would give it: arrays, tuples and ranges become lists."""
-    if hasattr(value, "tolist") and not isinstance(value, type | np.longdouble):
-        value = value.tolist()
+    """A value from Python as TOML would give it: arrays, tables, tuples and ranges become lists."""
+    return _plain(key, value, 0, itertools.count())
+
+
+def _plain(key: str, value: Any, depth: int, counter: Iterator[int]) -> Any:
+    if depth > DEEPEST_LIST:
+        raise TlmpiError(f"{key} is nested over {DEEPEST_LIST} deep; a matrix needs only 2")
+    if hasattr(value, "__array__") and not isinstance(value, type):
+        value = _values_of(key, value)
+    if next(counter) > LONGEST_LIST:
+        raise _too_long(key)
+    if isinstance(value, int) and value.bit_length() > 1024:
+        raise TlmpiError(f"{key} has a number of over 300 digits; give an ordinary one")
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, numbers.Real | Decimal):
-        return float(value)
+        exact = not isinstance(value, float) and math.isfinite(value) and value == int(value)  # type: ignore[arg-type]
+        return int(value) if exact else float(value)  # type: ignore[arg-type]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {str(name): plain(str(name), entry) for name, entry in value.items()}
-    if isinstance(value, bytes) or not isinstance(value, Iterable):
+        return {str(name): _plain(key, entry, depth + 1, counter) for name, entry in value.items()}
+    if isinstance(value, set | frozenset) and key not in _UNORDERED_KEYS:
+        raise wrong_type(key, value, "a list, since a set has no order")
+    if isinstance(value, bytes | bytearray) or not isinstance(value, Iterable):
         raise wrong_type(key, value, "a number, a string or a list of them")
-    entries = [plain(key, entry) for entry in itertools.islice(value, LONGEST_LIST + 1)]
-    if len(entries) > LONGEST_LIST:
-        raise TlmpiError(f"{key} has more than {LONGEST_LIST} entries; give fewer")
-    return entries
+    return [_plain(key, entry, depth + 1, counter) for entry in value]
+
+
+def _values_of(key: str, given: Any) -> Any:
+    """What an array holds. A DataFrame's own iterator would give its column labels."""
+    array = np.asarray(given)
+    if array.size > LONGEST_LIST:
+        raise _too_long(key)
+    if array.dtype.kind in "mMV" or has_masked_entries(given):
+        raise wrong_type(key, given, "plain numbers, with no unit of time, field or mask")
+    return array.tolist()
+
+
+def _too_long(key: str) -> TlmpiError:
+    return TlmpiError(f"{key} has more than {LONGEST_LIST} entries; give fewer")
 
 
 def require(heading: str, table: dict[str, Any], keys: tuple[str, ...]) -> None:
@@ -51,9 +82,9 @@ def _decimal(key: str, value: Any, wanted: str = "a number") -> Decimal:
             "0,25), and no commas between thousands"
         )
     try:
-        exact = Decimal(str(value))
+        exact = Decimal(str(value), DECIMALS)
     except ArithmeticError:
-        raise TlmpiError(f"{key} = {value!r} is not a number; give {wanted}") from None
+        raise TlmpiError(f"{key} = {value!r:.80} is not a number; give {wanted}") from None
     if not (exact.is_finite() and math.isfinite(exact)):
         raise TlmpiError(f"{key} = {value} is not a finite number; give {wanted}")
     return exact

@@ -73,7 +73,9 @@ def batch_seconds(
         model, densities=tuple(min(max(rho, 1 / L), model.m - 1 / L) for rho in model.densities)
     )
     batch = Batch(trial, L, source, 0, size, path, team)
-    drawing = _timed(batch.draw, 0.0)  # with the first touch of memory, which is slow
+    drawing = _timed(
+        partial(batch.draw, experiment.ensemble), 0.0
+    )  # with the slow first touch of memory
     batch.advance(0, 2, 0.0, 1)
 
     seconds = _timed(batch.rows, 0.1 * patience) * len(schedule)
@@ -118,7 +120,7 @@ def _measuring(
     in_group = min(size, source.batch // source.parts)
     most = min(in_group, max(3, MEASURED_NUMBERS // cells))
     batch = Batch(experiment.model, experiment.L, source, 0, most, path, Team())
-    batch.draw()
+    batch.draw(experiment.ensemble)
     rows, one_group = batch.rows(), replace(plan, source=replace(source, parts=1))
 
     def replay(members: int, stops_wanted: list[Stop], budget: float) -> tuple[float, int]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.ensembles import GRAND
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
@@ -47,10 +48,10 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
         L = int(next(size for size in _round_numbers(least) if size % 1000 == 0))
         M = round(ORIGINS_IN_A_LAG * max(1, budget / (rate * L * lags[-1]) - 1)) + 1
         tau = lags[-1] / ORIGINS_IN_A_LAG
-        grids = choose_grids(model, L, M, tau, lags, None)
+        grids = choose_grids(model, L, M, tau, lags, None, GRAND)
         # As one stage, so that the batch is the one which serves every lag.
-        source = Sharing(model, L).source(P, grids, seed, None)
-        return Plan(Experiment(model, L, M, tau, None, grids), source)
+        source = Sharing(model, L, ensemble=GRAND).source(P, grids, seed, None)
+        return Plan(Experiment(model, L, M, tau, None, grids, ensemble=GRAND), source)
 
     def merit(plan: Plan) -> tuple[int, float]:
         return plan.source.batch, min(APART, _distance(found, plan.experiment.lags[-1]))
@@ -97,6 +98,7 @@ def run_table(plan: Plan) -> dict[str, Any]:
         "tau": experiment.tau,
         "lags": experiment.lags,
         "seed": source.seed,
+        "ensemble": experiment.ensemble,
     }
 
 

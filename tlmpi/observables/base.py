@@ -36,7 +36,8 @@ class Observable:
     batches. Set it only once you have held the errors against the scatter over seeds."""
 
     fingerprint: str = ""
-    """Runs resume and merge only if this agrees. By default it is a hash of the source code."""
+    """Runs resume and merge only if this agrees. By default it is a hash of the answers that
+    the class gives on fixed trial configurations."""
 
     def remember(self, n: np.ndarray) -> ArrayLike:
         """What `measure` needs of an origin; by default nothing. It is stored in its own type."""

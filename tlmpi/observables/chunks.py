@@ -32,6 +32,7 @@ class Chunks(Recorder):
         super().__init__(plan, batch, tally, members, start)
         self.probe, self.name, self.P = probe, probe.name, plan.source.P
         self._numbers = chunk_numbers(probe, plan)
+        self.mark = probe.memory_mark(plan.experiment.lags)
 
     def measure(self, stop: Stop, rows: Words) -> None:
         grids, probe = self.experiment.grids, self.probe
@@ -60,19 +61,20 @@ class Chunks(Recorder):
             if probe.for_each_lag or not any(grid.uses(origin) for grid in grids[index + 1 :]):
                 del self.memory[self._key(origin, index)]
 
-    def restore(self, memory: Memory) -> None:
-        """A fingerprint set by hand lets other code meet what the old code remembered."""
+    def restore(self, memory: Memory, mark: str) -> None:
+        """Code that measures the same may yet remember otherwise."""
+        changed = bool(mark and self.mark) and mark != self.mark
         for (_, index), kept in memory.items():
             lag = None if index == ALL_LAGS else self.experiment.lags[index]
             alike = self.probe.for_each_lag == (lag is not None)
-            if not alike or self.probe.kept[lag] != (kept.shape[1:], kept.dtype):
+            if changed or not alike or self.probe.kept[lag] != (kept.shape[1:], kept.dtype):
                 raise TlmpiError(
                     f"{self.probe.title}: remember no longer returns what a checkpoint holds, "
                     f"{kept.dtype} of shape {kept.shape[1:]} for "
                     f"{'all lags' if lag is None else 'each lag'}. Restore it, or delete the files "
                     "batch-*.h5 among the checkpoints, so that the batches under way start again"
                 )
-        super().restore(memory)
+        super().restore(memory, mark)
 
     def _key(self, origin: int, index: int) -> tuple[int, int]:
         return origin, index if self.probe.for_each_lag else ALL_LAGS

@@ -33,20 +33,25 @@ class ClosedRing:
         layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
         self.bins, self.length = layout.ring, closed_length(layout.ring)
         self._centres, self._tiles = centres[:, None], not layout.surplus
-        self._totals = layout.totals(experiment.model.particles(experiment.L), centres)
+        usual = experiment.particles
+        self._last_centre = usual - (self.bins - 1) * centres - layout.totals(usual, centres)
+
+    def closed(self, counts: np.ndarray, particles: IntArray) -> np.ndarray:
+        """From counts[configuration, lane, bin] in the whole bins to those in the ring's."""
+        if self._tiles:
+            return counts
+        whole = counts[..., : self.bins - 1]
+        last = particles - whole.sum(axis=-1, dtype=np.int64)
+        return np.concatenate([whole, last[..., None]], axis=-1, dtype=np.int32, casting="unsafe")
 
     def centre(self, counts: np.ndarray, out: np.ndarray) -> None:
-        """Fill `out` with the ring's bins less their centres, from the counts in the whole bins.
-
-        Both are [configuration, lane, bin].
-        """
-        whole = self.bins - (not self._tiles)
-        np.subtract(counts[..., :whole], self._centres.astype(out.dtype), out=out[..., :whole])
+        """Fill `out` with the counts in the ring's bins, less their centres."""
+        np.subtract(counts, self._centres.astype(out.dtype), out=out)
         if not self._tiles:
-            out[..., whole] = self._totals - out[..., :whole].sum(axis=-1)
+            out[..., -1] = counts[..., -1] - self._last_centre
 
     def transform(self, counts: np.ndarray) -> np.ndarray:
-        centred = np.empty((*counts.shape[:-1], self.bins))
+        centred = np.empty(counts.shape)
         self.centre(counts, centred)
         return fft.rfft(centred, self.length)
 

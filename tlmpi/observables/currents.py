@@ -48,7 +48,7 @@ class Currents(Observable):
     def remember(self, n: np.ndarray) -> np.ndarray:
         """[configuration, lane]: the particles between one ray and the next, then sum x n(x)."""
         starts = self._starts()
-        heights, moment = self._heights(n, starts)
+        heights, moment, _ = self._heights(n, starts)
         small = np.min_scalar_type(self.model.m * -(-self.L // len(starts)))
         return np.concatenate([np.diff(heights).astype(small), moment[..., None].view(small)], -1)
 
@@ -66,6 +66,8 @@ class Currents(Observable):
         power = scaled * ONE
         for column in range(POWERS.start, POWERS.stop):
             power *= scaled
+            if power.sum(axis=-1).max() >= 2**62:
+                raise TlmpiError("a current is so far over its usual size that its sums overflow")
             total = np.rint(power).astype(np.int64).sum(axis=-1)
             sample[..., column] = (total + count // 2) // count
 
@@ -87,41 +89,34 @@ class Currents(Observable):
 
     def _currents(self, n: np.ndarray, origin: np.ndarray, rays: "_Rays") -> Array:
         """J[configuration, mode, ray]."""
-        L, starts, particles = self.L, self._starts(), self.model.particles(self.L)
+        L, starts = self.L, self._starts()
         count, shifts = len(starts), rays.shifts[:, None] % L
         laps = starts + shifts >= L
         ends = starts + shifts - laps * L
-        later, moment = self._heights(n, ends)
+        later, moment, particles = self._heights(n, ends)
         earlier = np.zeros((*origin.shape[:2], count), np.int64)
         np.cumsum(origin[..., : count - 1], axis=-1, dtype=np.int64, out=earlier[..., 1:])
         moved = moment - origin[..., count - 1 :].copy().view(np.int64)[..., 0]
 
         J = np.zeros((len(n), *ends.shape))
-        for lane, number in enumerate(particles):
+        for lane in range(n.shape[1]):
+            number = particles[:, lane, None, None]
             crossed = earlier[:, lane, None] - later[:, lane] - laps * number
             mean = (moved[:, lane, None, None] - shifts * number) / L
             J += rays.R[:, lane, None] * (crossed - mean)
         return J
 
-    def _heights(self, n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
-        """H[configuration, lane, ...] at these sites, and sum_x x n(x) [configuration, lane]."""
-        if self.model.m > np.iinfo(n.dtype).max:
-            raise TlmpiError(
-                f"currents reads occupation numbers as {n.dtype}, and m = {self.model.m} is too "
-                "large for that; use a subclass of tlmpi.observables.currents.Currents with "
-                "dtype = np.int32"
-            )
-        heights = np.zeros((*n.shape[:2], *sites.shape), np.int64)
-        moment = np.zeros(n.shape[:2], np.int64)
-        for bit in range(self.model.m.bit_length()):
-            ones_before, ones_moment = _count_ones(n if self.model.m == 1 else n & 1 << bit, sites)
-            heights += ones_before << bit
-            moment += ones_moment << bit
-        return heights, moment
+    def _heights(self, n: np.ndarray, sites: IntArray) -> tuple[IntArray, ...]:
+        """H[configuration, lane, ...] at these sites, then sum_x x n(x) and sum_x n(x)."""
+        sums = _count_ones(n if self.model.m == 1 else n & 1, sites)
+        for bit in range(1, self.model.m.bit_length()):
+            for total, ones in zip(sums, _count_ones(n & 1 << bit, sites), strict=True):
+                total += ones << bit
+        return sums
 
 
-def _count_ones(n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
-    """The nonzero n[..., x] with x before each of `sites`, and the sum of all their x.
+def _count_ones(n: np.ndarray, sites: IntArray) -> tuple[IntArray, ...]:
+    """The nonzero n[..., x] with x before each of `sites`, the sum of all their x, and their count.
 
     They are counted 64 at a time, which is several times faster than np.cumsum(n).
     """
@@ -137,7 +132,7 @@ def _count_ones(n: np.ndarray, sites: IntArray) -> tuple[IntArray, IntArray]:
         within += within
         within += np.bitwise_count(words & places)
     moment += within.sum(axis=-1, dtype=np.int64)
-    return through.take(word, axis=-1) - from_here_on, moment
+    return through.take(word, axis=-1) - from_here_on, moment, through[..., -1]
 
 
 @dataclass(frozen=True, eq=False)

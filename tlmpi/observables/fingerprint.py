@@ -1,205 +1,95 @@
-"""A hash of the code and the data that decide what an observable measures.
+"""Whether two runs measure the same observable, judged by its answers on trial configurations."""
 
-It covers the class, its bases, the instance's attributes, and whatever their functions reach by
-name in the user's own files. Installed packages count by name alone. Comments, docstrings, layout
-and the place of the file do not count.
-"""
-
-import ast
-import contextlib
-import dataclasses
-import dis
-import functools
 import hashlib
-import importlib.util
-import inspect
-import linecache
-import sys
-import textwrap
+import re
 import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tlmpi.observables.base import Observable
+from tlmpi.observables.trials import trial_pairs
+from tlmpi.plan.experiment import Experiment
 
-_SETTINGS = ("fingerprint", "parts_are_independent", "_abc_impl")  # they change no sample
-_SPECIAL_METHODS = ("__init__", "__call__", "__getitem__", "__getattr__", "__iter__")  # that count
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+COMMON_LAG = 1.0  # at which every observable is tried, so that runs with no lag in common compare
+_OF_ANSWERS = "answers-"
+_OF_SOURCE = re.compile("[0-9a-f]{16}")  # what format 3 stores, unless the class sets its own
 
-
-_SCRATCH: WeakKeyDictionary[type, set[str]] = WeakKeyDictionary()
-
-
-def fingerprint(observable: Observable, use: Callable[[], object] = lambda: None) -> str:
-    """`use` calls the observable. What that changes, such as a counter or a cache, is left out."""
-    kind = type(observable)
-    own = {base.__module__ for base in kind.__mro__ if issubclass(base, Observable)}
-    scratch = _SCRATCH.setdefault(kind, set())
-    before, after, last = (_Reader(own - {Observable.__module__}, scratch) for _ in range(3))
-    if observable.fingerprint:
-        use()
-        return str(observable.fingerprint)
-    list(before.read(observable))
-    use()
-    list(after.read(observable))
-    scratch.update(name for name, _ in before.data ^ after.data)
-    text = "\n".join(last.read(observable))
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+CHANGED, UNKNOWN = "changed", "unknown"
 
 
-class _Reader:
-    def __init__(self, modules: set[str], scratch: set[str]) -> None:
-        self.modules = modules  # read even if they are installed
-        self.scratch = scratch  # the names of values that are not read
-        self.open: list[int] = []  # what is being read, so that a cycle ends
-        self.data: set[tuple[str, str]] = set()  # each name that held plain data, and the data
+class Answers(NamedTuple):
+    """Hashes of all that the two methods returned at one lag."""
 
-    def read(self, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
-        """`names` are those that the function which holds this value may look up in it."""
-        if id(value) not in self.open:
-            self.open.append(id(value))
-            yield from self._contents(value, names)
-            self.open.pop()
-
-    def _contents(self, value: Any, names: tuple[str, ...]) -> Iterator[str]:
-        if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
-            yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
-        elif isinstance(value, set | frozenset):
-            yield from sorted(" ".join(self.read(item)) for item in value)
-        elif isinstance(value, dict):
-            yield from self.read(list(value.items()))
-        elif isinstance(value, list | tuple | np.ndarray):
-            yield f"{len(value)} items"
-            for item in value:
-                yield from self.read(item)
-        elif isinstance(value, ModuleType):
-            if self._is_own(value.__name__):
-                used = {name: member for name, member in vars(value).items() if name in names}
-                yield from self._members(used, names)
-            else:
-                yield value.__name__
-        elif isinstance(value, type):
-            yield value.__name__
-            for kind in (kind for kind in value.__mro__ if self._is_own(kind.__module__)):
-                yield from self._members(vars(kind))
-        elif isinstance(value, FunctionType) and self._is_own(value.__module__):
-            yield from self._function(value)
-        elif (inner := _wrapped(value)) is not None:
-            yield from self.read(inner)
-        elif hasattr(value, "__name__"):
-            yield str(value.__name__)
-        elif self._is_own(type(value).__module__) or " at 0x" in repr(value):
-            yield from self.read(type(value))
-            if self._is_own(type(value).__module__):
-                slots = getattr(value, "__slots__", ())
-                yield from self._members(getattr(value, "__dict__", {}))
-                yield from self._members({name: getattr(value, name, None) for name in slots})
-        elif dataclasses.is_dataclass(value):  # a Model, say, whose repr may be short
-            yield from self._members(vars(value))
-        else:
-            yield repr(value)
-
-    def _members(self, members: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
-        for name, value in sorted(members.items()):
-            special = name.startswith("__") and name not in _SPECIAL_METHODS
-            if not special and name not in _SETTINGS:
-                yield from self._named(name, value, names)
-
-    def _named(self, name: str, value: Any, names: tuple[str, ...] = ()) -> Iterator[str]:
-        if name not in self.scratch:
-            text = "\n".join(self.read(value, names))
-            if isinstance(value, dict | list) or not hasattr(value, "__dict__"):
-                self.data.add((name, text))
-            yield from (name, text)
-
-    def _function(self, function: FunctionType) -> Iterator[str]:
-        code = function.__code__
-        yield _source(code) or repr([_instructions(one) for one in _nested(code)])
-        names = tuple(sorted({name for one in _nested(code) for name in one.co_names}))
-        used = _operands(code, "LOAD_GLOBAL")
-        reached = inspect.getclosurevars(function).nonlocals
-        reached = {name: function.__globals__.get(name) for name in used} | dict(reached)
-        reached |= dict(self._imported(code, names))
-        for name, value in sorted(reached.items()):
-            yield from self._named(name, value, names)
-        yield from self.read([function.__defaults__, function.__kwdefaults__])
-
-    def _imported(self, code: CodeType, names: tuple[str, ...]) -> Iterator[tuple[str, ModuleType]]:
-        """The user's own modules that a function imports only when it runs."""
-        for name in _operands(code, "IMPORT_NAME"):
-            with contextlib.suppress(Exception):  # if it matters, the function itself will fail
-                package = name.partition(".")[0]
-                found = importlib.util.find_spec(package)
-                places = found and (found.submodule_search_locations or [found.origin or ""])
-                if places and _is_users(package, next(iter(places))):
-                    yield name, __import__(name, fromlist=names)
-
-    def _is_own(self, module: str | None) -> bool:
-        module = module or "__main__"
-        if module in self.modules or module == "__main__":
-            return True
-        loaded = getattr(sys.modules.get(module), "__dict__", {})
-        folders = loaded.get("__path__", ())  # a package without __init__.py has no file
-        return _is_users(module, loaded.get("__file__") or next(iter(folders), ""))
+    remembered: str
+    measured: str
 
 
-def _is_users(module: str, place: str) -> bool:
-    if module.partition(".")[0] in (*sys.stdlib_module_names, "tlmpi", "tlmpi_analysis"):
-        return False
-    return bool(place) and _LIBRARY_FOLDERS.isdisjoint(Path(place).parts)
+def answers_of(copies: Mapping[float, Observable], experiment: Experiment) -> dict[float, Answers]:
+    """`copies` is the observable as it is set up for each lag.
+
+    A trial may be far from anything that the run will meet. So it is no fault if the observable
+    fails on one: that is its answer there.
+    """
+    hashes = {lag: (hashlib.sha256(), hashlib.sha256()) for lag in copies}
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for earlier, later in trial_pairs(experiment):
+            for lag, observable in copies.items():
+                for hashed, answer in zip(
+                    hashes[lag], _ask(observable, earlier, later), strict=True
+                ):
+                    hashed.update(answer)
+    return {lag: Answers(*(one.hexdigest()[:16] for one in both)) for lag, both in hashes.items()}
 
 
-def _wrapped(value: Any) -> Any:
-    """What a method, a property or a decorator stands for, or None."""
-    if isinstance(value, MethodType):
-        return value.__func__, value.__self__
-    if isinstance(value, property):
-        return value.fget
-    if isinstance(value, functools.cached_property):
-        return value.func
-    if isinstance(value, functools.partial):
-        return value.func, value.args, value.keywords
-    return getattr(value, "__wrapped__", None)
+def fingerprint_of(answers: Mapping[float, Answers]) -> str:
+    return _OF_ANSWERS + answers[COMMON_LAG].measured
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+def compared(old: Experiment, new: Experiment) -> Iterator[tuple[str, str]]:
+    """(name, CHANGED or UNKNOWN) for each observable of both that is not seen to be the same."""
+    before = {(name, grid.lag): seen for grid in old.grids for name, seen in grid.answers}
+    other = {
+        name
+        for grid in new.grids
+        for name, seen in grid.answers
+        if before.get((name, grid.lag), seen) != seen
+    }
+    now = dict(new.observables)
+    for name, then in old.observables:
+        both = then, now.get(name, then)
+        if any(map(_OF_SOURCE.fullmatch, both)) and any(x.startswith(_OF_ANSWERS) for x in both):
+            yield name, UNKNOWN
+        elif both[0] != both[1] or name in other:
+            yield name, CHANGED
 
 
-def _operands(code: CodeType, operation: str) -> set[str]:
-    steps = (step for one in _nested(code) for step in dis.get_instructions(one))
-    return {step.argval for step in steps if step.opname == operation}
+def unchecked_note(name: str) -> str:
+    return (
+        f"observable {name} has a fingerprint of its source code, from tlmpi 0.3, which cannot be "
+        "compared with one of its answers; it is taken to measure the same"
+    )
 
 
-def _instructions(code: CodeType) -> tuple[Any, ...]:
-    plain = [one for one in code.co_consts if not isinstance(one, CodeType)]
-    constants = [sorted(map(repr, one)) if isinstance(one, frozenset) else one for one in plain]
-    return code.co_code, code.co_names, constants
-
-
-def _source(code: CodeType) -> str:
-    """Unlike bytecode, this is the same in every Python. It is empty if it is not what runs."""
-    if code.co_name == "<lambda>":
-        return ""  # its line may hold others
+def _ask(observable: Observable, earlier: np.ndarray, later: np.ndarray) -> tuple[bytes, ...]:
+    """What the two methods return. A failure on one configuration does not hide the others."""
     try:
-        lines = inspect.getsourcelines(code)[0]
-        with warnings.catch_warnings(action="ignore"):
-            whole = "".join(linecache.getlines(code.co_filename))
-            compiled = compile(whole, code.co_filename, "exec", dont_inherit=True)
-        tree = ast.parse(textwrap.dedent("".join(lines)))
-    except (OSError, SyntaxError, ValueError):
-        return ""
-    if _instructions(code) not in map(_instructions, _nested(compiled)):
-        return ""  # the file was edited after it was imported
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node) is not None:
-            del node.body[0]
-    return ast.unparse(tree)
+        origin = np.array(observable.remember(earlier.astype(observable.dtype)))
+        remembered = _spelled(origin, len(earlier))
+        samples = observable.measure(later.astype(observable.dtype), origin)
+        return remembered, _spelled(samples, len(later))
+    except MemoryError:
+        raise
+    except (Exception, SystemExit):
+        if len(later) == 1:
+            return b"none", b"none"
+    alone = (_ask(observable, *pair) for pair in zip(earlier[:, None], later[:, None], strict=True))
+    return tuple(map(b"".join, zip(*alone, strict=True)))
+
+
+def _spelled(answer: Any, configurations: int) -> bytes:
+    """Each configuration's shape and values, whatever their type."""
+    array = np.asarray(answer).astype("<i8", casting="same_kind")
+    shapes = np.tile(np.array(array.shape[1:], "<i8"), (configurations, 1))
+    return np.hstack([shapes, array.reshape(configurations, -1)]).tobytes()

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import linecache
+import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +12,9 @@ from types import ModuleType
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
+from tlmpi.observables.neighbours import run_file
 from tlmpi.observables.tally import OF_S
+from tlmpi.paths import settled
 
 BUILT_IN = {"currents": "tlmpi.observables.currents:Currents"}
 
@@ -71,7 +74,7 @@ def _imported(name: str) -> ModuleType:
 
 def _from_file(name: str, folder: Path | None) -> ModuleType:
     """Read afresh each time, and leave no cached bytecode: an edit must never go unseen."""
-    places = [Path(base, Path(name).expanduser()) for base in (folder, Path.cwd()) if base]
+    places = [settled(Path(base, os.path.expanduser(name))) for base in (folder, os.curdir) if base]
     path = next((place for place in places if place.is_file()), None)
     if path is None:
         sought = " and ".join(dict.fromkeys(map(str, places)))
@@ -82,12 +85,8 @@ def _from_file(name: str, folder: Path | None) -> ModuleType:
         raise TlmpiError(f"the observable's file {path} cannot be read: {error.strerror}") from None
     module = ModuleType(f"_tlmpi_observable_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
-    sys.path.insert(0, str(path.parent))  # as for a script, so that it finds its neighbours
-    try:
-        with blaming(f"while running {path} for an observable"):
-            text = importlib.util.decode_source(data)
-            linecache.cache[str(path)] = len(text), None, text.splitlines(True), str(path)
-            exec(compile(text, str(path), "exec", dont_inherit=True), vars(module))
-    finally:
-        sys.path.remove(str(path.parent))
+    with blaming(f"while running {path} for an observable"):
+        text = importlib.util.decode_source(data)
+        linecache.cache[str(path)] = len(text), None, text.splitlines(True), str(path)
+        run_file(compile(text, str(path), "exec", dont_inherit=True), module, path.parent)
     return module

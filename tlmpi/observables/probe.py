@@ -1,6 +1,7 @@
 """An observable, tried on a tiny batch before the run, and held to what it gave there."""
 
 import copy
+import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from tlmpi.arrays import has_masked_entries
 from tlmpi.batch import Batch
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
-from tlmpi.observables.fingerprint import fingerprint
+from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, fingerprint_of
 from tlmpi.observables.loading import BUILT_IN
 from tlmpi.observables.tally import LARGEST_SUM, OF_S
 from tlmpi.plan.experiment import Plan
@@ -32,16 +34,27 @@ class Probe:
         self.title = f"observable {self.name}" + f" ({kind.__name__})" * (
             self.name != kind.__name__
         )
-        self._check_class(observable)
+        self._check_class(observable, experiment.model.m)
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
         self._dtype = observable.dtype
-        context = {"model": experiment.model.on_ring(experiment.L), "L": experiment.L}
+        context = {"model": experiment.realised, "L": experiment.L}
         self._copies = {
             lag: _with(observable, context | ({} if lag is None else {"lag": lag}))
             for lag in (None, *experiment.lags)
         }
-        self.fingerprint = fingerprint(observable, lambda: self._try_all(plan, sample))
+        self._try_all(plan, sample)
+        self.answers: dict[float, Answers] = {}
+        if not observable.fingerprint:
+            copies = {lag: self._copies[lag] for lag in experiment.lags}
+            common = {COMMON_LAG: _with(observable, context | {"lag": COMMON_LAG})}
+            self.answers = answers_of(common | copies, experiment)
+        self.fingerprint = str(observable.fingerprint or fingerprint_of(self.answers))
+
+    def memory_mark(self, lags: Iterable[float]) -> str:
+        """A hash of what it remembers for these lags. A fingerprint set by hand leaves it empty."""
+        marks = "".join(self.answers[lag].remembered for lag in lags if self.answers)
+        return marks and hashlib.sha256(marks.encode()).hexdigest()[:16]
 
     def _try_all(self, plan: Plan, sample: Sequence[np.ndarray]) -> None:
         experiment = plan.experiment
@@ -111,7 +124,7 @@ class Probe:
                 "random numbers or counters"
             )
 
-    def _check_class(self, observable: Observable) -> None:
+    def _check_class(self, observable: Observable, m: int) -> None:
         if not re.fullmatch(r"\w[\w.=+-]*", self.name) or self.name == OF_S:
             raise TlmpiError(
                 f"{self.title}: that name is not allowed; set `name` to another, of letters, "
@@ -131,8 +144,16 @@ class Probe:
             raise TlmpiError(
                 f"{self.title} has dtype = {observable.dtype!r}; give np.int8, 16, 32 or 64"
             )
+        if m > np.iinfo(np.dtype(observable.dtype)).max:
+            raise TlmpiError(
+                f"{self.title} reads occupation numbers as {np.dtype(observable.dtype)}, and "
+                f"m = {m} is too large for that; use a subclass of {places[0].replace(':', '.')} "
+                "with dtype = np.int32"
+            )
 
     def _integers(self, method: str, answer: Any, configurations: int) -> np.ndarray:
+        if has_masked_entries(answer):
+            raise TlmpiError(f"{self.title}: {method} returned masked entries; fill them in")
         try:
             array = np.asarray(answer)
         except ValueError:  # rows of unequal length
@@ -165,7 +186,7 @@ def tried(observables: Sequence[Observable], plan: Plan) -> list[Probe]:
         return []
     experiment = plan.experiment
     batch = Batch(experiment.model, experiment.L, plan.source, 0, TRIED, "portable", Team())
-    batch.draw()
+    batch.draw(experiment.ensemble)
     earlier = batch.occupations()
     batch.advance(0, 1, 1 / batch.rate, 0)
     probes = [Probe(one, plan, (earlier, batch.occupations())) for one in observables]
@@ -181,7 +202,13 @@ def observing(plan: Plan, probes: Iterable[Probe]) -> Plan:
     """The plan, with room for these observables' sums."""
     probes = sorted(probes, key=lambda probe: probe.name)
     grids = tuple(
-        replace(grid, shapes=(*grid.shapes, *((one.name, one.shapes[grid.lag]) for one in probes)))
+        replace(
+            grid,
+            shapes=(*grid.shapes, *((one.name, one.shapes[grid.lag]) for one in probes)),
+            answers=tuple(
+                (one.name, one.answers[grid.lag].measured) for one in probes if one.answers
+            ),
+        )
         for grid in plan.experiment.grids
     )
     names = tuple((probe.name, probe.fingerprint) for probe in probes)

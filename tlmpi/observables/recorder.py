@@ -20,6 +20,7 @@ class Recorder(ABC):
     """
 
     name: str
+    mark = ""  # changes with the meaning of `memory`, if that can be told
 
     def __init__(self, plan: Plan, batch: Batch, tally: Tally, members: range, start: int) -> None:
         self.experiment, self.batch, self.tally = plan.experiment, batch, tally
@@ -39,7 +40,7 @@ class Recorder(ABC):
     def measure(self, stop: Stop, rows: Words) -> None:
         """Keep what is needed of this stop's origin, and add the samples that end here."""
 
-    def restore(self, memory: Memory) -> None:
+    def restore(self, memory: Memory, mark: str) -> None:
         """Go on with what a checkpoint kept."""
         self.memory = memory
 

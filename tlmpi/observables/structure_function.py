@@ -7,7 +7,7 @@ import numpy as np
 from numpy import fft
 
 from tlmpi import _counting
-from tlmpi.arrays import Array, Words
+from tlmpi.arrays import Array, IntArray, Words
 from tlmpi.observables.closed_ring import (
     ClosedRing,
     closed_length,
@@ -20,7 +20,7 @@ from tlmpi.observables.recorder import Recorder
 from tlmpi.observables.segments import Segments
 from tlmpi.observables.tally import OF_S
 from tlmpi.plan.experiment import Experiment
-from tlmpi.plan.grids import Grid
+from tlmpi.plan.grids import NUMBERS, Grid
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.schedule import Stop
 from tlmpi.team import cut
@@ -80,9 +80,14 @@ class StructureFunction(Recorder):
     """The observable that every run has. `memory[origin, width]` holds an origin's counts."""
 
     name = OF_S
+    _particles: IntArray  # [configuration, lane]; they are conserved, and so counted once
 
     def measure(self, stop: Stop, rows: Words) -> None:
         grids = self.experiment.grids
+        if not hasattr(self, "_particles"):
+            self._particles = self.batch.particles(rows)
+        if NUMBERS in self.tally.observed:
+            self._add_numbers([lag for lag, _ in stop.due])
         if stop.origin is not None:
             for width in {grid.width for grid in grids if grid.uses(stop.origin)}:
                 self.memory[stop.origin, width] = self._snapshot(rows, width)
@@ -107,6 +112,13 @@ class StructureFunction(Recorder):
             width = grids[lag].width
             if not any(grid.width == width and grid.uses(origin) for grid in grids[lag + 1 :]):
                 self.memory.pop((origin, width), None)
+
+    def _add_numbers(self, lags: list[int]) -> None:
+        u = np.insert(self._particles - self.experiment.particles, 0, 1, axis=1)
+        for group, low, high in self.jobs if lags else ():
+            products = u[low:high].T @ u[low:high]
+            for lag in lags:
+                self.tally.observed[NUMBERS][lag][group] += products
 
     def _numbers(self, width: int) -> int:
         return len(self.members) * self.experiment.model.lanes * (self.experiment.L // width)
@@ -165,11 +177,13 @@ class StructureFunction(Recorder):
         later_only = np.zeros_like(across[0])
         for low, high in self._chunks(first, stop, ring.length):
             counts = self.batch.counts(rows, low, high, 0, width, experiment.L // width)
-            later = ring.transform(counts)
+            particles = self._particles[low:high]
+            later = ring.transform(ring.closed(counts, particles))
             if any(grid.has_long_waves for grid in grids):
                 self._add_products(later_only, later, later)
             for k, (_, origin) in enumerate(due):
-                earlier = ring.transform(self._origin(origin, width, low, high))
+                kept = self._origin(origin, width, low, high)
+                earlier = ring.transform(ring.closed(kept, particles))
                 self._add_products(across[k], later, earlier)
                 if grids[k].has_long_waves:
                     self._add_products(earlier_only[k], earlier, earlier)
@@ -190,7 +204,11 @@ class StructureFunction(Recorder):
             for low in range(first, stop, segments.configurations):
                 high, width = min(stop, low + segments.configurations), grid.width
                 later = self.batch.counts(rows, low, high, 0, width, experiment.L // width)
-                yield later, self._origin(origin, width, low, high)
+                earlier, particles = (
+                    self._origin(origin, width, low, high),
+                    self._particles[low:high],
+                )
+                yield ring.closed(later, particles), ring.closed(earlier, particles)
 
         both = segments.correlate(
             ends(), ring.centre, experiment.model.lanes, self.batch.instruction_set

@@ -28,6 +28,7 @@ class Frozen:
     state: Words
     offsets: IntArray
     memories: dict[str, Memory]  # what each observable keeps of the origins
+    marks: dict[str, str] = field(default_factory=dict)  # tell whether it still remembers alike
 
 
 @dataclass(eq=False)

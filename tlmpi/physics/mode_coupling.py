@@ -9,6 +9,7 @@ import numpy as np
 from tlmpi import display
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, refuse_blocks
 from tlmpi.physics.caveats import dropped_couplings, gaps_in_theory, late_answers
 from tlmpi.physics.crossovers import Spreading, spreading
@@ -45,6 +46,7 @@ class Theory(Hydrodynamics):
         return notes + [f"warning: {warning}" for warning in self.warnings]
 
 
+@usual_numerics
 def theory(
     model: Model, L: int | None = None, zero: float | None = None, *, degenerate: bool = False
 ) -> Theory:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from tlmpi import display, toml_writer
+from tlmpi.arrays import number_array
 from tlmpi.errors import TlmpiError, require_number, wrong_type
+from tlmpi.limits import MOST_LANES
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -50,6 +53,7 @@ class Model:
         m: int = 1,
     ) -> None:
         lanes = _count_lanes(densities)
+        require_few_lanes(lanes)
         if lanes == 0:
             raise TlmpiError("densities is empty; give one density for each lane")
         fields = {
@@ -220,6 +224,13 @@ def require_model(model: Any) -> Model:
     return model
 
 
+def require_few_lanes(lanes: int) -> None:
+    if lanes > MOST_LANES:
+        raise TlmpiError(
+            f"densities gives {lanes} lanes, and the limit is {MOST_LANES}; give fewer"
+        )
+
+
 def slowest_rate(base: float, couplings: Sequence[float], m: int) -> float:
     """The braces of the hop rate at their smallest: base + m * (sum of the negative couplings)."""
     return base + m * sum(min(0.0, coupling) for coupling in couplings)
@@ -259,14 +270,15 @@ def _capacity(m: int) -> int:
 
 def _numbers(name: str, values: Any, shape: tuple[int, ...]) -> tuple[Any, ...]:
     try:
-        array = np.zeros(shape) if values is None else np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        array = None
-    if array is None or array.shape != shape:
+        array = np.zeros(shape) if values is None else number_array(name, values, "biufU")
+        array = array.astype(float)
+    except ValueError:
+        array = np.zeros(0)
+    if array.shape != shape:
         wanted = " rows of ".join(str(size) for size in shape)
         raise TlmpiError(
-            f"{name} = {values} does not fit the {shape[0]} lane(s) that densities gives; "
-            f"write {wanted} number(s)"
+            f"{name} = {reprlib.repr(values)} does not fit the {shape[0]} lane(s) that densities "
+            f"gives; write {wanted} real number(s)"
         )
     if not np.isfinite(array).all():
         raise TlmpiError(f"{name} = {values} is not finite; give ordinary numbers")

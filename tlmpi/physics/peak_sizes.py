@@ -7,13 +7,15 @@ merge only while these stay as they are. A designed ring counts every term, to e
 
 import contextlib
 import math
+from typing import TypeVar
 
 import numpy as np
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, read_only
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.crossovers import Spreading, term_width
-from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.ensembles import CANONICAL, missing_variance, realised, rounding_ring
+from tlmpi.physics.hydrodynamics import Hydrodynamics, hydrodynamics
 from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY, Mode
@@ -21,10 +23,12 @@ from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY, Mode
 PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
 
+Arrays = TypeVar("Arrays", Hydrodynamics, Spreading)
 
-def meeting_time(model: Model, L: int) -> float:
+
+def meeting_time(model: Model, L: int, ensemble: str = CANONICAL) -> float:
     """L / (v_max - v_min): when the outermost modes meet round the ring."""
-    spread = float(np.ptp(hydrodynamics(model.on_ring(L)).velocities))
+    spread = float(np.ptp(hydrodynamics(realised(model, L, ensemble)).velocities))
     return L / spread if spread > 0 else math.inf
 
 
@@ -33,19 +37,28 @@ def full_widths(terms: Spreading, t: float) -> Array:
     return np.linalg.norm(term_width(terms.driving + terms.rivals, terms.powers, t), axis=-1)
 
 
+def _frozen(arrays: Arrays) -> Arrays:
+    """The analysis hands these out, inside its profiles."""
+    return type(arrays)(**{name: read_only(array) for name, array in vars(arrays).items()})
+
+
 class PeakSizes:
     """Rough sizes of the peaks. They hold where theory has no scale, or does not apply, too."""
 
-    def __init__(self, model: Model, L: int) -> None:
-        self.fluid = hydrodynamics(model.on_ring(L))
+    def __init__(self, model: Model, L: int, ensemble: str = CANONICAL) -> None:
+        self.fluid = _frozen(hydrodynamics(realised(model, L, ensemble)))
+        self._ring = rounding_ring(L, ensemble)
+        self._spreading: Spreading | None = None
         self.modes: tuple[Mode, ...] = ()
         self._scales, self._z = np.zeros(model.lanes), np.full(model.lanes, 2.0)
         with contextlib.suppress(TlmpiError):
-            predicted = theory(model, L)
-            self.modes, self._z = predicted.modes, predicted.spreading.z
+            predicted = theory(model, self._ring)
+            self.modes, self._spreading = predicted.modes, _frozen(predicted.spreading)
+            self._z = predicted.spreading.z
             for a, mode in enumerate(self.modes):
                 if mode.kind != DIFFUSIVE:
                     self._scales[a] = mode.scale or predicted.spreading.scales[a]
+        self._scales, self._z = read_only(self._scales), read_only(self._z)
 
     def _anomalous(self, t: float) -> Array:
         return term_width(self._scales, self._z, t)
@@ -69,6 +82,19 @@ class PeakSizes:
         # No coupling spreads a peak faster than it would as a self-coupling.
         fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
         return 1 + math.hypot(max(fastest, self._anomalous(t).max()), self._diffusive(t).max())
+
+    def ring_bias(self, t: float, L: float | None = None) -> Array:
+        """About the relative change that fixed numbers make to each scale, here or on L sites."""
+        if self._ring is None or t == 0:
+            return np.zeros(len(self._z))
+        variances = 1 + self._diffusive(t) ** 2
+        if terms := self._spreading:  # exp(-(p w)^power) is about a Gaussian of variance 2 w^2
+            variances = 1 + 2 * full_widths(terms, t) ** 2
+        missing = [
+            missing_variance(self.fluid, a, math.sqrt(variance), t, L or self._ring)
+            for a, variance in enumerate(variances)
+        ]
+        return (1 + missing / variances) ** (-self._z / 2) - 1
 
     def cone(self, t: float) -> tuple[float, float]:
         """The displacements between which S can differ from zero."""

@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tlmpi.arrays import Array
-from tlmpi.errors import TlmpiError, require_number, wrong_type
+from tlmpi.arrays import Array, number_array
+from tlmpi.errors import TlmpiError, require_number
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, is_nonlinear, refuse_blocks
 
 DIFFUSIVE, KPZ, MODIFIED_KPZ, LEVY = "diffusive", "KPZ", "modified KPZ", "Levy"
@@ -53,6 +54,7 @@ class Mode:
     block: tuple[int, ...] = ()  # all modes of this velocity, if there are several
 
 
+@usual_numerics
 def classify(
     velocities: Array, G: Array, zero: float = 0.0, *, degenerate: bool = False
 ) -> tuple[Mode, ...]:
@@ -198,10 +200,7 @@ def _known(value: float) -> float | None:
 
 
 def _finite_array(name: str, values: Array) -> Array:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise wrong_type(name, values, "a rectangular array of real numbers") from None
+    array = number_array(name, values).astype(float)
     if not np.isfinite(array).all():
         raise TlmpiError(f"{name} is not all finite numbers; give ordinary ones")
     return array

@@ -25,7 +25,7 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
         return []
     run = RunSettings(
         experiment.L, source.P, experiment.M, experiment.tau, experiment.lags, source.seed,
-        experiment.resolution, None,
+        experiment.resolution, None, (), experiment.ensemble,
     )  # fmt: skip
 
     def effort_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> float:

@@ -8,7 +8,9 @@ import numpy as np
 
 from tlmpi.arrays import IntArray
 from tlmpi.errors import TlmpiError
+from tlmpi.physics import ensembles
 from tlmpi.physics.model import Model
+from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.source import STAGE, Origins, Source, Span
 
@@ -24,6 +26,25 @@ class Experiment:
     resolution: int | None
     grids: tuple[Grid, ...]
     observables: tuple[tuple[str, str], ...] = ()  # each one's name and fingerprint
+    ensemble: str = ensembles.CANONICAL
+
+    @property
+    def realised(self) -> Model:
+        """The model at the mean densities that the ring has."""
+        return ensembles.realised(self.model, self.L, self.ensemble)
+
+    @property
+    def particles(self) -> tuple[int, ...]:
+        """Each lane's fixed particle number, or the whole number nearest to its mean."""
+        return ensembles.usual_particles(self.model, self.L, self.ensemble)
+
+    @property
+    def mass(self) -> float:
+        """The sum over the ring of a mode's S, with any canonical correction."""
+        return ensembles.ring_mass(self.model, self.L, self.ensemble)
+
+    def peak_sizes(self) -> PeakSizes:
+        return PeakSizes(self.model, self.L, self.ensemble)
 
     @property
     def lags(self) -> tuple[float, ...]:
@@ -36,8 +57,7 @@ class Experiment:
 
     def centres(self, width: int) -> IntArray:
         """Each lane's mean count in a bin, rounded. The sums are of count - centre."""
-        particles = self.model.particles(self.L)
-        return np.array([(2 * width * number + self.L) // (2 * self.L) for number in particles])
+        return np.array([(2 * width * count + self.L) // (2 * self.L) for count in self.particles])
 
     def measured_by(self, source: Source) -> "Experiment":
         """The part of this experiment that one source does, at its own origins."""
@@ -101,7 +121,10 @@ class Plan:
 
 
 def check_overflow(experiment: Experiment, sources: Iterable[Source]) -> None:
-    """Refuse a run whose sums could leave 64 bits, even with every bin as far off as can be."""
+    """Refuse a run whose sums could leave 64 bits, even with every bin as far off as can be.
+
+    That covers the squares of free particle numbers, which average m L / 4 at most.
+    """
     for grid, samples in zip(experiment.grids, experiment.samples(sources), strict=True):
         largest = grid.width * experiment.model.m
         bound = samples * (experiment.L // grid.width) * max(largest**2, 64)  # long waves' weights

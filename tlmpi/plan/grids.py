@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tlmpi.physics.ensembles import CANONICAL, GRAND
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import event_rate
 from tlmpi.physics.peak_sizes import PeakSizes
@@ -18,6 +19,9 @@ LONG_WAVE_ORIGINS = 64  # about the most that "auto" gives a lag for the sake of
 ORIGIN_TICKS = 5e7  # between those at least, times the square of the narrowest peak's width
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
+# With free particle numbers, the sums of u u^T for u = (1, each lane's particles less the usual).
+NUMBERS = "particle_numbers"
+
 Shape = tuple[int, ...]
 
 
@@ -26,7 +30,8 @@ class Grid:
     """One lag's estimate lies at displacements (first + j) * width, for j < bins.
 
     It comes from the origins at times i * stride * tau, for i < origins. Beside S, each
-    group keeps integer sums of the names and shapes in `shapes`.
+    group keeps integer sums of the names and shapes in `shapes`. `answers` has, by its name, a
+    hash of what each observable gave at this lag on the trial configurations.
     """
 
     lag: float
@@ -36,9 +41,11 @@ class Grid:
     stride: int
     origins: int
     shapes: tuple[tuple[str, Shape], ...] = ()
+    answers: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shapes", tuple(sorted(self.shapes)))
+        object.__setattr__(self, "answers", tuple(sorted(self.answers)))
 
     @property
     def x(self) -> np.ndarray:
@@ -71,10 +78,17 @@ _layout = lru_cache(maxsize=256)(long_waves.Layout)  # each is asked for at ever
 
 
 def choose_grids(
-    model: Model, L: int, M: int, tau: float, lags: Sequence[float], resolution: int | None
+    model: Model,
+    L: int,
+    M: int,
+    tau: float,
+    lags: Sequence[float],
+    resolution: int | None,
+    ensemble: str = CANONICAL,
 ) -> tuple[Grid, ...]:
-    """Grids for ascending lags; resolution None is "auto". Bins depend on (model, L, lag) alone."""
-    sizes = PeakSizes(model, L)
+    """For ascending lags; resolution None is "auto". Bins depend on the ring and the lag alone."""
+    sizes = PeakSizes(model, L, ensemble)
+    shapes = ((NUMBERS, (1 + model.lanes,) * 2),) if ensemble == GRAND else ()
     widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
     longest = _spaced_origins(M, tau, lags[-1], M)[1]
     grids = []
@@ -87,7 +101,7 @@ def choose_grids(
         if closer < stride:
             stride, origins = closer, (M - 1) // closer + 1
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
-        grid = Grid(lag, width, first, bins, stride, origins)
+        grid = Grid(lag, width, first, bins, stride, origins, shapes)
         grids.append(grid.with_long_waves(L, model.lanes))
     return tuple(grids)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from tlmpi.arrays import Array
 from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.physics.hydrodynamics import Hydrodynamics, current_derivatives
 from tlmpi.physics.model import Model, slowest_rate
 from tlmpi.physics.moves import (
@@ -85,10 +86,12 @@ class Sharing:
     and its shifts so frequent, that the parts of one batch are independent.
     """
 
-    def __init__(self, model: Model, L: int, whole_batches: bool = False) -> None:
+    def __init__(
+        self, model: Model, L: int, whole_batches: bool = False, ensemble: str = CANONICAL
+    ) -> None:
         self.L, self.whole_batches = L, whole_batches
         sizes, self.likeness, self.kernel = (
-            PeakSizes(model, L),
+            PeakSizes(model, L, ensemble),
             _likeness(model),
             kernel_sizes(model, L),
         )

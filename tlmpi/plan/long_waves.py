@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tlmpi.arrays import IntArray
+from tlmpi.arrays import IntArray, read_only
 
 NAME = "long_waves"
 REACH = 2  # windows: how far the sums go on beyond either end of S's window
@@ -53,13 +53,14 @@ class Layout:
         spare, near = self.ring - window, window // 2 + 1
         left = min(REACH * window, spare // 2)
         right = min(REACH * window, spare - left)
-        return {
+        parts = {
             "near": np.arange(near),
             "far": np.arange(near, min(near + REACH * window, (self.ring + 1) // 2)),
             "left": self.first - 1 - np.arange(left),
             "right": self.first + np.arange(window, window + right),
             "inside": self.first + np.arange(window if self.surplus else 0),
         }
+        return {part: read_only(x) for part, x in parts.items()}  # layouts are shared
 
     @cached_property
     def places(self) -> dict[str, slice]:

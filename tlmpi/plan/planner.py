@@ -5,26 +5,26 @@ from dataclasses import replace
 
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, MOST_CELLS
+from tlmpi.limits import FULL_BATCH, MOST_BATCHES, MOST_CELLS
+from tlmpi.physics.ensembles import realised
 from tlmpi.plan.experiment import Experiment, Plan, check_overflow
 from tlmpi.plan.grids import choose_grids
+from tlmpi.plan.schedule import MOST_EPOCHS
 from tlmpi.plan.source import STAGE, Source
 from tlmpi.plan.stages import choose_stages, with_origins
-
-MOST_EPOCHS = 2**50
 
 
 def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Plan:
     """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
     model, run = config.model, config.require_run()
-    model.particles(run.L)
+    realised(model, run.L, run.ensemble)
     if model.lanes * model.m > MOST_CELLS:
         raise TlmpiError(
             f"{model.lanes} lane(s) with m = {model.m} make {model.lanes * model.m} cells a site, "
             f"and the kernel handles {MOST_CELLS}; lower m"
         )
-    grids = choose_grids(model, run.L, run.M, run.tau, run.lags, run.resolution)
-    experiment = Experiment(model, run.L, run.M, run.tau, run.resolution, grids)
+    grids = choose_grids(model, run.L, run.M, run.tau, run.lags, run.resolution, run.ensemble)
+    experiment = Experiment(model, run.L, run.M, run.tau, run.resolution, grids, (), run.ensemble)
     P = run.P or ranks * (run.batch or FULL_BATCH)
     seed = secrets.randbits(48) if run.seed is None else run.seed
     sources = choose_stages(experiment, P, seed, run.batch, whole_batches)
@@ -63,5 +63,10 @@ def _checked(plan: Plan) -> Plan:
     if max(source.P for source in plan.sources) >= STAGE:
         raise TlmpiError(
             f"P = {plan.source.P} needs over {STAGE:.0e} configurations in a stage; lower it"
+        )
+    if plan.batches > MOST_BATCHES:
+        raise TlmpiError(
+            f"P = {plan.source.P} makes {plan.batches} batches, and the limit is {MOST_BATCHES}; "
+            "lower P or raise batch, and merge runs with other seeds for more"
         )
     return plan

@@ -9,6 +9,9 @@ from itertools import groupby
 
 from tlmpi.plan.experiment import Plan
 
+MOST_EPOCHS = 2**50
+TIMED_SHIFTS = 4  # the first streams version whose shifts go by time, and not by epoch number
+
 
 @dataclass(frozen=True)
 class Stop:
@@ -21,6 +24,13 @@ class Stop:
     origin: int | None  # the origin that lies here, if a lag uses it
     due: tuple[tuple[int, int], ...]  # (lag's index, origin) of the correlations that end here
     paired: bool = False
+    first_shift: int = 0  # the epochs before it; there may be no shift in this stop's
+    shift_within: float = math.inf  # the longest time between shifts that the lags here allow
+
+    @property
+    def shifts(self) -> range:
+        """Which of this stop's epochs begin with a shift."""
+        return range(self.first_shift, self.epochs * bool(self.shift_every), self.shift_every or 1)
 
 
 def stops(plan: Plan) -> Iterator[Stop]:
@@ -36,7 +46,7 @@ def stops(plan: Plan) -> Iterator[Stop]:
             yield origin * tau + lags[index] * ends, index if ends else -1, origin
 
     everything = heapq.merge(*(marks(i, ends) for i in range(len(lags)) for ends in (False, True)))
-    previous = 0
+    previous, epochs_done, unshifted = 0, 0, 0.0
     for time, grouped in groupby(everything, key=lambda mark: mark[0]):
         here = [mark[1:] for mark in grouped]
         under_way = [
@@ -49,13 +59,21 @@ def stops(plan: Plan) -> Iterator[Stop]:
         gap, longest = (time - previous) / unit, source.paired_epoch if paired else source.epoch
         epochs = math.ceil(gap / min(longest, shift) * (1 - 1e-12))
         epoch = gap / max(1, epochs)
-        yield Stop(
+        every = 0 if shift == math.inf else max(1, int(min(shift / (epoch or shift), MOST_EPOCHS)))
+        first = -epochs_done % (every or 1)
+        if every and epochs and source.streams_version >= TIMED_SHIFTS:
+            first = max(0, int(min(epochs, (shift - unshifted) / epoch + 1e-9)))
+        stop = Stop(
             time / unit,
             epochs,
             epoch,
-            0 if shift == math.inf else max(1, int(shift / (epoch or shift))),
+            every,
             here[0][1] if here[0][0] < 0 else None,
             tuple(mark for mark in here if mark[0] >= 0),
             paired,
+            first,
+            shift,
         )
-        previous = time
+        yield stop
+        previous, epochs_done = time, epochs_done + epochs
+        unshifted = (epochs - stop.shifts[-1]) * epoch if stop.shifts else unshifted + gap

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 GROUPS = 32  # the most that a run has
-STREAMS_VERSION = 3  # rises whenever a seed comes to give other bits
+STREAMS_VERSION = 4  # rises whenever a seed comes to give other bits
 STAGE = 10**12  # a seed's configurations are numbered from stage * STAGE on
 
 Span = tuple[int, int]  # the configurations numbered first .. stop - 1

@@ -36,7 +36,7 @@ def choose_stages(
     longest: Grid | None = None,
 ) -> Stages:
     """The sources that measure an experiment. `longest` is of the run, if this only adds to one."""
-    rules = Sharing(experiment.model, experiment.L, whole_batches)
+    rules = Sharing(experiment.model, experiment.L, whole_batches, experiment.ensemble)
     best: Stages = (rules.source(P, experiment.grids, seed, batch),)
     if batch is not None or run_effort(experiment, best) < LEAST_SAVING:
         return best

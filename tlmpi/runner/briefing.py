@@ -1,7 +1,9 @@
 """What a run is about to do, in words. `run` and `plan` both print it."""
 
 from tlmpi.cost.footprint import Footprint
-from tlmpi.plan.experiment import Plan
+from tlmpi.physics.ensembles import GRAND, NOTABLE_BIAS, SLIGHT_BIAS
+from tlmpi.plan.cautions import ring_bias
+from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.units import show_bytes
 
 
@@ -13,6 +15,7 @@ def briefing(
     return [
         f"  model   {experiment.model.lanes} lane(s), m = {experiment.model.m}, on L = "
         f"{experiment.L} sites",
+        f"  start   {_start(experiment)}",
         f"  run     P = {source.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{source.seed}, up to t = {plan.stages[0].experiment.duration:.12g}",
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}, "
@@ -24,6 +27,14 @@ def briefing(
         f"  disk    {show_bytes(needs.result)} for the result, and up to "
         f"{show_bytes(checkpoint_space(plan, needs, busy))} of checkpoints",
     ]
+
+
+def _start(experiment: Experiment) -> str:
+    """A larger bias is among the cautions."""
+    if experiment.ensemble == GRAND:
+        return "free particle numbers"
+    bias, words = ring_bias(experiment)
+    return "fixed particle numbers" + f", which {words}" * (SLIGHT_BIAS <= bias < NOTABLE_BIAS)
 
 
 def _stage(stage: Plan, several: bool) -> list[str]:

@@ -17,9 +17,11 @@ from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
+from tlmpi.observables.fingerprint import compared, unchecked_note
 from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
+from tlmpi.paths import shown
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.planner import make_plan
 from tlmpi.runner.advice import advice
@@ -31,6 +33,7 @@ from tlmpi.runner.request import Request
 from tlmpi.runner.work_loop import WorkLoop
 from tlmpi.runner.worker import Worker, plan_share
 from tlmpi.storage import checkpoints, hdf5
+from tlmpi.storage.as_begun import as_begun
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.team import Team
 from tlmpi.units import show_duration
@@ -69,7 +72,8 @@ class Job:
         plan = claim.plan
         if claim.finished:
             self.console.say(
-                f"{self.output.path} is already finished, with P = {plan.source.P}: nothing to do."
+                f"{shown(self.output.path)} is already finished, with P = {plan.source.P}: "
+                "nothing to do."
             )
             return Outcome(True)
 
@@ -94,7 +98,10 @@ class Job:
         return outcome
 
     def _claim(self) -> Claim:
-        world, config = self.world, self.request.config
+        world, request = self.world, self.request
+        config, notes = world.from_root(
+            lambda: as_begun(request.config, request.output, request.overwrite)
+        )
         observables = observables_of(world, self.request)
         whole_batches = need_whole_batches(observables)
         fresh = world.from_root(lambda: make_plan(config, world.size, whole_batches))
@@ -102,7 +109,10 @@ class Job:
             preflight.check_one_rank(world, footprint(fresh, 1, widest=FULL_BATCH))
             self.probes = probes_of(world, observables, fresh)
         fresh = observing(fresh, self.probes)
-        return world.from_root(lambda: self.output.claim(config, fresh))
+        claim = world.from_root(lambda: self.output.claim(config, fresh))
+        unchecked = compared(claim.plan.experiment, fresh.experiment)
+        self.console.warn(*notes, *(f"note: {unchecked_note(name)}" for name, _ in unchecked))
+        return claim
 
     def _brief(
         self, claim: Claim, work: Allotment, path: str, writers: str, before: float, resumed: bool
@@ -114,7 +124,7 @@ class Job:
         if world.rank:
             return
         lines = [
-            f"tlmpi {__version__}: {plan.name} -> {output.path}",
+            f"tlmpi {__version__}: {plan.name} -> {shown(output.path)}",
             *briefing(plan, needs, world.size, len(shares), placement.thread_counts, path),
             f"  MPI     {world.library}; {writers}"
             if world.library
@@ -122,9 +132,11 @@ class Job:
         ]
         if old := claim.existing:
             if old.P < plan.source.P:
-                lines += [f"  adding configurations to the {old.P} in {output.path}"]
+                lines += [f"  adding configurations to the {old.P} in {shown(output.path)}"]
             if len(old.sources) < len(plan.sources):
-                lines += [f"  adding lags to the {len(old.experiment.lags)} in {output.path}"]
+                lines += [
+                    f"  adding lags to the {len(old.experiment.lags)} in {shown(output.path)}"
+                ]
         if resumed:
             lines += [f"  resuming from checkpoints, {before:.1%} done"]
         self.console.say(*lines)
@@ -147,7 +159,7 @@ class Job:
         return Outcome(
             False,
             f"Stopped by {cause}, unfinished at {world.from_root(lambda: progress.done):.1%}.\n"
-            f"All work is saved in {self.output.folder}.",
+            f"All work is saved in {shown(self.output.folder)}.",
         )
 
     def _deadline(self, limit: TimeLimit) -> float:
@@ -181,4 +193,4 @@ class Job:
         world.from_all(add_earlier_work)
         output.write(world, result, claim)
         took = show_duration(time.monotonic() - self.started)
-        self.console.say(f"Wrote {output.path} after {took}.")
+        self.console.say(f"Wrote {shown(output.path)} after {took}.")

@@ -20,14 +20,14 @@ def probes_of(world: World, observables: list[Observable], plan: Plan) -> list[P
     """Collective. Refuses observables that are not the same on all ranks."""
     probes: list[Probe] = []
 
-    def attempt() -> set[tuple[str, str]]:
+    def attempt() -> set[tuple[str, str, str]]:
         probes.extend(tried(observables, plan))
-        return {(probe.name, probe.fingerprint) for probe in probes}
+        return {(probe.name, probe.fingerprint, str(probe.answers)) for probe in probes}
 
     first, *others = world.from_all(attempt)
-    if differing := sorted(name for answer in others for name, _ in answer ^ first):
+    if differing := sorted(name for answer in others for name, *_ in answer ^ first):
         raise Refused(
-            f"observable {differing[0]} has other source code or values on some ranks; give "
-            "every rank the same, or set its `fingerprint` if they measure the same"
+            f"observable {differing[0]} gives other answers on some ranks; give every rank the "
+            "same code and values, or set its `fingerprint` if they measure the same"
         )
     return probes

@@ -1,11 +1,13 @@
 """What a launch is asked to do, from the command line or from Python."""
 
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from tlmpi.config.schema import Config
 from tlmpi.observables.loading import Wanted
+from tlmpi.paths import settled
 from tlmpi.storage.paths import named, stem_of
 
 
@@ -23,4 +25,4 @@ class Request:
 
 
 def default_output(config: Config) -> Path:
-    return named(Path(), stem_of(Path(config.name)), ".h5")
+    return named(settled(os.curdir), stem_of(Path(config.name)), ".h5")

@@ -8,6 +8,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,11 @@ import numpy as np
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.script_world import script_world
 from tlmpi.cluster.signals import Signals
+from tlmpi.config.run_table import require_few_observables
 from tlmpi.config.schema import KEYS, Config, load_config
 from tlmpi.errors import Stopped, TlmpiError, wrong_type
+from tlmpi.limits import MOST_OBSERVABLES, MOST_THREADS
+from tlmpi.numerics import usual_numerics
 from tlmpi.observables.loading import Wanted
 from tlmpi.physics.model import Model
 from tlmpi.runner.job import Job, Outcome
@@ -29,6 +33,7 @@ Duration = float | str | datetime.timedelta
 Source = Model | Config | Mapping[str, Any] | str | os.PathLike[str]
 
 
+@usual_numerics
 def simulate(
     config: Source,
     output: str | os.PathLike[str] | None = None,
@@ -42,7 +47,7 @@ def simulate(
     quiet: bool = False,
     **keys: Any,
 ) -> Path:
-    """Run a simulation as `python -m tlmpi` does, and return the path of its finished result.
+    """Run a simulation as `python -m tlmpi` does, and return the absolute path of its result.
 
     `config` is a Model, a Config, a dict, a TOML file or a preset's name. `keys` are those of a
     config, such as L, P, M, tau, lags and seed, and replace its own. So do `observables`, which are
@@ -160,7 +165,8 @@ def _observables(given: Any) -> tuple[dict[str, Any], tuple[Wanted, ...]]:
     if given is None:
         return {}, ()
     single = isinstance(given, str | type | Mapping) or not isinstance(given, Iterable)
-    listed = [given] if single else list(given)
+    listed = [given] if single else list(islice(given, MOST_OBSERVABLES + 1))
+    require_few_observables(len(listed))
     names = [one for one in listed if isinstance(one, str)]
     return {"observables": names}, tuple(one for one in listed if not isinstance(one, str))
 
@@ -168,8 +174,11 @@ def _observables(given: Any) -> tuple[dict[str, Any], tuple[Wanted, ...]]:
 def _threads(value: Any) -> int | None:
     if value is None:
         return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
-        raise TlmpiError(f"threads = {value!r} is not allowed; give a whole number from 1 up")
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (whole and 1 <= value <= MOST_THREADS):
+        raise TlmpiError(
+            f"threads = {value!r} is not allowed; give a whole number from 1 up to {MOST_THREADS}"
+        )
     return int(value)
 
 

@@ -1,7 +1,9 @@
 """Occupation numbers at chosen times, for pictures and for starts that are not stationary."""
 
+import contextlib
 import math
 import os
+import reprlib
 import secrets
 from collections.abc import Iterator
 from numbers import Real
@@ -11,10 +13,12 @@ import numpy as np
 import psutil
 from numpy.typing import ArrayLike, NDArray
 
+from tlmpi.arrays import number_array
 from tlmpi.batch import Batch, buffer_words, kernel_path
 from tlmpi.config.schema import Config, load_config
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, MOST_CELLS
+from tlmpi.limits import FULL_BATCH, MOST_CELLS, MOST_SITES, MOST_THREADS
+from tlmpi.physics.ensembles import CANONICAL, read_ensemble, realised
 from tlmpi.physics.model import Model
 from tlmpi.plan.kernel_sizes import kernel_sizes
 from tlmpi.plan.source import Source
@@ -35,25 +39,27 @@ def snapshots(
     *,
     batch: int = 1,
     threads: int = 1,
+    ensemble: str | None = None,
 ) -> Iterator[NDArray[np.int32]]:
     """Yield n[configuration, lane, site] at each of `times`, for P configurations on L sites.
 
     Each follows the exact process from time 0. It starts from its own draw of the stationary
     measure, or from `initial`, which is [lane, site] or [configuration, lane, site]; the model's
     densities are then not used. P is 1 unless `initial` says otherwise. `model` may also be a
-    config or a preset's name. Every array is new, and yours to keep or change. The same
-    arguments and seed give the same arrays, on any number of `threads`.
+    config or a preset's name. `ensemble` is "canonical" or "grand"; by default it is the config's,
+    or else "canonical". Every array is new, and yours to keep or change. The same arguments and
+    seed give the same arrays, on any number of `threads`.
 
     Configurations are independent, so the error of their mean is std / sqrt(P). With `batch`
     above 1, up to 512, that many in a row **share their clocks** and cost little more than one.
     Each is still exact, but they are correlated: take errors from the means of whole batches.
     """
-    model = _model(model)
-    L, batch = _whole("L", L, 4, 2**40), _whole("batch", batch, 1, FULL_BATCH)
+    model, ensemble = _system(model, ensemble)
+    L, batch = _whole("L", L, 4, MOST_SITES), _whole("batch", batch, 1, FULL_BATCH)
     start = None if initial is None else _start(initial, model, L)
     P = _whole("P", (1 if start is None else len(start)) if P is None else P, 1, 2**26)
     if start is None:
-        model.particles(L)
+        realised(model, L, ensemble)
     elif len(start) not in (1, P):
         raise TlmpiError(
             f"initial holds {len(start)} configurations, but P = {P}; leave P out, or give one "
@@ -64,19 +70,19 @@ def snapshots(
     checked_times = _times(times, sizes.epoch * 2 ** (EPOCH_BITS - 1))
     _check_memory(model, L, P)
     source = Source(seed, P, batch, parts=1, tile=sizes.tile, epoch=sizes.epoch, shifts=())
-    team = Team(_whole("threads", threads, 1, 4096))
+    team = Team(_whole("threads", threads, 1, MOST_THREADS))
     mover = Batch(model, L, source, 0, batch, kernel_path(), team)
-    return _evolve(mover, source, start, checked_times)
+    return _evolve(mover, source, start, ensemble, checked_times)
 
 
 def _evolve(
-    batch: Batch, source: Source, start: np.ndarray | None, times: list[float]
+    batch: Batch, source: Source, start: np.ndarray | None, ensemble: str, times: list[float]
 ) -> Iterator[NDArray[np.int32]]:
     """The process has no memory, so one Batch can serve all configurations in turn."""
     model, shared = batch.model, batch.size > 1
     n = np.empty((source.P, model.lanes, batch.L), np.min_scalar_type(model.m))
     if start is None:
-        _draw(n, batch, source)
+        _draw(n, batch, source, ensemble)
     else:
         n[:] = start
     tick, now, used = model.lanes * model.m / batch.rate, 0.0, 0
@@ -93,11 +99,11 @@ def _evolve(
         yield n.astype(np.int32)
 
 
-def _draw(n: np.ndarray, like: Batch, source: Source) -> None:
+def _draw(n: np.ndarray, like: Batch, source: Source, ensemble: str) -> None:
     for index, low in enumerate(range(0, len(n), FULL_BATCH)):
         part = n[low : low + FULL_BATCH]
         batch = Batch(like.model, like.L, source, index, len(part), like.instruction_set, like.team)
-        batch.draw()
+        batch.draw(ensemble)
         part[:] = batch.occupations()
 
 
@@ -111,7 +117,7 @@ def _run(batch: Batch, first_epoch: int, epochs: int, duration: float) -> None:
         batch.advance(first_epoch + FIRST_SHIFTS + done, count, duration, shift_every)
 
 
-def _model(given: Any) -> Model:
+def _system(given: Any, ensemble: Any) -> tuple[Model, str]:
     if isinstance(given, str | os.PathLike):
         given = load_config(given)
     model = given.model if isinstance(given, Config) else given
@@ -123,7 +129,9 @@ def _model(given: Any) -> Model:
         raise TlmpiError(
             f"lanes * m = {model.lanes * model.m}, and the kernel handles {MOST_CELLS}; lower m"
         )
-    return model
+    if ensemble is None:
+        ensemble = given.run.ensemble if isinstance(given, Config) and given.run else CANONICAL
+    return model, read_ensemble(ensemble)
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
@@ -136,13 +144,13 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def _numbers(name: str, values: Any) -> np.ndarray:
-    try:
-        array = np.asarray(values)
-    except ValueError:  # rows of unequal length
-        array = np.array(None)
-    if array.dtype.kind not in "biuf" or array.size == 0:
-        raise TlmpiError(f"{name} = {values!r:.80} is no array of numbers; give a list or an array")
-    return array
+    with contextlib.suppress(TlmpiError):
+        if (array := number_array(name, values)).size:
+            return array
+    raise TlmpiError(
+        f"{name} = {reprlib.repr(values)} is no array of numbers; give a list or an array of real "
+        "ones, with no mask"
+    )
 
 
 def _times(given: Any, latest: float) -> list[float]:

@@ -49,14 +49,15 @@ class Trajectory:
     def freeze(self) -> Frozen:
         """Views, not copies: they hold until the next step."""
         memories = {one.name: one.memory for one in self.recorders}
-        return Frozen(self.stops_done, self.epochs_done, *self.batch.frozen(), memories)
+        marks = {one.name: one.mark for one in self.recorders if one.mark}
+        return Frozen(self.stops_done, self.epochs_done, *self.batch.frozen(), memories, marks)
 
     def thaw(self, frozen: Frozen, tally: Tally, progress: float) -> None:
         self.progress = progress
         self.stops_done, self.epochs_done = frozen.stops_done, frozen.epochs_done
         self.batch.thaw(frozen.state, frozen.offsets)
         for recorder in self.recorders:
-            recorder.restore(frozen.memories[recorder.name])
+            recorder.restore(frozen.memories[recorder.name], frozen.marks.get(recorder.name, ""))
         self.tally.add(tally)
 
     def measure(self, stop: Stop) -> None:
@@ -77,16 +78,16 @@ class Trajectory:
     def _steps(self) -> Iterator[None]:
         experiment = self.plan.experiment
         if self.stops_done == 0:
-            self.batch.draw()
+            self.batch.draw(experiment.ensemble)
         schedule = stops(self.plan)
         end = sum(stop.epochs for stop in islice(schedule, self.stops_done))
         for stop in schedule:
-            end += stop.epochs
+            first_shift, end = end + stop.first_shift, end + stop.epochs
             events = self.batch.rate * experiment.L * stop.epoch + experiment.L + 100
             while self.epochs_done < end:
                 epochs = min(end - self.epochs_done, max(1, int(EVENTS_IN_A_STEP / events)))
                 self.batch.advance(
-                    self.epochs_done, epochs, stop.epoch, stop.shift_every, stop.paired
+                    self.epochs_done, epochs, stop.epoch, stop.shift_every, stop.paired, first_shift
                 )
                 self.epochs_done += epochs
                 self.progress = (

@@ -5,12 +5,16 @@ Any path may be a link. The link stays, and its target is written.
 
 import contextlib
 import errno
+import glob
 import os
 import secrets
 import shutil
+import signal
 import stat
+import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NoReturn
 
 from tlmpi.errors import TlmpiError
 from tlmpi.storage.paths import named, target_of
@@ -23,11 +27,44 @@ _USERS_ATTRIBUTES = ("user.", "system.posix_acl_access", "system.nfs4_acl", "sec
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield the name of a draft, which becomes `path` if the block ends without an error."""
+    """Yield the name of a draft, which becomes `path` if the block ends without an error.
+
+    The draft of a writer that was killed outright goes with the next writer of that path.
+    """
     draft = draft_of(path)
-    with writing(path, draft):
+    with unwinding_on_signals(), writing(path, draft):
+        remove_drafts(draft.parent, glob.escape(draft.name.rsplit(".", 2)[0]))
         yield draft
+        if not draft.exists():
+            raise TlmpiError(f"another command began to write {path} too; this one has given way")
         publish(draft, path)
+
+
+def remove_drafts(folder: Path, pattern: str = "*") -> None:
+    """Those of the files whose names match."""
+    for path in folder.glob(f"{pattern}.{'[0-9a-f]' * 8}{DRAFT_SUFFIX}"):
+        with contextlib.suppress(FileNotFoundError, PermissionError):
+            path.unlink()
+
+
+@contextlib.contextmanager
+def unwinding_on_signals() -> Iterator[None]:
+    """SIGTERM and SIGHUP still end the process, but only after the block has cleaned up."""
+
+    def leave(number: int, frame: object) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    numbers = (signal.SIGTERM, signal.SIGHUP) * (
+        threading.current_thread() is threading.main_thread()
+    )
+    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, leave)
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def draft_of(path: Path, folder: Path | None = None) -> Path:

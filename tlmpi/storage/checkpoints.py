@@ -9,7 +9,7 @@ import bisect
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.source import Span
 from tlmpi.storage import hdf5, lock
-from tlmpi.storage.atomic import DRAFT_SUFFIX, draft_of, publish, writing
+from tlmpi.storage.atomic import draft_of, publish, remove_drafts, writing
 from tlmpi.storage.compatibility import is_part_of
 from tlmpi.storage.hdf5 import DamagedFile, Piece
 from tlmpi.storage.paths import companion_of
@@ -90,27 +90,38 @@ def set_aside(path: Path) -> None:
     path.replace(path.with_name(path.name + DAMAGED_SUFFIX))
 
 
-def remove_drafts(folder: Path) -> None:
-    for path in folder.glob(f"*.{'[0-9a-f]' * 8}{DRAFT_SUFFIX}"):
-        path.unlink(missing_ok=True)
-
-
 def remove_all(folder: Path) -> None:
     remove_drafts(folder)
     for path in [*piece_paths(folder), *folder.glob(f"*.h5{DAMAGED_SUFFIX}")]:
         path.unlink(missing_ok=True)
 
 
-def survey(folder: Path) -> tuple[Result | None, list[Entry]]:
+def survey(folder: Path, without: Container[Path] = ()) -> tuple[Result | None, list[Entry]]:
     """The description of the run at its largest, and all readable pieces. Writes nothing."""
     described, entries = None, []
-    for path in piece_paths(folder):
+    for path in (path for path in piece_paths(folder) if path not in without):
         with _skipping_unreadable(path):
             piece = hdf5.read_piece(path, sums=False)
             entries.append(entry_of(path, piece))
             if described is None or _size(piece.result) > _size(described):
                 described = piece.result
     return described, entries
+
+
+def checked(folder: Path, most_bytes: float) -> tuple[list[Path], list[Path]]:
+    """(the damaged pieces, those left unchecked once that much has been read)."""
+    damaged, unchecked = [], []
+    for path in reversed(piece_paths(folder)):  # the finished work first, which is small
+        try:
+            if (most_bytes := most_bytes - path.stat().st_size) < 0:
+                unchecked.append(path)
+            else:
+                hdf5.verify_piece(path)
+        except DamagedFile:
+            damaged.append(path)
+        except OSError:  # a running job has replaced it, or `survey` will say what is wrong
+            pass
+    return damaged, unchecked
 
 
 def newest_description(folder: Path) -> Result | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tlmpi.config.schema import Config, stored_config
 from tlmpi.errors import TlmpiError
+from tlmpi.observables.fingerprint import CHANGED, compared
 from tlmpi.observables.tally import Result
 from tlmpi.physics.model import Model
 from tlmpi.plan.experiment import Experiment, Plan
@@ -30,11 +31,6 @@ def differences(old: Result, new: Experiment, new_text: str, keys: Iterable[str]
     ) + changed
 
 
-def changed_code(old: Experiment, new: Experiment) -> list[tuple[str, str]]:
-    """The name and the old fingerprint of each observable whose source code differs."""
-    return [pair for pair in old.observables if pair not in new.observables]
-
-
 def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
     """`plan` with the choices of `old`, which it must match but for a higher P or more lags."""
     if len(old.seeds) > 1:
@@ -42,7 +38,8 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
             f"{holder} is a merged result, and no run may add to it; choose another -o"
         )
     run, source = config.require_run(), old.sources[0]
-    changed = differences(old, plan.experiment, plan.config_text, ("L", "M", "tau", "resolution"))
+    keys = "L", "M", "tau", "resolution", "ensemble"
+    changed = differences(old, plan.experiment, plan.config_text, keys)
     if not set(old.experiment.lags) <= set(run.lags):
         lags = _change("lags", list(old.experiment.lags), list(run.lags))
         changed.append(f"{lags}, which may only be added to")
@@ -60,13 +57,15 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
             f"{holder} already holds a run with a different {'; '.join(changed)}. "
             f"Restore the config, choose another -o, or {give_up}"
         )
-    for name, fingerprint in changed_code(old.experiment, plan.experiment):
-        raise TlmpiError(
-            f"the source code of observable {name}, or a value that it uses, has changed since "
-            f"{holder} was written. Restore it, choose another -o, or {give_up}. If it still "
-            f'measures the same, add the line fingerprint = "{fingerprint}" to its class, or give '
-            "its instance that attribute"
-        )
+    for name, finding in compared(old.experiment, plan.experiment):
+        if finding == CHANGED:
+            fingerprint = dict(old.experiment.observables)[name]
+            raise TlmpiError(
+                f"observable {name} has changed since {holder} was written: its source code, or a "
+                f"value that it uses, now gives other answers or another fingerprint. Restore it, "
+                f"choose another -o, or {give_up}. If it still measures the same, add the line "
+                f'fingerprint = "{fingerprint}" to its class, or give its instance that attribute'
+            )
     if plan.whole_batches and any(one.parts > 1 for one in old.sources):
         raise TlmpiError(
             f"{holder} takes its errors from parts of batches, and an observable no longer has "

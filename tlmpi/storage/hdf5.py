@@ -7,10 +7,10 @@ import json
 import os
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -18,11 +18,13 @@ import numpy as np
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import OF_S, Frozen, Memory, Result, Tally
 from tlmpi.plan.source import Span
-from tlmpi.storage import description, lag_groups, packed
+from tlmpi.storage import description, entries, lag_groups, packed
 from tlmpi.storage.description import FORMAT_VERSION
 
 RESULT, CHECKPOINT = "tlmpi result", "tlmpi checkpoint"
 SEAL_SIZE = 512  # HDF5's smallest user block
+# From 1.8 on, HDF5 has checksums on its own records. Neither setting is left to h5py's global ones.
+_LAYOUT: dict[str, Any] = {"libver": ("v108", "v108"), "track_order": False}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -47,8 +49,7 @@ def parallel_hdf5() -> bool:
 def write_result(path: Path, result: Result) -> None:
     lags = range(len(result.experiment.grids))
     with _created(path) as file:
-        description.write(file, RESULT, result, fill=True)
-        lag_groups.write(file, result, lags, list(map(result.tally.checksum, lags)), fill=True)
+        _write_result(file, result, lags, list(map(result.tally.checksum, lags)), fill=True)
 
 
 def write_result_together(
@@ -60,8 +61,14 @@ def write_result_together(
     hangs if ranks create different objects, or if one has no share in a collective write.
     """
     with created_together(path, communicator) as file:
-        description.write(file, RESULT, result, fill=communicator.rank == 0)
-        lag_groups.write(file, result, mine, checksums, fill=communicator.rank == 0)
+        _write_result(file, result, mine, checksums, fill=communicator.rank == 0)
+
+
+def _write_result(
+    file: h5py.File, result: Result, mine: Sequence[int], checksums: Sequence[int], fill: bool
+) -> None:
+    described = description.entries_of(RESULT, result) | lag_groups.entries_of(result, checksums)
+    lag_groups.write_sums(entries.write(file, described, fill), result.tally, mine)
 
 
 @contextmanager
@@ -70,53 +77,71 @@ def created_together(path: Path, communicator: Any) -> Iterator[h5py.File]:
 
     It takes whatever precedes a colon for the name of a driver, and has fixed buffers for names.
     """
-    with chdir(path.parent), h5py.File(path.name, "w", driver="mpio", comm=communicator) as file:
+    with (
+        chdir(path.parent),
+        h5py.File(path.name, "w", "mpio", comm=communicator, **_LAYOUT) as file,
+    ):
         yield file
 
 
 def write_piece(path: Path, piece: Piece) -> None:
     """The file's first block holds its size and CRC-32, so it is checked before HDF5 reads it."""
     with _created(path, userblock_size=SEAL_SIZE) as file:
-        description.write(file, CHECKPOINT, piece.result, fill=True)
-        packed.write(file, piece.result)
-        file["spans"] = np.array(piece.spans, np.int64).reshape(-1, 2)
-        file.attrs["progress"] = piece.progress
+        described = description.entries_of(CHECKPOINT, piece.result) | packed.entries_of(
+            piece.result
+        )
+        described["spans"] = np.array(piece.spans, np.int64).reshape(-1, 2)
+        described["@progress"] = piece.progress
+        packed.write_sums(entries.write(file, described), piece.result.tally)
         if frozen := piece.frozen:
             group = file.create_group("batch")
             group.attrs.update(stops_done=frozen.stops_done, epochs_done=frozen.epochs_done)
             group["state"], group["offsets"] = frozen.state, frozen.offsets
             for name, memory in frozen.memories.items():
                 kept = group.create_group("snapshots" if name == OF_S else f"remembered/{name}")
+                if name in frozen.marks:
+                    kept.attrs["answers"] = frozen.marks[name]
                 for (origin, kind), array in memory.items():
                     kept[f"{origin}_{kind}"] = array
-    seal = _seal(path)
     with open(path, "r+b") as raw:
+        seal = _seal(raw)
+        raw.seek(0)
         raw.write(seal)
 
 
 def verify_piece(path: Path) -> None:
     with open(path, "rb") as raw:
-        if raw.read(SEAL_SIZE) != _seal(path):
+        if raw.read(SEAL_SIZE) != _seal(raw):
             raise DamagedFile(f"{path} is damaged: its checksum does not match")
 
 
 def read_result(path: Path, sums: bool = True) -> Result:
     """Without `sums`, only the description and the sample counts are read."""
     with _opened(path, RESULT) as file:
-        return _read(file, sums)
+        return _read(file, entries.read(file), sums)
 
 
 def read_piece(path: Path, sums: bool = True, state: bool = False) -> Piece:
+    try:
+        return _read_piece(path, sums, state)
+    except TlmpiError:
+        with suppress(OSError):
+            verify_piece(path)  # damage can make it look like any other kind of file
+        raise
+
+
+def _read_piece(path: Path, sums: bool, state: bool) -> Piece:
     with _opened(path, CHECKPOINT) as file:
-        frozen = None
+        described, frozen = entries.read(file), None
         if state:
             group = file["batch"]
             kept = {OF_S: group["snapshots"], **group.get("remembered", {})}
             memories = {name: _memory(arrays) for name, arrays in kept.items()}
             done = int(group.attrs["stops_done"]), int(group.attrs["epochs_done"])
-            frozen = Frozen(*done, group["state"][()], group["offsets"][()], memories)
-        spans = [(first, stop) for first, stop in file["spans"][()].tolist()]
-        return Piece(_read(file, sums), spans, float(file.attrs["progress"]), frozen)
+            marks = {name: one.attrs["answers"] for name, one in kept.items() if one.attrs}
+            frozen = Frozen(*done, group["state"][()], group["offsets"][()], memories, marks)
+        spans = [(first, stop) for first, stop in described["spans"].tolist()]
+        return Piece(_read(file, described, sums), spans, float(described["@progress"]), frozen)
 
 
 def _memory(group: h5py.Group) -> Memory:
@@ -127,14 +152,14 @@ def _memory(group: h5py.Group) -> Memory:
 @contextmanager
 def _created(path: Path, **options: Any) -> Iterator[h5py.File]:
     """Through a Python file: a full disk is then a plain OSError, and no lock is asked for."""
-    with open(path, "w+b") as raw, h5py.File(raw, "w", **options) as file:
+    with open(path, "w+b") as raw, h5py.File(raw, "w", **_LAYOUT, **options) as file:
         yield file
 
 
-def _read(file: h5py.File, with_sums: bool) -> Result:
-    layout = packed if "packed" in file else lag_groups
-    grids, samples, checksums = layout.read_grids(file)
-    experiment, sources = description.read(file, grids)
+def _read(file: h5py.File, described: entries.Entries, with_sums: bool) -> Result:
+    layout = packed if "packed/sums" in described else lag_groups
+    grids, samples, checksums = layout.read_grids(described)
+    experiment, sources = description.read(described, grids)
     tally = Tally([], samples, lags=experiment.lags)
     if with_sums:
         tally = replace(Tally.empty(experiment, samples.shape[1]), samples=samples)
@@ -142,14 +167,14 @@ def _read(file: h5py.File, with_sums: bool) -> Result:
         for lag, expected in enumerate(checksums):
             if tally.checksum(lag) != expected:
                 raise ValueError(f"the checksum of lag {grids[lag].lag:g} does not match")
-    tally.core_seconds = float(file.attrs["core_seconds"])
+    tally.core_seconds = float(described["@core_seconds"])
     return Result(
         experiment,
         sources,
         tally,
-        name=str(file.attrs["name"]),
-        config_text=file["config"][()].decode(errors="replace"),
-        program_version=str(file.attrs["program_version"]),
+        name=str(described["@name"]),
+        config_text=described["config"].decode(errors="replace"),
+        program_version=str(described["@program_version"]),
     )
 
 
@@ -194,13 +219,12 @@ def _check_format(path: Path, file: h5py.File, kind: str) -> None:
         )
 
 
-def _seal(path: Path) -> bytes:
-    value = 0
-    with open(path, "rb") as raw:
-        raw.seek(SEAL_SIZE)
-        while block := raw.read(2**20):
-            value = zlib.crc32(block, value)
-        size = os.fstat(raw.fileno()).st_size
+def _seal(raw: BinaryIO) -> bytes:
+    """Of an open file, since a running job may give its name to another at any time."""
+    value, size = 0, os.fstat(raw.fileno()).st_size
+    raw.seek(SEAL_SIZE)
+    while block := raw.read(2**20):
+        value = zlib.crc32(block, value)
     return (
         json.dumps({"format": CHECKPOINT, "size": size, "crc32": value}).encode().ljust(SEAL_SIZE)
     )

@@ -1,62 +1,64 @@
 """The sums of a result: an HDF5 group for each lag, which any program can read."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 import h5py
 import numpy as np
 
 from tlmpi.arrays import IntArray
 from tlmpi.observables.tally import OF_S, Result, Tally
-from tlmpi.plan.grids import Grid
-from tlmpi.storage.description import put
+from tlmpi.plan.grids import Grid, Shape
+from tlmpi.storage.entries import Entries, Sums
 
 GRID_FIELDS = ("lag", "width", "first", "bins", "stride", "origins")
 
 
-def write(
-    file: h5py.File, result: Result, mine: Sequence[int], checksums: Sequence[int], fill: bool
-) -> None:
-    """Create every object, and write the sums of the lags in `mine`. The rest needs `fill`."""
-    experiment, tally, waiting = result.experiment, result.tally, []
+def entries_of(result: Result, checksums: Sequence[int]) -> Entries:
+    experiment, tally = result.experiment, result.tally
+    entries: Entries = {}
     for lag, (grid, samples) in enumerate(zip(experiment.grids, tally.samples, strict=True)):
-        group, used = file.create_group(f"lags/{lag}"), np.flatnonzero(samples)
-        put(group, "samples", samples, fill)
-        put(group, "centres", experiment.centres(grid.width), fill)
-        attributes = {name: getattr(grid, name) for name in GRID_FIELDS}
-        group.attrs.update(attributes, crc32=int(checksums[lag]))
+        entries[f"lags/{lag}/samples"] = samples
+        entries[f"lags/{lag}/centres"] = experiment.centres(grid.width)
+        entries |= {f"lags/{lag}@{name}": getattr(grid, name) for name in GRID_FIELDS}
+        entries[f"lags/{lag}@crc32"] = int(checksums[lag])
         for name, array in tally.arrays(lag).items():
-            dataset = group.create_dataset(_place(name), (len(used), *array.shape[1:]), np.int64)
-            waiting += [(dataset, array, used)] * (lag in mine)
-    for dataset, array, used in waiting:
-        write_rows(dataset, array, used)
+            entries[_place(lag, name)] = Sums((int(np.count_nonzero(samples)), *array.shape[1:]))
+    return entries
 
 
-def write_rows(dataset: h5py.Dataset, array: IntArray, used: IntArray) -> None:
-    if dataset.size:
-        dataset[...] = array[: len(used)] if used[-1] < len(used) else array[used]
+def write_sums(datasets: Mapping[str, h5py.Dataset], tally: Tally, lags: Iterable[int]) -> None:
+    for lag in lags:
+        used = np.flatnonzero(tally.samples[lag])
+        for name, array in tally.arrays(lag).items():
+            if (dataset := datasets[_place(lag, name)]).size:
+                dataset[...] = array[: len(used)] if used[-1] < len(used) else array[used]
 
 
-def read_grids(file: h5py.File) -> tuple[tuple[Grid, ...], IntArray, list[int]]:
+def read_grids(entries: Entries) -> tuple[tuple[Grid, ...], IntArray, list[int]]:
     """(the grids, samples[lag, group], each lag's checksum)."""
-    groups = [file[f"lags/{lag}"] for lag in range(len(file["run/lags"]))]
+    shapes: dict[str, list[tuple[str, Shape]]] = defaultdict(list)
+    for key, sums in entries.items():
+        group, observed, name = key.partition("/observed/")
+        if observed:
+            shapes[group].append((name, sums.shape[1:]))
+    groups = [f"lags/{lag}" for lag in range(len(entries["run/lags"]))]
     grids = tuple(
         Grid(
-            **{name: group.attrs[name].item() for name in GRID_FIELDS},
-            shapes=tuple(
-                (name, sums.shape[1:]) for name, sums in group.get("observed", {}).items()
-            ),
+            **{name: entries[f"{group}@{name}"].item() for name in GRID_FIELDS},
+            shapes=tuple(shapes[group]),
         )
         for group in groups
     )
-    samples = np.array([group["samples"][()] for group in groups])
-    return grids, samples, [int(group.attrs["crc32"]) for group in groups]
+    samples = np.array([entries[f"{group}/samples"] for group in groups])
+    return grids, samples, [int(entries[f"{group}@crc32"]) for group in groups]
 
 
 def read_sums(file: h5py.File, tally: Tally) -> None:
     for lag, samples in enumerate(tally.samples):
         for name, array in tally.arrays(lag).items():
-            array[samples > 0] = file[f"lags/{lag}/{_place(name)}"][()]
+            array[samples > 0] = file[_place(lag, name)][()]
 
 
-def _place(name: str) -> str:
-    return "sums" if name == OF_S else f"observed/{name}"
+def _place(lag: int, name: str) -> str:
+    return f"lags/{lag}/" + ("sums" if name == OF_S else f"observed/{name}")

@@ -1,18 +1,22 @@
 """Adding independent runs."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, combinations
 from pathlib import Path
 
+from tlmpi.config.lags import close_lags, same_lags
 from tlmpi.errors import TlmpiError
+from tlmpi.observables.fingerprint import CHANGED, compared, unchecked_note
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.experiment import Experiment, check_overflow
 from tlmpi.plan.grids import Grid
+from tlmpi.plan.long_waves import NAME as LONG_WAVES
+from tlmpi.plan.old_plans import doubtful_errors
 from tlmpi.plan.source import GROUPS
 from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.compatibility import changed_code, differences
+from tlmpi.storage.compatibility import differences
 
 Described = tuple[Path, Result]  # without its sums
 
@@ -20,7 +24,7 @@ Described = tuple[Path, Result]  # without its sums
 def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result, list[str]]:
     """The exact sum of finished runs, whatever their order, and notes on it.
 
-    Only two are in memory at a time. `same_observables` vouches for source code that differs.
+    Only two are in memory at a time. `same_observables` vouches for answers that differ.
     """
     for path in paths:
         if not os.path.exists(path) and os.path.isdir(checkpoints.folder_of(path)):
@@ -28,9 +32,22 @@ def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result
     described = [(path, hdf5.read_result(path, sums=False)) for path in paths]
     _check_independent(described)
     described.sort(key=lambda pair: pair[1].seeds[0])
+    lags = same_lags(lag for _, result in described for lag in result.experiment.lags)
+    described = [(path, _with_lags(result, lags)) for path, result in described]
     for other in described[1:]:
-        _check_alike(described[0], other, same_observables)
+        _check_alike(described[0], other)
+    unchecked = [] if same_observables else _check_answers(described)
     experiment, notes = _joined(described)
+    notes += unchecked
+    notes += [
+        f"the lags {one!r} and {other!r} are nearly equal, and stay apart with their own samples"
+        for one, other in close_lags(experiment.lags)
+    ]
+    notes += [
+        f"{path}: {doubt}"
+        for path, result in described
+        for doubt in doubtful_errors(result.experiment, result.sources)
+    ]
     notes += [
         f"{path} has an unfinished {kind}; this took the finished result"
         for path, result in described
@@ -50,23 +67,50 @@ def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result
     groups = [result.tally.groups for _, result in described]
     total = Tally.empty(experiment, min(GROUPS, sum(groups)))
     for (path, _), shift in zip(described, accumulate(groups, initial=0), strict=False):
-        total.add(_cropped(hdf5.read_result(path), experiment), shift)
+        total.add(_cropped(_with_lags(hdf5.read_result(path), lags), experiment), shift)
     first = described[0][1]
     return Result(experiment, tuple(sources), total, first.name, first.config_text), notes
 
 
-def _check_alike(first: Described, other: Described, same_observables: bool) -> None:
-    both, experiment = f"{first[0]} and {other[0]}", other[1].experiment
-    if changed := differences(first[1], experiment, other[1].config_text, ("L", "resolution")):
+def _with_lags(result: Result, lags: Mapping[float, float]) -> Result:
+    """Each lag spelled as all the runs agree to."""
+    grids = tuple(replace(grid, lag=lags[grid.lag]) for grid in result.experiment.grids)
+    experiment = replace(result.experiment, grids=grids)
+    sources = tuple(
+        replace(source, origins=tuple(one._replace(lag=lags[one.lag]) for one in source.origins))
+        for source in result.sources
+    )
+    tally = replace(result.tally, lags=experiment.lags)
+    return replace(result, experiment=experiment, sources=sources, tally=tally)
+
+
+def _check_alike(first: Described, other: Described) -> None:
+    both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble")
+    if changed := differences(first[1], other[1].experiment, other[1].config_text, keys):
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
             "Runs may differ only in seed, P, batch, M, tau and lags"
         )
-    for name, _ in [] if same_observables else changed_code(first[1].experiment, experiment):
-        raise TlmpiError(
-            f"{both} were measured with different source code for observable {name}; if both "
-            "measure the same, pass --same-observables"
-        )
+
+
+def _check_answers(described: Sequence[Described]) -> list[str]:
+    """Return notes on what cannot be checked. Each two runs may have other lags in common."""
+    distinct = {
+        (one.observables, *((grid.lag, grid.answers) for grid in one.grids)): (path, one)
+        for path, one in ((path, result.experiment) for path, result in described)
+        if one.observables
+    }
+    unchecked = set()
+    for (path, one), (other_path, other) in combinations(distinct.values(), 2):
+        for name, finding in compared(one, other):
+            if finding == CHANGED:
+                raise TlmpiError(
+                    f"{path} and {other_path} were measured with different source code for "
+                    f"observable {name}, or other values in it, as its fingerprints differ; if "
+                    "both measure the same, pass --same-observables"
+                )
+            unchecked.add(name)
+    return list(map(unchecked_note, sorted(unchecked)))
 
 
 def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
@@ -79,7 +123,7 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
             holder, known = grids.setdefault(grid.lag, (path, grid))
             unshared = {name for name, _ in set(grid.shapes) ^ set(known.shapes)}
             if grid.bins_key != known.bins_key:  # as by another version, for equal velocities
-                unshared |= dict(known.shapes).keys() - dict(first.observables).keys()
+                unshared |= dict(known.shapes).keys() & {LONG_WAVES}
             if grid.width != known.width or unshared & set(dict(first.observables)):
                 raise TlmpiError(
                     f"{holder} and {path} are not the same experiment: at lag {grid.lag:g} they "
@@ -90,7 +134,16 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
             low = max(grid.first, known.first)
             high = min(grid.first + grid.bins, known.first + known.bins)
             shapes = tuple(pair for pair in known.shapes if pair[0] not in unshared)
-            grids[grid.lag] = holder, replace(known, first=low, bins=high - low, shapes=shapes)
+            grids[grid.lag] = (
+                holder,
+                replace(
+                    known,
+                    first=low,
+                    bins=high - low,
+                    shapes=shapes,
+                    answers=known.answers or grid.answers,
+                ),
+            )
     notes = [
         f"at {len(lags)} lag(s) not every run has the sums called {name}, so the merged file "
         "lacks them there; S is whole"

@@ -1,7 +1,7 @@
 """The sums of a checkpoint: all lags in one array, so that their number costs no time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import h5py
 import numpy as np
@@ -9,36 +9,38 @@ import numpy as np
 from tlmpi.arrays import IntArray
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.grids import Grid
-from tlmpi.storage.description import put, text
+from tlmpi.storage.entries import Entries, Sums, text
 from tlmpi.storage.lag_groups import GRID_FIELDS
 
 BLOCK = 2**18  # numbers: small rows are gathered up to this many for one read or write
 
 
-def write(file: h5py.File, result: Result) -> None:
-    grids, tally, group = result.experiment.grids, result.tally, file.create_group("packed")
-    for name in GRID_FIELDS:
-        put(group, name, [getattr(grid, name) for grid in grids])
-    put(group, "shapes", text(json.dumps([dict(grid.shapes) for grid in grids])))
-    put(group, "samples", tally.samples)
-    put(group, "crc32", list(map(tally.checksum, range(len(grids)))))
-    blocks = list(_blocks(tally))
-    sums = group.create_dataset("sums", (blocks[-1][0].stop,), np.int64)
-    for place, rows in blocks:
+def entries_of(result: Result) -> Entries:
+    grids, tally = result.experiment.grids, result.tally
+    return {
+        **{f"packed/{name}": [getattr(grid, name) for grid in grids] for name in GRID_FIELDS},
+        "packed/shapes": text(json.dumps([dict(grid.shapes) for grid in grids])),
+        "packed/samples": tally.samples,
+        "packed/crc32": list(map(tally.checksum, range(len(grids)))),
+        "packed/sums": Sums((max(place.stop for place, _ in _blocks(tally)),)),
+    }
+
+
+def write_sums(datasets: Mapping[str, h5py.Dataset], tally: Tally) -> None:
+    for place, rows in _blocks(tally):
         if rows:
-            sums[place] = np.concatenate(rows)
+            datasets["packed/sums"][place] = np.concatenate(rows)
 
 
-def read_grids(file: h5py.File) -> tuple[tuple[Grid, ...], IntArray, list[int]]:
+def read_grids(entries: Entries) -> tuple[tuple[Grid, ...], IntArray, list[int]]:
     """(the grids, samples[lag, group], each lag's checksum)."""
-    group = file["packed"]
-    columns = [group[name][()].tolist() for name in GRID_FIELDS]
+    columns = [entries[f"packed/{name}"].tolist() for name in GRID_FIELDS]
     shapes = [
         tuple((name, tuple(shape)) for name, shape in named.items())
-        for named in json.loads(group["shapes"][()])
+        for named in json.loads(entries["packed/shapes"])
     ]
     grids = tuple(Grid(*row) for row in zip(*columns, shapes, strict=True))
-    return grids, group["samples"][()], group["crc32"][()].tolist()
+    return grids, entries["packed/samples"], entries["packed/crc32"].tolist()
 
 
 def read_sums(file: h5py.File, tally: Tally) -> None:

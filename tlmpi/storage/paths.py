@@ -6,21 +6,22 @@ import re
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import settled
 
 LONGEST_NAME = 255  # bytes, unless the file system says less
 
 
 def output_path(name: str | os.PathLike[str]) -> Path:
     """The file that the user named. Pass their own text: a Path has lost its final slash."""
-    text = os.fspath(name) if isinstance(name, str | os.PathLike) else None
-    if not isinstance(text, str) or not text or "\0" in text:
+    path, text = settled(name), os.fspath(name)
+    if not text:
         raise TlmpiError(f"{name!r} is no file name; give one such as run.h5")
     if os.path.basename(text) in ("", ".", ".."):
         raise TlmpiError(
             f"{text} is a folder's name; give that of a file, such as "
             f"{os.path.join(text, 'run.h5')}"
         )
-    return Path(os.path.expanduser(text))
+    return path
 
 
 def target_of(path: Path) -> Path:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import SUM_RULE_FACTOR
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures import style
@@ -27,6 +28,7 @@ _SHOWN_SPREADS = 4.5
 _MOST_POINTS = 40  # of one lag
 
 
+@usual_numerics
 def joint_scales(ax: Axes, comparison: Comparison, mode: int) -> None:
     """One mode's L1 scale against the lag in every run; over theory's, if all have that."""
     found = _modes(ax, comparison, mode)
@@ -41,6 +43,7 @@ def joint_scales(ax: Axes, comparison: Comparison, mode: int) -> None:
     style.finish(ax, f"{scale}, {comparison.mode_name(mode)}")
 
 
+@usual_numerics
 def joint_widths(ax: Axes, comparison: Comparison, mode: int) -> None:
     """One mode's width against the lag in every run."""
     for k, one in enumerate(_modes(ax, comparison, mode)):
@@ -51,6 +54,7 @@ def joint_widths(ax: Axes, comparison: Comparison, mode: int) -> None:
     style.finish(ax, f"width (sites), {comparison.mode_name(mode)}")
 
 
+@usual_numerics
 def joint_memory(ax: Axes, comparison: Comparison, mode: int) -> None:
     """The amplitude A of one Lévy mode's memory against the lag in every run."""
     for k, one in enumerate(_modes(ax, comparison, mode)):
@@ -61,6 +65,7 @@ def joint_memory(ax: Axes, comparison: Comparison, mode: int) -> None:
     style.finish(ax, f"$A$, {comparison.mode_name(mode)}")
 
 
+@usual_numerics
 def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
     """One mode of one model in scaling variables, at the lags of all runs.
 
@@ -99,6 +104,7 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
     style.finish(ax, f"${time}^{{{power}}}\\, S(x, t)$, {comparison.mode_name(mode)}")
 
 
+@usual_numerics
 def scan_scale(ax: Axes, comparison: Comparison, mode: int) -> None:
     """One mode's best estimate of its scale against the parameter, beside theory's.
 
@@ -118,6 +124,7 @@ def scan_scale(ax: Axes, comparison: Comparison, mode: int) -> None:
     _finish_scan(ax, comparison, f"{symbols}, {comparison.mode_name(mode)}")
 
 
+@usual_numerics
 def scan_ratios(ax: Axes, comparison: Comparison) -> None:
     """Every mode's best estimate of its scale over theory's, against the parameter."""
     _modes(ax, comparison, 0, scan=True)
@@ -128,6 +135,7 @@ def scan_ratios(ax: Axes, comparison: Comparison) -> None:
     _finish_scan(ax, comparison, "measured scale / theory's")
 
 
+@usual_numerics
 def scan_exponents(ax: Axes, comparison: Comparison) -> None:
     """Every mode's z from its widths at late lags, against the parameter."""
     _modes(ax, comparison, 0, scan=True)

@@ -7,10 +7,11 @@ from numbers import Integral
 from typing import IO, Any
 
 import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tlmpi_analysis.arguments import instance, refusal
+from tlmpi_analysis.arguments import instance, path, refusal
 
 COLUMN = 8.6 / 2.54  # inches
 _ASPECT = 0.76
@@ -37,13 +38,18 @@ def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
 
 def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: Any) -> None:
     """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
+    if isinstance(target, str | os.PathLike):
+        target = path("target", target)
     with matplotlib.rc_context(_FONTS):
         instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", 300), **options)
 
 
 def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:
-    """The PNG and the PDF of draw(ax, *arguments), one column wide, with a note in the corner."""
-    with matplotlib.rc_context({"text.usetex": False}):
+    """The PNG and the PDF of draw(ax, *arguments), one column wide, with a note in the corner.
+
+    It has matplotlib's own defaults, so that a report looks the same for all who write it.
+    """
+    with matplotlib.style.context("default"):
         figure, (ax,) = column()
         draw(ax, *arguments)
         if note:
@@ -52,8 +58,7 @@ def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[
         # Laying the figure out takes as long as drawing it, so it is done once for both files.
         if engine := figure.get_layout_engine():
             engine.execute(figure)
-        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
+        figure.set_layout_engine(None)
         save(figure, png, format="png", pil_kwargs={"compress_level": 3})
         save(figure, pdf, format="pdf", metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()

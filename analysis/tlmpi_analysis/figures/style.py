@@ -19,6 +19,7 @@ from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, Nul
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
@@ -50,6 +51,7 @@ def checked(figure: Callable[Concatenate[Axes, Analysis, P], None]) -> Callable[
     """Make a figure refuse, with a message, anything but Axes and an Analysis to draw with."""
 
     @functools.wraps(figure)
+    @usual_numerics
     def draw(ax: Axes, analysis: Analysis, *more: P.args, **options: P.kwargs) -> None:
         figure(instance("ax", ax, Axes), instance("analysis", analysis, Analysis), *more, **options)
 

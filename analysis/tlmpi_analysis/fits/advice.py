@@ -2,6 +2,7 @@
 
 import math
 
+from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS
 from tlmpi.physics.hydrodynamics import channel_rate
 from tlmpi.physics.mode_coupling import LONGEST_RUN
 from tlmpi.physics.universality import DIFFUSIVE
@@ -9,6 +10,7 @@ from tlmpi_analysis.fits.profile import APART, WIDE
 from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
 
 _LEAST_FACTOR = 4  # by which it is worth extending the lags
+_FREE_ROOM = 16
 MOST_FACTOR = 30  # on the lags or on P in one step: no extrapolation is good for more
 
 
@@ -25,10 +27,24 @@ def longer_lags(analysis: Analysis, mode: ModeAnalysis, wanted: float) -> str:
     if lag > step:
         lag, outlook = step, f" (a first step: it may take lags near 1e{math.log10(lag):.0f})"
     spread = last.profiles[mode.number].spread * (lag / last.lag) ** (1 / _z(mode))
-    room = 16 if mode.prediction.kind == DIFFUSIVE else 1 / WIDE
-    L = max(1.2 * run.L * lag / run.meeting_time, room * spread)
-    ring = f", with L = {_rounded_up(L):.12g} or more" * (L > run.L)
+    cone = 1.2 * run.L * lag / run.meeting_time
+    L, changes = max(cone, room(analysis, mode) * spread), []
+    if abs(run.sizes.ring_bias(lag, max(L, run.L))[mode.number]) >= NOTABLE_BIAS:
+        L, changes = max(cone, _FREE_ROOM * spread), [CURE]
+    changes += [f"L = {_rounded_up(L):.12g} or more"] * (L > run.L)
+    ring = f", with {' and '.join(changes)}" * bool(changes)
     return f"extend the lags to about {lag:.12g}{ring}{outlook}"
+
+
+def room(analysis: Analysis, mode: ModeAnalysis) -> float:
+    """The spreads of its peak that the ring should hold."""
+    felt = analysis.run.ensemble == CANONICAL and mode.prediction.kind != DIFFUSIVE
+    return 1 / WIDE if felt else _FREE_ROOM
+
+
+def free_numbers(analysis: Analysis, factor: float) -> str:
+    """The cure for the bias of fixed numbers, which is `factor` times too large."""
+    return f"set {CURE}, or {longer_ring(analysis, max(2.0, factor))}"
 
 
 def parting_lags(analysis: Analysis, mode: ModeAnalysis) -> str:

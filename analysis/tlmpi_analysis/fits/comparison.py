@@ -115,6 +115,7 @@ def _labels(runs: Sequence[Run], parameter: str, values: Sequence[float]) -> tup
     facts = [
         [f"{parameter} = {value:.8g}" for value in values],
         [f"L = {run.L}" for run in runs],
+        [run.ensemble for run in runs],
         [f"lags {run.lags[0]:g} to {run.lags[-1]:g}" for run in runs],
         [f"P = {run.P}" for run in runs],
         [f"run {k + 1}" for k in range(len(runs))],

@@ -18,6 +18,7 @@ TOLERANCE, Z_TOLERANCE = 0.05, 0.02  # how near to its limit a converged scale o
 MOST_DIFFUSION = 0.10  # the share of a converged Lévy peak's decay
 _ERRORS = 2  # a difference counts from this many standard errors on
 _CLEAR = 3  # but a drift from this many, as a false one would be extrapolated
+_SLIGHT = 0.2  # of the tolerance: the bias at which the advice aims
 _MARGIN = 1.5  # the advice aims at the tolerance over this
 _LOST = 0.1  # about the error of a peak's mass
 _FULL_RING = 1 / 8  # a peak's spread over L
@@ -50,6 +51,9 @@ class Verdict:
     reason: str = ""
     advice: str = ""
     text: str = ""
+    ring_bias: float = (
+        math.nan
+    )  # of the value, relative, from fixed particle numbers; no drift has it
 
     def __str__(self) -> str:
         return textwrap.fill(self.text, 96, break_on_hyphens=False)
@@ -78,16 +82,18 @@ def _judge(analysis: Analysis, mode: ModeAnalysis) -> Verdict:
     verdict = Verdict(quantity=quantity, theory=expected or math.nan, z=z.value, z_error=z.error)
     if choice := readings.choose(mode, analysis.lags):
         verdict = _with_estimate(verdict, mode, choice)
-    trusted = choice and not choice.best.doubtful and verdict.error >= 0
-    state, reason, way_out = (_decide if trusted else _explain_doubt)(analysis, mode, verdict)
+    if choice and not choice.best.doubtful and verdict.error >= 0:
+        state, reason, way_out = _decide(analysis, mode, verdict, choice)
+    else:
+        state, reason, way_out = _explain_doubt(analysis, mode, verdict)
     if way_out and analysis.run.partial:
         way_out = f"let the run finish; if this remains, {way_out}"
     return replace(verdict, state=state, reason=reason, advice=way_out)
 
 
 def _with_estimate(verdict: Verdict, mode: ModeAnalysis, choice: Choice) -> Verdict:
-    method, (lag, value, error, *_), earlier = choice
-    verdict = replace(verdict, method=method, lag=lag, value=value, error=error)
+    method, (lag, value, error, _, bias, _), earlier = choice
+    verdict = replace(verdict, method=method, lag=lag, value=value, error=error, ring_bias=bias)
     verdict = replace(verdict, ratio=value / verdict.theory, ratio_error=error / verdict.theory)
     if earlier:
         drift, gain = readings.drift(choice), readings.lever(choice) ** _decay(mode) - 1
@@ -108,8 +114,9 @@ def _with_estimate(verdict: Verdict, mode: ModeAnalysis, choice: Choice) -> Verd
 
 def _diffusion_share(fit: FourierFit, z: float) -> tuple[float, float]:
     """D p^2 / (E p^z + |D| p^2) at the peak's own momentum, p = (E t)^(-1/z), and its error."""
-    unit = (fit.scale * fit.last_lag) ** (1 - 2 / z) / fit.scale
-    odds = unit * fit.diffusion
+    E, D = fit.scale / (1 + fit.ring_bias), fit.diffusion - fit.diffusion_bias
+    unit = (E * fit.last_lag) ** (1 - 2 / z) / E if E > 0 else math.nan
+    odds = unit * D
     # E and D are almost fully anticorrelated, so their errors add.
     error = unit * fit.diffusion_error + abs(odds) * 2 / z * fit.scale_error / fit.scale
     return odds / (1 + abs(odds)), error / (1 + abs(odds)) ** 2
@@ -125,10 +132,15 @@ def _longer_lags(analysis: Analysis, mode: ModeAnalysis, excess: float, lag: flo
     return advice.longer_lags(analysis, mode, lag * excess ** (1 / _decay(mode)))
 
 
-def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decision:
-    """For an estimate that carries no remark."""
+def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict, choice: Choice) -> _Decision:
+    """For an estimate that carries no remark.
+
+    The ring's bias is taken out, and a state must hold even if the formula is off by all of it.
+    """
     tolerance = Z_TOLERANCE if verdict.quantity == "z" else TOLERANCE
     to_come, noise = abs(verdict.remaining), _ERRORS * verdict.remaining_error
+    bias = abs(verdict.ring_bias)
+    ring_drift = abs(choice.best.bias - choice.earlier.bias) if choice.earlier else 0.0
 
     share = abs(verdict.diffusion_share)
     if share - _ERRORS * verdict.diffusion_share_error > MOST_DIFFUSION:
@@ -143,15 +155,22 @@ def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decisi
     if readings.feels_ring(mode, analysis.lags, verdict.lag):
         ring = readings.ring_share(mode, analysis.lags, verdict.lag)
         reason = f"the peak's spread is {ring:.1%} of the ring"
-        return UNDECIDED, reason, advice.longer_ring(analysis, ring / WIDE)
-    drifts = to_come > tolerance and abs(verdict.drift) > _CLEAR * verdict.drift_error
+        return UNDECIDED, reason, advice.free_numbers(analysis, ring / WIDE)
+    drifts = to_come > tolerance and abs(verdict.drift) > _CLEAR * verdict.drift_error + ring_drift
     reason = f"at this rate it has about {to_come:.0%} still to go"
     if verdict.quantity == "lambda":  # its limit is known exactly
         drifts = drifts and to_come - noise > 2 * tolerance  # so fast that it may be passing by
-        to_come, noise = abs(verdict.ratio - 1), _ERRORS * verdict.ratio_error
+        to_come, noise = (
+            abs(choice.best.unbiased / verdict.theory - 1),
+            _ERRORS * verdict.ratio_error,
+        )
         reason = "it is still drifting"
-        if to_come - noise > tolerance:
+        if to_come - noise - bias > tolerance:
             drifts, reason = True, f"it is {to_come:.0%} off a value that is exact for KPZ"
+    within = to_come + noise + bias <= tolerance
+    if not (drifts or within) and (bias > tolerance / 2 or to_come + noise <= tolerance):
+        reason = "fixed particle numbers bias it too much to tell"
+        return UNDECIDED, reason, advice.free_numbers(analysis, bias / (_SLIGHT * tolerance))
     if math.isnan(to_come):
         reason = "too few lags give an estimate to show a drift"
         return UNDECIDED, reason, advice.longer_lags(analysis, mode, 8 * verdict.lag)
@@ -161,7 +180,7 @@ def _decide(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> _Decisi
     if verdict.quantity == "D" and _has_cubic_term(analysis, mode):
         reason = "its cubic coupling makes D grow for ever with the logarithm of t"
         return UNDECIDED, reason, "quote D with its lag"
-    if to_come + noise <= tolerance:
+    if within:
         return CONVERGED, f"it is within {tolerance:.0%} of its limit", ""
     shrinkage = 2 * noise / tolerance
     ways = [advice.more_samples(shrinkage)] if shrinkage > 1 else []
@@ -208,7 +227,11 @@ def _explain_doubt(analysis: Analysis, mode: ModeAnalysis, verdict: Verdict) -> 
     if noise > _LOST:
         return UNDECIDED, "the peaks hardly stand out of the noise", advice.more_samples(5)
     if (ring := readings.ring_share(mode, analysis.lags, peak.lag)) > _FULL_RING:
-        return UNDECIDED, "the peak fills the ring", advice.longer_ring(analysis, ring / WIDE)
+        return (
+            UNDECIDED,
+            "the peak fills the ring",
+            advice.longer_ring(analysis, ring * advice.room(analysis, mode)),
+        )
     if not clear:
         reason = "its peak overlaps another at every lag"
         return NOT_CONVERGED, reason, advice.parting_lags(analysis, mode)

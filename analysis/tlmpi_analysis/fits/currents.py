@@ -11,11 +11,12 @@ from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DEGENERATE, DIFFUSIVE, KPZ
 from tlmpi_analysis.currents import Currents
 from tlmpi_analysis.fits.profile import OK, Profile, has_shape
+from tlmpi_analysis.fits.second_moments import measure_second_moment
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.scaling import baik_rains
 from tlmpi_analysis.scaling.levy import levy_exponent
 
-_WIDE = 0.02  # a peak's spread, as a share of the ring
+_WIDE = 0.02  # a peak's spread as a share of the ring, and what the ring takes of a variance
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def current_cumulants(
             status = "depends on the basis: the mode shares its velocity with another"
         elif not found.variance.value[number] > 0:
             status = "no current has been seen"
-        elif profile.spread > _WIDE * profile.L:
+        elif _is_short(profile, found.variance.value[number]):
             status = f"short ring: it lowers the variance by {_WIDE:.0%} or more"
         measured = [
             float(part[number])
@@ -60,6 +61,12 @@ def current_cumulants(
         numbers = *measured, *predicted_cumulants(theory, number, profile.lag)
         rows.append(CurrentCumulants(profile.lag, status, profile.overlap, profile.met, *numbers))
     return tuple(rows)
+
+
+def _is_short(profile: Profile, variance: float) -> bool:
+    """In either ensemble J lacks its mean over x, whose variance is the second moment over L."""
+    moment = measure_second_moment(profile).value  # which a Lévy tail makes far over spread^2
+    return profile.spread > _WIDE * profile.L or moment / profile.L > _WIDE * variance
 
 
 def quiet_currents(run: Run, lag: float) -> Currents:

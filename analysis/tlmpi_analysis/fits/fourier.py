@@ -16,6 +16,7 @@ import numpy as np
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
@@ -104,6 +105,8 @@ class FourierFit:
     ranges: tuple[MomentumRange, ...] = ()
     long_waves: bool = False  # whether the spectrum was that of the equal-time sums
     central_lag: float = math.nan  # the lags' geometric mean, by what each says of the scale
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the scale
+    diffusion_bias: float = math.nan  # and the absolute change that they make to D
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,7 @@ class _Spectrum:
     long_waves: bool
 
 
+@usual_numerics
 def fit_fourier(
     profiles: Sequence[Profile], theory: Theory, settings: FourierSettings | None = None
 ) -> FourierFit:
@@ -247,7 +251,10 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
     weighted = metric.weighted(rows)
     noise = np.linalg.norm(jackknife_error(weighted[0], weighted[1:], joint_weights(weights)))
     residual = np.linalg.norm(weighted[0] - metric.weighted(curve(found[0])))
-    scale = float(numbers[0, 0])
+    scale, free = float(numbers[0, 0]), numbers[0]
+    if used[0].fixed:  # fit the curve as free particle numbers would widen it
+        deficit = np.concatenate([one.profile.ring_deficit(one.p) for one in spectra])
+        free = _numbers(mode, solve(curve, metric, curve(found[:1]) * np.exp(-deficit)), units)[0]
     if scale <= 0:
         symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
         fit = replace(fit, status=f"at a bound: {symbol} is not positive, so no {term} shows")
@@ -269,6 +276,8 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
         asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
         misfit=float(residual / (noise or math.nan)),
         central_lag=_central_lag(curve, metric, found[:1], t),
+        ring_bias=scale / float(free[0] or math.nan) - 1,
+        diffusion_bias=float(numbers[0, 1] - free[1]),
     )
 
 

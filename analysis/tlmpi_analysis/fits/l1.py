@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
 from tlmpi_analysis import arguments
@@ -47,8 +48,10 @@ class L1Fit:
     asymmetry_error: float = math.nan  # only where the asymmetry was fitted
     distance: float = math.nan  # the sum at its minimum
     noise_distance: float = math.nan  # what noise alone would leave of it
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the scale
 
 
+@usual_numerics
 def fit_l1(
     profile: Profile, theory: Theory, free_asymmetry: bool = False, reach: float = REACH
 ) -> L1Fit:
@@ -75,10 +78,12 @@ def fit_l1(
 
     to_sites = _interpolation(data.x, data.width)
 
-    def curve(point: Array) -> Array:
+    def shape(point: Array) -> Shape:
         """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
-        shape = Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
-        return to_sites @ data.curve(shape)
+        return Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
+
+    def curve(point: Array) -> Array:
+        return to_sites @ data.curve(shape(point))
 
     narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
     low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
@@ -113,6 +118,10 @@ def fit_l1(
         fit = replace(fit, asymmetry=asymmetry)
     if free:
         fit = replace(fit, asymmetry=float(point[1]), asymmetry_error=float(errors[1]))
+    growth = 0.0
+    if data.fixed:  # fit the curve as free particle numbers would widen it
+        wider = to_sites @ data.curve(lambda p: shape(point)(p) * np.exp(-data.ring_deficit(p)))
+        growth = near.descend((wider - near.value)[None], 0.01, 1e-5)[0, 0]
     return replace(
         fit,
         scale=scale,
@@ -120,7 +129,10 @@ def fit_l1(
         ratio=scale / (mode.scale or math.nan),
         error=scale_error / (mode.scale or math.nan),
         distance=float(abs(value - near.value).sum()),
-        noise_distance=float(abs(noise).sum(axis=1).mean()),
+        noise_distance=float(
+            np.average(abs(noise).sum(axis=1), weights=data.weights[data.weights > 0])
+        ),
+        ring_bias=math.exp(-mode.z * growth) - 1,
     )
 
 

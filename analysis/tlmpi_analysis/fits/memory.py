@@ -16,6 +16,7 @@ from scipy.special import roots_sh_jacobi
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import C_PS, KPZ, LEVY
 from tlmpi_analysis import arguments
@@ -52,6 +53,7 @@ class MemoryFit:
     estimate: Estimate | None = field(default=None, repr=False, compare=False)  # of (A, D)
 
 
+@usual_numerics
 def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> MemoryFit:
     """Least squares with equal relative weights, where each p |v_b - v_a| t <= `phase`."""
     arguments.instance("profile", profile, Profile)
@@ -83,7 +85,7 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
     if len(p) < _FEWEST_MOMENTA:
         return replace(fit, status=f"no fit: the ring has only {len(p)} momenta in range")
 
-    exponents = ring_deficit(theory, a, p, t) / profile.L - np.log(abs(rows))
+    exponents = profile.ring_deficit(p) - np.log(abs(rows))
     found = amplitude_and_diffusion(theory, a, p, t, exponents)
     errors = jackknife_error(found[0], found[1:], waves.weights)
     terms, expected = _terms(theory, a, p, t)
@@ -100,7 +102,7 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
         p_max=float(p[-1]),
         momenta=len(p),
         misfit=float(residual / (noise or math.nan)),
-        estimate=Estimate(found[0], errors, found[1:], waves.weights),
+        estimate=Estimate(found[0], errors, found[1:], waves.weights.copy()),
     )
 
 
@@ -127,14 +129,3 @@ def memory_exponent(theory: Theory, a: int, p: Array, t: float) -> Array:
         strength = 2 * theory.G[a, b, b] ** 2 * C_PS * (driver.scale or math.nan) ** (-2 / 3)
         total += strength * t ** (4 / 3) * (np.cos(np.outer(phases, nodes)) @ weights)
     return p**2 * total
-
-
-def ring_deficit(theory: Theory, a: int, p: Array, t: float) -> Array:
-    """L times what -ln |S_a| lacks on a ring, whose particle numbers do not fluctuate.
-
-    A fluctuation of the mean of mode c would couple mode a to mode b by 2 G[a][b][c], and so
-    move some of its mass to the velocity of b.
-    """
-    gaps = theory.velocities - theory.velocities[a]
-    swings = p[:, None] * t * np.sinc(p[:, None] * gaps * t / (2 * np.pi))
-    return swings**2 @ (2 * (theory.G[a] ** 2).sum(axis=1))

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial.hermite import hermvander
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import NOISY, OK, Profile, has_shape
@@ -52,6 +53,7 @@ class Peak:
     width_error: float = math.nan
     skewness: float = math.nan  # positive if the right side is the heavier
     skewness_error: float = math.nan
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the width
     replicas: Array | None = field(default=None, repr=False, compare=False)  # [group, measure]
     weights: IntArray | None = field(default=None, repr=False, compare=False)
 
@@ -69,6 +71,7 @@ class Exponent:
     z_error: float = math.nan
     z_height: float = math.nan
     z_height_error: float = math.nan
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to z
 
 
 class PredictedPeak(NamedTuple):
@@ -78,6 +81,7 @@ class PredictedPeak(NamedTuple):
     skewness: float
 
 
+@usual_numerics
 def measure_peak(profile: Profile) -> Peak:
     """The height, velocity, width and skewness of a peak, free of the bins' window."""
     data = arguments.instance("profile", profile, Profile).within(REACH)
@@ -114,9 +118,12 @@ def measure_peak(profile: Profile) -> Peak:
     replicas[data.weights > 0] = found[1:]
     numbers = np.column_stack([found[0], errors]).ravel().tolist()
     peak = Peak(data.lag, status, *where, *numbers)
-    return replace(peak, replicas=replicas, weights=data.weights)
+    # At p = 1 / width, twice the deficit is the variance that the peak lacks, over its own.
+    bias = (1 + 2 * data.ring_deficit(np.array([1 / peak.width])).item()) ** -0.5 - 1
+    return replace(peak, ring_bias=bias, replicas=replicas, weights=data.weights)
 
 
+@usual_numerics
 def effective_exponent(first: Peak, last: Peak) -> Exponent:
     """z between two lags of one mode. The same group is left out of both."""
     arguments.instance("first", first, Peak)
@@ -144,7 +151,8 @@ def effective_exponent(first: Peak, last: Peak) -> Exponent:
     if np.any(errors > 0.2 * growth):
         status = NOISY
     numbers = np.column_stack([span / growth, span * errors / growth**2]).ravel().tolist()
-    return Exponent(*lags, status, *flags, *numbers)
+    lost = math.log((1 + first.ring_bias) / (1 + last.ring_bias))
+    return replace(Exponent(*lags, status, *flags, *numbers), ring_bias=float(lost / growth[0]))
 
 
 def spanning_exponents(peaks: Sequence[Peak]) -> list[Exponent]:

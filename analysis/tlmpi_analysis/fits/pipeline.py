@@ -9,6 +9,8 @@ from itertools import chain, pairwise
 import numpy as np
 
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
+from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY
 from tlmpi_analysis import arguments
@@ -27,6 +29,7 @@ from tlmpi_analysis.fits.verdict import verdicts
 from tlmpi_analysis.run import Run, StructureFunction
 
 
+@usual_numerics
 def analyse(
     run: Run,
     lags: Sequence[float] | None = None,
@@ -76,7 +79,7 @@ def analyse(
             for a in block:
                 currents = current_cumulants(run, [one[a] for one in later], theory, a)
                 modes.append(replace(mode, number=a, prediction=theory.modes[a], currents=currents))
-        notes += _short_ring(later, theory)
+        notes += _ring_bias(modes) + _short_ring(later, theory)
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
         if z is not None and all(mode.z_is != "chosen" for mode in modes):
@@ -98,13 +101,31 @@ def chosen_lags(run: Run, lags: Sequence[float] | None) -> list[float]:
     return chosen
 
 
+def _ring_bias(modes: list[ModeAnalysis]) -> list[str]:
+    biases = [
+        (abs(one.ring_bias), mode.name, one.lag, what)
+        for mode in modes
+        for what, results in (("scale", mode.l1), ("width", mode.peaks))
+        for one in results
+        if abs(one.ring_bias) >= NOTABLE_BIAS and not one.met
+    ]
+    if not biases:
+        return []
+    bias, name, lag, what = max(biases)
+    return [
+        f"Fixed particle numbers narrow the peaks: at lag {lag:.12g} they lower the {what} of "
+        f"{name} by about {bias:.1%}. The stated errors omit that, and each fit gives it as its "
+        f"ring bias. Set {CURE} to be rid of it."
+    ]
+
+
 def _short_ring(lags: list[tuple[Profile, ...]], theory: Theory) -> list[str]:
     for one in chain(*lags):
-        if one.spread > WIDE * one.L and theory.modes[one.mode].kind != DIFFUSIVE:
+        if one.fixed and one.spread > WIDE * one.L and theory.modes[one.mode].kind != DIFFUSIVE:
             return [
                 f"From lag {one.lag:.12g} on, a peak's spread is over {WIDE:.0%} of the ring. "
                 "Expect a finite-size error of about spread / L in its scale, which the stated "
-                "errors omit; raise L to be rid of it."
+                f"errors omit; set {CURE}, or raise L."
             ]
     return []
 

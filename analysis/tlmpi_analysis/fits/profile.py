@@ -9,6 +9,9 @@ from scipy.optimize import brentq
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
+from tlmpi.physics.ensembles import CANONICAL, ring_deficit
+from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.jackknife import jackknife_error
@@ -25,7 +28,7 @@ APART = 3  # peaks overlap if nearer than this many times the sum of their sprea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """S[mode, mode](x, lag), canonically corrected and divided by its mass m L / (m L - 1).
+    """S[mode, mode](x, lag), divided by its mass: m L / (m L - 1) if numbers are fixed, else 1.
 
     If the bins cover the whole ring, x is unrolled so that v t lies in the middle.
     """
@@ -45,6 +48,7 @@ class Profile:
     overlap: bool = False  # with another mode, or with itself round the ring
     met: bool = False  # the outermost modes have met round the ring
     waves: LongWaves | None = None  # the lag's equal-time sums, if it has them; None for a trace
+    fixed: Hydrodynamics | None = None  # the fluid, if its particle numbers are fixed
 
     def __repr__(self) -> str:
         return (
@@ -62,19 +66,28 @@ class Profile:
             value=self.value[kept],
             error=self.error[kept],
             replicas=self.replicas[:, kept],
+            weights=self.weights.copy(),
         )
 
+    @usual_numerics
     def curve(self, transform: Transform) -> Array:
         """What these bins would hold if the mode's transform about v t were transform(p)."""
         if not callable(transform):
             raise arguments.refusal("transform", transform, "a function of p")
         return binned_curve(transform, self.x, self.origin, self.width, self.L)
 
+    def ring_deficit(self, p: Array) -> Array:
+        """What -ln |S(p)| lacks beside the infinite system's. It is 0 if numbers are free."""
+        if self.fixed is None:
+            return np.zeros(len(p))
+        return ring_deficit(self.fixed, self.mode, p, self.lag) / self.L
+
     @property
     def period(self) -> int:
         """The sites that the bins cover. Momenta 2 pi n / period are independent."""
         return min(self.L, len(self.x) * self.width)
 
+    @usual_numerics
     def spectrum(self, p_max: float = math.inf) -> tuple[Array, ComplexArray, ComplexArray]:
         """(p, S(p), its replicas) about v t, for 0 <= p <= p_max, with the window divided out.
 
@@ -91,6 +104,7 @@ class Profile:
         return p, S[0], S[1:]
 
 
+@usual_numerics
 def profiles(run: Run, lag: float, trace: bool = False) -> tuple[Profile, ...]:
     """The profile of each mode at one lag, ordered by velocity.
 
@@ -130,24 +144,33 @@ def has_shape(mode: Mode) -> bool:
 
 
 def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
-    origin = float(run.hydrodynamics.velocities[list(block)].mean() * s.lag)
+    origin = float(run.sizes.fluid.velocities[list(block)].mean() * s.lag)
     x = unrolled(s.x, origin, run.L) if len(s.x) * s.width >= run.L else s.x
     order = np.argsort(x)
     value, replicas = (
-        S[..., block, block, :].mean(axis=-2)[..., order] / ring_mass(run)
+        S[..., block, block, :].mean(axis=-2)[..., order] / run.result.experiment.mass
         for S in (s.value, s.replicas)
     )
     error = jackknife_error(value, replicas, s.weights)
     where = _locate(x[order], value, origin, s.width, run.L)
     profile = Profile(
-        block[0], s.lag, run.L, s.width, origin, x[order], value, error, replicas, s.weights, *where
+        block[0],
+        s.lag,
+        run.L,
+        s.width,
+        origin,
+        x[order],
+        value,
+        error,
+        replicas,
+        s.weights.copy(),
+        *where,
     )
-    return replace(profile, waves=run.long_waves(s.lag)) if len(block) == 1 else profile
-
-
-def ring_mass(run: Run) -> float:
-    """The sum over the ring of a mode's canonically corrected S."""
-    return 1 + 1 / (run.model.m * run.L - 1)
+    return replace(
+        profile,
+        waves=run.long_waves(s.lag) if len(block) == 1 else None,
+        fixed=run.sizes.fluid if run.ensemble == CANONICAL else None,
+    )
 
 
 def unrolled(x: IntArray, middle: float, L: int) -> IntArray:

@@ -25,7 +25,12 @@ class Reading(NamedTuple):
     value: float
     error: float
     doubtful: bool
+    bias: float = 0.0  # the relative change that fixed particle numbers make to the value
     centre: float = math.nan  # of a fit over several lags: their weighted geometric mean
+
+    @property
+    def unbiased(self) -> float:
+        return self.value / (1 + self.bias)
 
 
 class Choice(NamedTuple):
@@ -44,13 +49,19 @@ def choose(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Choice | None:
     if quantity(mode) == "z":
         return _choose(WIDTHS, _exponents(mode), mode, lags)
     fourier = [
-        Reading(fit.first_lag, fit.scale, fit.scale_error, False, fit.central_lag)
+        Reading(fit.first_lag, fit.scale, fit.scale_error, False, fit.ring_bias, fit.central_lag)
         for fit in mode.fourier_by_first_lag
         if (fit.long_waves or quantity(mode) == "E") and not remarks(fit) and fit.scale_error >= 0
     ]
     # The L1 fit of a Lévy mode counts diffusion as part of E, so it only ever stands in.
     l1 = [
-        Reading(fit.lag, fit.scale, fit.scale_error, bool(remarks(fit)) or quantity(mode) == "E")
+        Reading(
+            fit.lag,
+            fit.scale,
+            fit.scale_error,
+            bool(remarks(fit)) or quantity(mode) == "E",
+            fit.ring_bias,
+        )
         for fit in _least_doubtful([fit for fit in mode.l1 if fit.scale > 0])
     ]
     return _choose(FOURIER, fourier, mode, lags) or _choose(L1, l1, mode, lags)
@@ -64,25 +75,25 @@ def measured_z(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Estimate:
 
 def long_wave_estimate(mode: ModeAnalysis, lags: Sequence[LagAnalysis]) -> Choice | None:
     """A Lévy mode's memory amplitude A, or a diffusive mode's Green-Kubo D(t)."""
-    found = [(fit, fit.ratio, fit.error) for fit in mode.memory]
-    moments = [(one, one.diffusion, one.diffusion_error) for one in mode.second_moments]
+    found = [(fit, fit.ratio, fit.error, 0.0) for fit in mode.memory]  # that fit takes it out
+    moments = [(m, m.diffusion, m.diffusion_error, m.ring_bias) for m in mode.second_moments]
     readings = [
-        Reading(one.lag, value, error, False)
-        for one, value, error in (moments if quantity(mode) == "D" else found)
+        Reading(one.lag, value, error, False, bias)
+        for one, value, error, bias in (moments if quantity(mode) == "D" else found)
         if not remarks(one) and value > 0 and error >= 0
     ]
     return _choose("long waves", readings, mode, lags)
 
 
 def drift(choice: Choice) -> Estimate:
-    """The change from the earlier estimate to the best, over the best."""
+    """The change from the earlier estimate to the best, over the best, without their biases."""
     method, best, earlier = choice
     if earlier is None:
         return Estimate(math.nan, math.nan)
     # Two exponents can share a peak, which pulls them apart. Two scales only move together.
     errors = best.error, earlier.error
     error = sum(errors) if method == WIDTHS else math.hypot(*errors)
-    return Estimate(1 - earlier.value / best.value, error / best.value)
+    return Estimate(1 - earlier.unbiased / best.unbiased, error / best.value)
 
 
 def lever(choice: Choice) -> float:
@@ -100,15 +111,18 @@ def ring_share(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> f
 
 
 def feels_ring(mode: ModeAnalysis, lags: Sequence[LagAnalysis], lag: float) -> bool:
-    """A diffusive peak does not, until it fills the ring."""
-    return mode.prediction.kind != DIFFUSIVE and ring_share(mode, lags, lag) > WIDE
+    """Beyond what the formula for the bias covers. That is exact enough for a diffusive peak."""
+    fixed = lags[0].profiles[0].fixed is not None
+    return fixed and mode.prediction.kind != DIFFUSIVE and ring_share(mode, lags, lag) > WIDE
 
 
 def _exponents(mode: ModeAnalysis) -> list[Reading]:
     peaks = [peak for peak in mode.peaks if peak.width > 0]
     found = spanning_exponents(_least_doubtful(peaks)) or spanning_exponents(peaks)
     found = [z for z in found if not remarks(z)] or found
-    return [Reading(z.last_lag, z.z, z.z_error, bool(remarks(z))) for z in found if z.z > 0]
+    return [
+        Reading(z.last_lag, z.z, z.z_error, bool(remarks(z)), z.ring_bias) for z in found if z.z > 0
+    ]
 
 
 def _least_doubtful(results: list[_Result]) -> list[_Result]:

@@ -21,6 +21,7 @@ def nested(analysis: "Analysis") -> Row:
             "name": run.name,
             "L": run.L,
             "P": run.P,
+            "ensemble": run.ensemble,
             "partial": run.partial,
             "lags": [one.lag for one in analysis.lags],
             "completeness": [one.completeness for one in analysis.lags],

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tlmpi.numerics import usual_numerics
+from tlmpi.physics.ensembles import CANONICAL, missing_moment
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import OK, Profile
 from tlmpi_analysis.jackknife import jackknife_error
@@ -24,8 +26,10 @@ class SecondMoment:
     error: float = math.nan
     diffusion: float = math.nan
     diffusion_error: float = math.nan
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to both
 
 
+@usual_numerics
 def measure_second_moment(profile: Profile) -> SecondMoment:
     """That of `run.second_moment` for this mode, with a status where that would raise."""
     if (waves := arguments.instance("profile", profile, Profile).waves) is None:
@@ -41,7 +45,10 @@ def second_moment_of(waves: LongWaves, block: tuple[int, ...], met: bool) -> Sec
         return SecondMoment(t, f"no value: {reason}", met=met)
     rows = np.mean([second_moment(waves, mode) for mode in block], axis=0)
     value, error = float(rows[0]), float(jackknife_error(rows[0], rows[1:], waves.weights))
-    moment = SecondMoment(t, OK, value=value, error=error)
+    moment = SecondMoment(t, OK, value=value, error=error, ring_bias=0.0)
+    if waves.experiment.ensemble == CANONICAL and value > 0:
+        lacking = np.mean([missing_moment(waves.sizes.fluid, a, t, waves.layout.L) for a in block])
+        moment = replace(moment, ring_bias=value / (value + float(lacking)) - 1)
     return (
         replace(moment, diffusion=value / (2 * t), diffusion_error=error / (2 * t)) if t else moment
     )

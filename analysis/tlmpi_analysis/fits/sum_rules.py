@@ -1,4 +1,4 @@
-"""The run's own checks: the exact mass and first moment of S at fixed particle numbers."""
+"""The run's own checks: the exact mass and first moment of S."""
 
 import math
 from collections import Counter
@@ -10,10 +10,12 @@ import numpy as np
 from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.numerics import usual_numerics
+from tlmpi.physics.ensembles import GRAND
 from tlmpi.physics.model import Model
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import Profile, profiles_of, ring_mass, unrolled
-from tlmpi_analysis.jackknife import jackknife_error
+from tlmpi_analysis.fits.profile import Profile, profiles_of, unrolled
+from tlmpi_analysis.jackknife import effective_groups, jackknife_error
 from tlmpi_analysis.run import Run, StructureFunction
 
 MASS, MOMENT = "mass", "first moment"
@@ -40,6 +42,7 @@ class SumRule:
     groups: int = 0
 
 
+@usual_numerics
 def check_sum_rules(run: Run, lag: float) -> tuple[SumRule, ...]:
     """Both rules for every pair of modes at one lag."""
     s = arguments.instance("run", run, Run).structure_function(arguments.number("lag", lag))
@@ -52,9 +55,12 @@ def sum_rules_of(
     """The sums leave out the bins beyond the light cone, which hold only noise."""
     x, cone = light_cone(s, profiles)
     closed, tiled = not cone.all() or len(x) * s.width < run.L, len(x) * s.width == run.L
-    R, N = run.hydrodynamics.R, run.model.lanes
-    mass = ring_mass(run) * np.eye(N)
-    moment = s.lag * R @ moment_velocity(run.model, run.L) @ R.T if closed else mass * math.nan
+    fluid = run.sizes.fluid
+    mass = run.result.experiment.mass * np.eye(run.model.lanes)
+    moment = mass * math.nan
+    if closed:
+        rate = fluid.J @ fluid.K if run.ensemble == GRAND else moment_velocity(run.model, run.L)
+        moment = s.lag * fluid.R @ rate @ fluid.R.T
     return (
         *_compare(MASS, s, cone | tiled, mass, closed or tiled),
         *_compare(MOMENT, s, cone * x, moment, closed),
@@ -128,7 +134,7 @@ def _compare(
 ) -> list[SumRule]:
     value = s.width * (s.value @ factor)
     error = jackknife_error(value, s.width * (s.replicas @ factor), s.weights)
-    rounding, groups = _ROUNDING * max(1, int(abs(1 * factor).max())), np.count_nonzero(s.weights)
+    rounding, groups = _ROUNDING * max(1, int(abs(1 * factor).max())), effective_groups(s.weights)
     rules = []
     for a, b in np.ndindex(value.shape):
         if not applies:
@@ -143,6 +149,6 @@ def _compare(
         else:
             status = NO_ERROR if math.isnan(noise) else VIOLATED
         rules.append(
-            SumRule(s.lag, name, a, b, status, exact, found, noise, deviation, int(groups))
+            SumRule(s.lag, name, a, b, status, exact, found, noise, deviation, round(groups))
         )
     return rules

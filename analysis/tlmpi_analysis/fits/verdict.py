@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from tlmpi.physics.ensembles import CURE, SLIGHT_BIAS
 from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, SUM_RULE_FACTOR, exponent_name
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits import readings
@@ -16,8 +17,8 @@ def verdicts(analysis: Analysis) -> tuple[Verdict, ...]:
     """One for each of the analysis's modes."""
     found = []
     for mode, verdict in zip(analysis.modes, judge(analysis), strict=True):
-        parts = [_class(mode), _estimate(mode, verdict), _long_waves(analysis, mode)]
-        parts += [_diffusion(mode, verdict), _state(verdict)]
+        parts = [_class(mode), _estimate(mode, verdict), _ring_bias(verdict)]
+        parts += [_long_waves(analysis, mode), _diffusion(mode, verdict), _state(verdict)]
         found.append(replace(verdict, text=" ".join(filter(None, parts))))
     return tuple(found)
 
@@ -66,6 +67,19 @@ def _estimate(mode: ModeAnalysis, verdict: Verdict) -> str:
     return f"{text}. That is {ratio}."
 
 
+def _ring_bias(verdict: Verdict) -> str:
+    if not abs(bias := verdict.ring_bias) >= SLIGHT_BIAS:
+        return ""
+    free = f"{verdict.quantity} = {verdict.value / (1 + bias):.3g}"
+    if verdict.quantity != "z" and math.isfinite(verdict.ratio):
+        free = f"the ratio {verdict.ratio / (1 + bias):.3f}"
+    return (
+        f"Fixed particle numbers {'raise' if bias > 0 else 'lower'} it by about {abs(bias):.1%}"
+        f"{', which is not counted as drift' * math.isfinite(verdict.drift)}: with {CURE}, expect "
+        f"{free}."
+    )
+
+
 def _drift(drift: Estimate, since: float) -> str:
     if math.isnan(drift.error):
         return ""
@@ -78,7 +92,8 @@ def _long_waves(analysis: Analysis, mode: ModeAnalysis) -> str:
         return ""
     value, lag = Estimate(choice.best.value, choice.best.error), _lag(choice.best.lag)
     if mode.prediction.kind != LEVY:
-        return f"The second moment gives the Green-Kubo D(t) = {value} at lag {lag}."
+        low = f", about {-choice.best.bias:.1%} too low" * (choice.best.bias <= -SLIGHT_BIAS)
+        return f"The second moment gives the Green-Kubo D(t) = {value} at lag {lag}{low}."
     drift = _drift(readings.drift(choice), choice.earlier.lag) if choice.earlier else ""
     return f"Long waves give that ratio as the memory's A = {value} at lag {lag}{drift}."
 

@@ -20,6 +20,7 @@ from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.long_waves import COARSE, EQUAL_TIME, KNOT, Layout, kept
 from tlmpi_analysis.scaling.binned import window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
+from tlmpi_analysis.sums import mean_rows
 
 MARGIN = 5.0  # widths beyond the outermost peaks, where S has died out
 RESOLVED = 0.75  # bins in a standard deviation of the narrowest peak, at least
@@ -37,11 +38,11 @@ class LongWaves:
     window_sums: IntArray  # those of S: [group, lane, lane, bin]
     sums: IntArray  # [group, lane, lane, layout.size]
     weights: IntArray  # [group]: its samples
+    numbers: Array  # the rows of `number_moments`
 
     @property
     def mass(self) -> float:
-        """The sum over the ring of a mode's canonically corrected S."""
-        return 1 + 1 / (self.experiment.model.m * self.layout.L - 1)
+        return self.experiment.mass
 
     @property
     def spacing(self) -> float:
@@ -171,27 +172,33 @@ class LongWaves:
             j, sums = layout.first + np.arange(layout.window), self.window_sums
         equal_time = part in EQUAL_TIME
         groups = np.einsum("ij,gijx->gx", np.outer(R[a], R[b]), sums) / (2 if equal_time else 1)
-        samples = np.concatenate([[self.weights.sum()], self.weights.sum() - self.weights])
-        total = groups.sum(axis=0)
-        rows = np.vstack([total, total - groups]) / np.where(samples, samples, np.nan)[:, None]
+        rows = mean_rows(groups, self.weights)
         everywhere, at_zero = self._known_mean(a, b)
         at_zero += equal_time * (a == b) * self.mass * layout.L
         known = everywhere + at_zero * (j % layout.ring == 0)
         return j, (rows - kept(part, known)) / layout.L
 
-    def _known_mean(self, a: int, b: int) -> tuple[float, float]:
-        """What a sample holds at every displacement, and at 0 besides, where S is zero.
+    def _known_mean(self, a: int, b: int) -> tuple[Array, Array]:
+        """What a sample holds at every displacement, and at 0 besides, where S is zero: [row, 1].
 
-        It comes from the rounded centres, and from the fixed particle numbers.
+        It comes from the rounded centres, and from the particle numbers, which no sample changes.
         """
         layout, R = self.layout, self.sizes.fluid.R
         L, ring, width, surplus = layout.L, layout.ring, layout.width, layout.surplus
-        particles, centres = self.experiment.model.particles(L), self.experiment.centres(width)
+        particles, centres = self.experiment.particles, self.experiment.centres(width)
         excess = (width * np.array(particles) - centres * L) / L
-        usual, last = R @ excess, R @ (layout.totals(particles, centres) - ring * excess)
-        canonical = (a == b) * self.mass / L
-        everywhere = ring * usual[a] * usual[b] + usual[a] * last[b] + last[a] * usual[b]
+        # A bin's mean, and what the last has more, are these times (1, the extra particles).
+        usual = np.column_stack([R @ excess, R * width / L])
+        last = np.column_stack(
+            [R @ (layout.totals(particles, centres) - ring * excess), R * surplus / L]
+        )
+
+        def mean(one: Array, other: Array) -> Array:
+            return (self.numbers @ other[b] @ one[a])[:, None]
+
+        conserved = (a == b) * self.mass / L
+        everywhere = ring * mean(usual, usual) + mean(usual, last) + mean(last, usual)
         return (
-            everywhere - canonical * width * (L + surplus),
-            last[a] * last[b] - canonical * surplus**2,
+            everywhere - conserved * width * (L + surplus),
+            mean(last, last) - conserved * surplus**2,
         )

@@ -46,7 +46,7 @@ def spectrum(waves: LongWaves, basis: str, p_max: float) -> Spectrum:
         inverse = np.linalg.inv(waves.sizes.fluid.R)
         rows = np.einsum("ia,jb,gabp->gijp", inverse, inverse, rows, optimize=True)
     error = jackknife_error(rows[0], rows[1:], waves.weights)
-    return Spectrum(rows[0], error, rows[1:], waves.weights, lag=waves.lag, basis=basis, p=p)
+    return Spectrum(rows[0], error, rows[1:], waves.weights.copy(), lag=waves.lag, basis=basis, p=p)
 
 
 def mode_spectrum(waves: LongWaves, mode: int, p_max: float) -> tuple[Array, ComplexArray]:

@@ -9,7 +9,7 @@ from tlmpi_analysis.fits.readings import SCALES
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
 from tlmpi_analysis.report import tables_currents
-from tlmpi_analysis.report.formats import Cell, Table
+from tlmpi_analysis.report.formats import RING_BIAS, Cell, Table, bias_cell
 from tlmpi_analysis.report.long_wave_tables import memory_table, second_moment_table
 from tlmpi_analysis.report.tables import which
 
@@ -88,6 +88,7 @@ def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
         | _scale(mode, fit)
         | _amplitude(mode, fit)
         | {"distance": fit.distance, "from noise": fit.noise_distance, **_extent(fit)}
+        | {"ring bias": bias_cell(fit.ring_bias)}
         for mode in modes
         for fit in mode.l1
         if len(mode.block) == 1
@@ -95,7 +96,7 @@ def _l1(modes: tuple[ModeAnalysis, ...]) -> Table:
     caption = (
         "The scale that minimises the L1 distance to the scaling function, centred on v t, within "
         f"{REACH:g} spreads of the peak. The ratio is to theory's scale. A distance well above "
-        "that from noise means that the shape is not yet the asymptotic one."
+        f"that from noise means that the shape is not yet the asymptotic one. {RING_BIAS}"
     )
     return Table("l1", "L1 fits", caption, rows)
 
@@ -130,6 +131,7 @@ def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
                     "misfit": fit.misfit,
                     "weights": fit.weights,
                     "remarks": remarks(fit),
+                    "ring bias": bias_cell(fit.ring_bias),
                 }
             )
     caption = (
@@ -137,7 +139,7 @@ def _fourier(modes: tuple[ModeAnalysis, ...]) -> Table:
         "tan(πz/2) sgn p) - D t p²), with D of either sign, and for the others the transform of "
         "the scaling function. A mode's first row is the fit asked for, and the others drop its "
         "first lags in turn: their drift is a systematic error, which the stated errors omit. "
-        "The misfit is the rms residual over the rms noise."
+        f"The misfit is the rms residual over the rms noise. {RING_BIAS}"
     )
     return Table("fourier", "Fourier fits, by the first lag used", caption, rows)
 
@@ -169,7 +171,7 @@ def _peaks(modes: tuple[ModeAnalysis, ...]) -> Table:
             for name, expected in predicted._asdict().items():
                 row[name] = Estimate(getattr(peak, name), getattr(peak, f"{name}_error"))
                 row[f"{name} theory"] = round(expected, 12)
-            rows.append(row | _extent(peak))
+            rows.append(row | _extent(peak) | {"ring bias of width": bias_cell(peak.ring_bias)})
     caption = (
         "Measures that assume no scaling function, with the bins' window undone. The velocity is "
         "the maximum's position over the lag. Width and skewness are moments under a Gaussian "
@@ -188,6 +190,7 @@ def _exponents(modes: tuple[ModeAnalysis, ...]) -> Table:
             "z from height": Estimate(z.z_height, z.z_height_error),
             "theory": mode.prediction.z,
             "remarks": remarks(z),
+            "ring bias": bias_cell(z.ring_bias),
         }
         for mode in modes
         for z in mode.exponents

@@ -9,6 +9,8 @@ from tlmpi_analysis.estimate import Estimate
 
 Cell = str | float | Estimate | None
 
+RING_BIAS = "A ring bias is the relative change that fixed particle numbers have made."
+
 
 @dataclass(frozen=True)
 class Table:
@@ -43,6 +45,11 @@ class Table:
         columns = [[key, *(readable(row[key]) for row in self.rows)] for key in self.rows[0]]
         filled = [column for column in columns if any(column[1:])]
         return [list(row) for row in zip(*filled, strict=True)]
+
+
+def bias_cell(bias: float) -> Cell:
+    """Empty where there is none, so that a run with free particle numbers shows no such column."""
+    return round(bias, 4) or None
 
 
 def readable(cell: Cell) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tlmpi.observables.tally import Result
+from tlmpi.physics.ensembles import GRAND
 from tlmpi.plan.source import Source
 
 
@@ -22,7 +23,7 @@ def identity(result: Result) -> str:
         "Model", experiment.model, "densities right left right_coupling left_coupling m"
     )
     grids = (_record("Grid", g, "lag width first bins stride origins") for g in experiment.grids)
-    sizes = _fields(experiment, "L M tau resolution")
+    sizes = _fields(experiment, "L M tau resolution" + " ensemble" * (experiment.ensemble == GRAND))
     described = f"Experiment(model={model}, {sizes}, grids={_list(grids)})"
     text = _list([described, _list(map(_source, result.sources))])
     return hashlib.sha256(text.encode()).hexdigest()

@@ -5,7 +5,7 @@ from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.memory import PHASE
 from tlmpi_analysis.fits.remarks import remarks
 from tlmpi_analysis.fits.results import ModeAnalysis
-from tlmpi_analysis.report.formats import Cell, Table
+from tlmpi_analysis.report.formats import Cell, Table, bias_cell
 from tlmpi_analysis.report.tables import which
 
 
@@ -17,6 +17,7 @@ def second_moment_table(modes: tuple[ModeAnalysis, ...]) -> Table:
             "second moment": Estimate(moment.value, moment.error),
             "D(t)": Estimate(moment.diffusion, moment.diffusion_error),
             "remarks": remarks(moment),
+            "ring bias": bias_cell(moment.ring_bias),
         }
         for mode in modes
         for moment in mode.second_moments

@@ -6,16 +6,18 @@ The folder and each of its files may be a link. The link stays, and its target i
 import hashlib
 import json
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
-from tlmpi.storage.atomic import check_writable, publish
+from tlmpi.storage.atomic import check_writable, publish, unwinding_on_signals
 from tlmpi.storage.paths import target_of
 
 MANIFEST = ".tlmpi-report.json"  # which run the report is of, and the SHA-256 of each of its files
+_ASIDE = ".writing-"
 
 
 def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list[str]:
@@ -59,7 +61,13 @@ def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> N
     own = claim(folder, files, run, overwrite)
     manifest = {"run": run, "files": {name: _digest(content) for name, content in files.items()}}
     files = files | {MANIFEST: json.dumps(manifest, indent=1).encode()}
-    with _writing(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
+    for left in folder.glob(f"{_ASIDE}????????"):  # by a writer that was killed
+        shutil.rmtree(left, ignore_errors=True)
+    with (
+        unwinding_on_signals(),
+        _writing(folder),
+        tempfile.TemporaryDirectory(prefix=_ASIDE, dir=folder) as aside,
+    ):
         for name, content in files.items():
             Path(aside, name).write_bytes(content)
         for name in files:

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from tlmpi.numerics import usual_numerics
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures.sheet import render
 from tlmpi_analysis.fits.comparison import Comparison, compare
@@ -21,6 +22,7 @@ from tlmpi_analysis.run import Run
 PAGE = "index.html"
 
 
+@usual_numerics
 def write_report(
     source: Run | Analysis | Comparison, directory: str | os.PathLike[str], overwrite: bool = False
 ) -> Path:
@@ -29,7 +31,7 @@ def write_report(
     Without `overwrite`, the only files replaced are those of an earlier report of the same runs
     that have not been changed since.
     """
-    folder = arguments.path("directory", directory).expanduser()
+    folder = arguments.path("directory", directory)
     overwrite = arguments.flag("overwrite", overwrite)
     if isinstance(source, Run):
         source = analyse(source)

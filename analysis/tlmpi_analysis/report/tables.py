@@ -9,13 +9,13 @@ from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.comparison import Comparison
 from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
-from tlmpi_analysis.report.formats import Cell, Table
+from tlmpi_analysis.report.formats import RING_BIAS, Cell, Table, bias_cell
 
 
 def parameters(analysis: Analysis) -> Table:
     run, model = analysis.run, analysis.run.model
     values: dict[str, Cell] = {"name": run.name, "L": run.L, "P": run.P, "M": run.M, "m": model.m}
-    values |= {"tau": f"{run.tau:.12g}", "meeting time": run.meeting_time}
+    values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble, "meeting time": run.meeting_time}
     for name in ARRAY_FIELDS:
         values[name] = str(np.array(getattr(model, name)).tolist())
     values["seed"] = ", ".join(map(str, run.result.seeds))
@@ -70,11 +70,12 @@ def _verdicts(analysis: Analysis) -> Table:
                 "drift": Estimate(verdict.drift, verdict.drift_error),
                 "since lag": verdict.earlier_lag,
                 "state": verdict.state,
+                "ring bias": bias_cell(verdict.ring_bias),
             }
         )
     caption = (
         "The drift is the estimate's change since the earlier lag, over the estimate. The lag of a "
-        "Fourier fit is its first."
+        f"Fourier fit is its first. {RING_BIAS}"
     )
     return Table("verdicts", "The verdicts in numbers", caption, rows)
 
@@ -118,8 +119,5 @@ def sum_rules(analysis: Analysis) -> Table:
         }
         for rule in analysis.sum_rules
     ]
-    caption = (
-        "Sums of S[a][b] and of x S[a][b] over the light cone, beside their exact values at fixed "
-        "particle numbers."
-    )
+    caption = "Sums of S[a][b] and of x S[a][b] over the light cone, beside their exact values."
     return Table("sum_rules", "Sum rules", caption, rows)

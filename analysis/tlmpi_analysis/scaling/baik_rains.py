@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import airy
 
 from tlmpi.arrays import Array
+from tlmpi.numerics import usual_numerics
 from tlmpi_analysis.scaling.points import real_numbers
 
 # From Prähofer and Spohn's table (cond-mat/0212519). The mean is 0.
@@ -20,6 +21,7 @@ VARIANCE, SKEWNESS, KURTOSIS = 1.15039448, 0.35941169, 0.28915702
 _UNDERFLOW = 200.0  # Ai is 0 in floating point well before this
 
 
+@usual_numerics
 def baik_rains(x: ArrayLike) -> Array:
     """The Baik-Rains probability density, in the shape of x. The heavier tail is the right one.
 

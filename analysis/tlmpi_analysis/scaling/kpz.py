@@ -17,9 +17,11 @@ from numpy.polynomial.chebyshev import chebval
 from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array
+from tlmpi.numerics import usual_numerics
 from tlmpi_analysis.scaling.points import real_numbers
 
 
+@usual_numerics
 def prahofer_spohn(x: ArrayLike) -> Array:
     """f(x), in the shape of x. It is never negative, and exactly 0 from |x| = 4.5 on."""
     reach, coefficients = _cosine_series()

@@ -21,6 +21,7 @@ from scipy.special import jv
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.numerics import usual_numerics
 from tlmpi_analysis.arguments import refusal
 from tlmpi_analysis.scaling.points import real_numbers
 
@@ -63,6 +64,7 @@ def levy_transform(
     return np.exp(-stable - np.asarray(diffusion, dtype=float) * p**2)
 
 
+@usual_numerics
 def levy_density(
     x: ArrayLike,
     scale: float = 1.0,

@@ -1,17 +1,15 @@
 """The argument of a scaling function."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, number_array
+from tlmpi.errors import TlmpiError
 from tlmpi_analysis.arguments import refusal
 
 
 def real_numbers(name: str, value: ArrayLike) -> Array:
     """As floats. NumPy alone would take None for NaN, and drop an imaginary part."""
     try:
-        if value is not None and np.asarray(value).dtype.kind in "biufO":
-            return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise refusal(name, value, "real numbers")
+        return number_array(name, value).astype(float)
+    except TlmpiError:
+        raise refusal(name, value, "real numbers, with no mask") from None

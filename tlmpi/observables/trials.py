@@ -1,0 +1,69 @@
+"""The configurations on which an observable's answers make its fingerprint.
+
+They are part of the file format: a change here would refuse every stored run. So they come from
+integer arithmetic alone, and from no library's random numbers.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tlmpi.physics.ensembles import GRAND
+from tlmpi.plan.experiment import Experiment
+
+_FEWEST, _MOST = 12, 240  # pairs: a short ring needs more to show as many patterns
+_SITES = 2**16  # of all lanes, in all pairs together or else in one
+
+
+def trial_pairs(experiment: Experiment) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Earlier and later n[configuration, lane, site], a few at a time.
+
+    They have particle numbers that the run could have, and are otherwise as varied as can be:
+    random, clumped at every scale, packed and evenly spread; with lanes alike and unlike; and later
+    the same, moved, slightly changed or unrelated.
+    """
+    at_once = min(_MOST, max(1, _SITES // (experiment.model.lanes * experiment.L)))
+    for first in range(0, max(_FEWEST, at_once), at_once):
+        pairs = [_pair(experiment, number) for number in range(first, first + at_once)]
+        yield np.array([earlier for earlier, _ in pairs]), np.array([later for _, later in pairs])
+
+
+def _pair(experiment: Experiment, number: int) -> tuple[np.ndarray, np.ndarray]:
+    L, m = experiment.L, experiment.model.m
+    earlier, later = np.empty((2, experiment.model.lanes, L), np.int32)
+    for lane, particles in enumerate(experiment.particles):
+        if experiment.ensemble == GRAND:
+            particles += (0, -particles // 2, (m * L - particles) // 2)[(number // 2 + lane) % 3]
+        salt = 8 * (number + _MOST * lane * (number % 7 != 3))
+        ranks = _ranks(L, m, particles, number % 6, salt)
+        earlier[lane] = _filled(ranks, particles, m)
+        if (change := number % 5) == 0:
+            later[lane] = _filled(ranks + _noise(np.arange(m * L), salt + 2) // 4, particles, m)
+        elif change == 1:
+            later[lane] = _filled(_ranks(L, m, particles, number // 5 % 6, salt + 4), particles, m)
+        else:
+            later[lane] = np.roll(earlier[lane], (0, 1, -(1 + number) * L // 41)[change - 2])
+    return earlier, later
+
+
+def _ranks(L: int, m: int, particles: int, kind: int, salt: int) -> np.ndarray:
+    """The lower a cell's rank, the sooner it is filled."""
+    cells = np.arange(m * L)
+    if kind == 5:
+        return cells * particles % (m * L)
+    clump, strength = ((1, 0), (3, 2), (24, 3), (1 + L // 8, 1), (1 + L // 2, 512))[kind]
+    return _noise(cells, salt) + strength * _noise(cells // (m * clump), salt + 1)
+
+
+def _filled(ranks: np.ndarray, particles: int, m: int) -> np.ndarray:
+    distinct = ranks * len(ranks) + np.arange(len(ranks))
+    highest = np.partition(distinct, particles - 1)[particles - 1] if particles else -1
+    return (distinct <= highest).reshape(-1, m).sum(axis=1)
+
+
+def _noise(numbers: np.ndarray, salt: int) -> np.ndarray:
+    """20 bits of the SplitMix64 hash (Steele, Lea and Flood, 2014) of each number."""
+    x = (numbers.astype(np.uint64) + np.uint64((salt + 1) << 36)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = (x ^ x >> np.uint64(shift)) * np.uint64(factor)
+    return (x >> np.uint64(44)).astype(np.int64)
