@@ -14,7 +14,7 @@ from tlmpi import Model, _dynamics, paper_model, team
 from tlmpi.batch import kernel_paths
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import moves_of, paired_event_rate, paired_moves_of
-from tlmpi.plan.independence import velocities_by_move
+from tlmpi.plan.excess import velocities_by_move
 from tlmpi.plan.schedule import stops
 
 EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)

@@ -40,7 +40,8 @@ def assert_ready_to_run(config):
     """Exact densities, exact zeros, peaks that have parted and not met, and minutes of work."""
     model, run, plan = config.model, config.run, make_plan(config)
     found = theory(model, run.L, zero=1e-9)
-    assert not plan.further and all("as slow as" in said for said in cautions(plan))
+    said = [one for one in cautions(plan) if run.ensemble == "grand" or "fixed particle" not in one]
+    assert not plan.further and all("as slow as" in one for one in said)
     assert not found.warnings
     assert names(found) == names(theory(model))
     assert all(round(density, 3) == density for density in model.densities)

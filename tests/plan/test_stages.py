@@ -79,7 +79,7 @@ def test_each_lag_has_one_stage_whose_groups_keep_the_rules(model, P, lags, rank
         assert one.source.groups >= FEWEST_GROUPS
         for lag in filter(None, one.experiment.lags if one.source.parts > 1 else ()):
             clocks = rules.single if lag < one.source.paired_from else rules.paired
-            assert one.source.batch <= rules.widest(lag, clocks, rules.likeness)
+            assert one.source.batch <= rules.widest(lag, clocks)
     spans = sorted(task.span for hand in deal(plan, ranks) for task in hand)
     assert sum(stop - first for first, stop in spans) == sum(one.P for one in plan.sources)
     assert all(a[1] <= b[0] for a, b in pairwise(spans))

@@ -18,7 +18,6 @@ from tlmpi.plan.grids import choose_grids
 from tlmpi.plan.independence import (
     FEWEST_GROUPS,
     SITES_PER_CONFIGURATION,
-    TICKS_PER_CONFIGURATION,
     Sharing,
 )
 
@@ -27,6 +26,7 @@ DOUBLINGS = (5, 4)  # from the shortest lag to the longest: the first that the e
 APART = 3  # neighbouring peaks are this many times the sum of their widths apart
 MARGIN = 30  # widths of free ring behind the peaks, for the Lévy tails
 DURATIONS = (3, 8)  # the least and the most that a run lasts, in units of its longest lag
+FIRST_LAG = 1.5 * FULL_BATCH  # ticks: the shortest that is tried
 ORIGINS_IN_A_LAG = 16  # the longest
 
 
@@ -57,7 +57,7 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
         return plan.source.batch, min(APART, _distance(found, plan.experiment.lags[-1]))
 
     tick = model.lanes * model.m / rate
-    ladder = _round_numbers(TICKS_PER_CONFIGURATION * FULL_BATCH * tick)
+    ladder = _round_numbers(FIRST_LAG * tick)
     first = next(ladder)
     later = itertools.takewhile(lambda lag: affordable(lag * 2 ** DOUBLINGS[-1]), ladder)
     plan = max(map(plan_from, (first, *later)), key=merit)

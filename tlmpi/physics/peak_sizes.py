@@ -70,12 +70,14 @@ class PeakSizes:
         """About half the full width at half maximum of each peak."""
         return np.hypot(self._anomalous(t), self._diffusive(t))
 
+    def deviations(self, t: float) -> Array:
+        """The standard deviation of each peak; a Lévy scale stands in for one."""
+        factors = [PS_DEVIATION if mode.kind == KPZ else 1 for mode in self.modes] or 1
+        return np.hypot(self._anomalous(t) * factors, self._diffusive(t))
+
     def narrowest(self, t: float) -> float:
-        """Two standard deviations of the narrowest peak; a Lévy scale stands in for one."""
-        deviations = self._anomalous(t) * (
-            [PS_DEVIATION if m.kind == KPZ else 1 for m in self.modes] or 1
-        )
-        return 2 * float(np.hypot(deviations, self._diffusive(t)).min())
+        """Two standard deviations of the narrowest peak."""
+        return 2 * float(self.deviations(t).min())
 
     def widest(self, t: float) -> float:
         """A bound on the width of any peak."""

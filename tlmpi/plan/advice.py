@@ -1,6 +1,7 @@
 """Settings that make a run much slower than it need be, each with its cheaper choice."""
 
 import contextlib
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,12 @@ from tlmpi.config.schema import Config, RunSettings
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.effort import run_effort
+from tlmpi.plan.excess import Clocks
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import SITES_PER_CONFIGURATION
 from tlmpi.plan.planner import make_plan
 
-COSTLY = 1.5  # times the effort of the cheaper choice
+COSTLY = 1.5  # times the time of the cheaper choice, to the same error
 SHORT_RUN = 2e9  # an effort that is not worth a word
 SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
@@ -21,28 +23,35 @@ SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     """`share_left` is of the work, where batch is "auto" and the plan may be an earlier run's."""
     experiment, source = plan.experiment, plan.source
-    if (effort := run_effort(experiment, plan.sources)) < SHORT_RUN:
+    if run_effort(experiment, plan.sources) < SHORT_RUN:
         return []
     run = RunSettings(
         experiment.L, source.P, experiment.M, experiment.tau, experiment.lags, source.seed,
         experiment.resolution, None, (), experiment.ensemble,
     )  # fmt: skip
 
-    def effort_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> float:
+    def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
         with contextlib.suppress(TlmpiError):
-            other = make_plan(
-                Config(experiment.model, replace(run, **changes), "", ""), 1, whole_batches
-            )
-            return run_effort(other.experiment, other.sources)
-        return effort
+            config = Config(experiment.model, replace(run, **changes), "", "")
+            return make_plan(config, 1, whole_batches)
+        return plan
 
-    automatic = effort_with()
-    found = [(effort / automatic, f"batch = {source.batch}", 'batch = "auto"')]
+    def slowness(one: Plan, other: Plan) -> float:
+        """The time to a given error, at the lag where `other` gains the least."""
+        mine, theirs = _worths(one, clocks), _worths(other, clocks)
+        gain = min(theirs[lag] / mine[lag] for lag in theirs)
+        efforts = (run_effort(each.experiment, each.sources) for each in (one, other))
+        return gain * operator.truediv(*efforts)
+
+    clocks = Clocks(experiment.model, experiment.L, experiment.peak_sizes(), paired=False)
+    automatic = plan_with()
+    factor = slowness(plan, automatic)
+    found = [(factor, f"batch = {source.batch}", 'batch = "auto"')]
     if share_left is not None:
         kept = "keeping the batches that it began with"
-        found = [(share_left * effort / automatic, kept, "a new one, with another seed, to merge")]
+        found = [(share_left * factor, kept, "a new one, with another seed, to merge")]
     found += [
-        (automatic / effort_with(**changes), setting, cheaper)
+        (slowness(automatic, plan_with(**changes)), setting, cheaper)
         for setting, cheaper, changes in _alternatives(plan)
     ]
     return [
@@ -50,6 +59,14 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
         for factor, setting, cheaper in found
         if factor > COSTLY
     ]
+
+
+def _worths(plan: Plan, clocks: Clocks) -> dict[float, float]:
+    return {
+        lag: clocks.worth(lag, min(stage.source.batch, stage.source.P))
+        for stage in plan.stages
+        for lag in stage.experiment.lags
+    }
 
 
 def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:

@@ -3,6 +3,9 @@
 Short lags need narrow batches, and long lags are fastest in wide ones. So the longest lags make up
 stage 0, with the origins that the config asks for, and shorter ones may get stages of their own.
 There each sample is a configuration drawn afresh, which lives only for that stage's longest lag.
+
+A batch that is wider for its lag gives samples that are worth less. So no stage shares its clocks
+more widely than the run in one stage would, unless its configurations stay independent.
 """
 
 import math
@@ -40,7 +43,7 @@ def choose_stages(
     best: Stages = (rules.source(P, experiment.grids, seed, batch),)
     if batch is not None or run_effort(experiment, best) < LEAST_SAVING:
         return best
-    options = _Options(experiment, rules, P, seed, longest or experiment.grids[-1])
+    options = _Options(experiment, rules, best[0], longest or experiment.grids[-1])
 
     def effort(stages: Stages, block: int = WIDEST_BATCH) -> float:
         return run_effort(experiment, stages, block)
@@ -74,15 +77,12 @@ def with_origins(experiment: Experiment, sources: Stages, P: int) -> Experiment:
 
 class _Options:
     def __init__(
-        self, experiment: Experiment, rules: Sharing, P: int, seed: int, longest: Grid
+        self, experiment: Experiment, rules: Sharing, plain: Source, longest: Grid
     ) -> None:
-        self.experiment, self.rules, self.P, self.seed, self.longest = (
-            experiment,
-            rules,
-            P,
-            seed,
-            longest,
-        )
+        """`plain` is the source that would measure all lags."""
+        self.experiment, self.rules, self.longest = experiment, rules, longest
+        P, seed = self.P, self.seed = plain.P, plain.seed
+        self.shared = plain.batch if plain.parts == 1 else 0
         self.grids = grids = experiment.grids
         self._longest_alone = rules.source(P, [longest], seed, None)
         self.holds_longest = grids[-1].lag >= longest.lag
@@ -105,7 +105,7 @@ class _Options:
             yield self.below(len(self.grids), thinned)
         for cut in self.cuts:
             grids = self.grids[cut:]
-            source = self.rules.source(self.P, grids, self.seed, None, most)
+            source = self.rules.source(self.P, grids, self.seed, None, most, self.shared)
             grids = tuple(map(self._thinned, grids)) if thinned else grids
             yield self._listing(source, grids), *self.below(cut, thinned)
 
@@ -124,7 +124,8 @@ class _Options:
         if origins < 1:
             P = min(P, max(FEWEST_SAMPLES, FEWEST_GROUPS * math.ceil(origins * P / FEWEST_GROUPS)))
         grids = tuple(replace(grid, stride=1, origins=1) for grid in grids)
-        return self._listing(self.rules.source(P, grids, self.seed, None), grids)
+        source = self.rules.source(P, grids, self.seed, None, shared=self.shared)
+        return self._listing(source, grids)
 
     def _thinned(self, grid: Grid) -> Grid:
         if (needed := math.ceil(self._needed(grid))) == grid.origins:
@@ -146,7 +147,9 @@ class _Options:
         span = (longest.origins - 1) * longest.stride * experiment.tau
         independent = min(longest.origins, 1 + ORIGINS_IN_A_LAG * span / longest.lag)
         narrower = (1 + peaks.narrowest(grid.lag)) / (1 + peaks.narrowest(longest.lag))
-        return min(grid.origins, float(f"{independent * narrower:.2g}"))  # the same on any machine
+        worth = self.rules.single.worth(grid.lag, self.shared or 1)
+        needed = float(f"{independent * narrower / worth:.2g}")  # the same on any machine
+        return min(grid.origins, needed)
 
     def _listing(self, source: Source, grids: tuple[Grid, ...]) -> Source:
         if grids == self.grids:

@@ -84,9 +84,11 @@ def test_bad_requests_are_refused(synthetic):
 def test_a_file_without_equal_time_sums_gives_the_fit_that_it_always_gave():
     run = load(Path(__file__).parents[3] / "docs" / "paper" / "example2.h5")
     fit = fit_fourier(heat(run), run.theory())
-    of_version_0_2 = (0.87099995, -0.082548005, 0.0046020168)
+    of_version_0_2 = (0.87099995, -0.082548005)
     assert not fit.long_waves and (fit.first_lag, fit.last_lag) == (5000, 233000)
-    assert (fit.ratio, fit.diffusion, fit.error) == pytest.approx(of_version_0_2, rel=1e-6)
+    assert (fit.ratio, fit.diffusion) == pytest.approx(of_version_0_2, rel=1e-6)
+    # One of its 16 groups is smaller, and version 0.2 weighed that one's scatter otherwise.
+    assert fit.error == pytest.approx(0.0046020168, rel=0.01)
 
 
 def peaks(diffusion):

@@ -1,0 +1,110 @@
+"""What shared clocks add to the variance of a batch's mean, beyond what its parts can show.
+
+With an excess E, errors from the parts of one batch are 1 / sqrt(1 + E) of the scatter. Two kinds
+of quantity have by far the most: the size of a peak's long waves, and its position. The forms below
+follow from how configurations draw together between shifts. Their constants bound what
+benchmarks/shared_clocks.py measures, for a wide range of models, lags and shifts.
+"""
+
+import math
+
+import numpy as np
+
+from tlmpi.arrays import Array
+from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.hydrodynamics import Hydrodynamics, current_derivatives
+from tlmpi.physics.model import Model
+from tlmpi.physics.moves import Catalyst, Gate, Move, moves_of, paired_moves_of
+from tlmpi.physics.peak_sizes import PeakSizes
+
+# Each shift parts only half of the pairs, so two configurations stay together for a few gaps.
+TOGETHER = 4
+MERGING = 2.0  # one-way attempts on a bond that make two configurations half alike
+MERGED, GRAINY, WANDERING, CLUMPING = 2.4, 1.8, 0.17, 3.6  # the weights of the terms
+OWN_NOISE = 5.8  # one configuration's variance of a peak's position, over deviation^3 / L
+HEIGHT = 0.05  # the correlation of two configurations' S at the shortest lags
+
+
+class Clocks:
+    """The events of single or of paired hops, which all of a batch share."""
+
+    def __init__(self, model: Model, L: int, sizes: PeakSizes, paired: bool) -> None:
+        moves, bonds = (paired_moves_of(model), 2) if paired else (moves_of(model), 1)
+        rates, fluid = np.array([move.rate for move in moves]) / bonds, sizes.fluid
+        self.tick = model.lanes * model.m / sum(rates.tolist())
+        self._L, self._sizes = L, sizes
+        # The count of each move fluctuates, and moves a peak by sqrt(shaking t / L).
+        self._shaking = velocities_by_move(model, fluid, moves).T ** 2 @ (1 / rates)
+        # A move that swaps two cells keeps two configurations as unlike as they were.
+        one_way = rates * [move.right != move.left for move in moves]
+        self._one_way = np.bincount([move.lane for move in moves], one_way).max() / model.m
+        lanes, weights = _likeness(model), fluid.R**2 * np.diag(fluid.K)
+        self._likeness = weights @ lanes
+        # Catalysts make new differences, which limits how alike the currents of a mode become. A
+        # lane without any keeps its share of that, however it is mixed with others.
+        limit = np.maximum(self._likeness**7, (weights @ lanes**10) ** 2)
+        self._most_alike = np.minimum(1.0, bonds * limit)
+
+    def excess(self, lag: float, gap: float, batch: int) -> tuple[float, float]:
+        """Of long waves and of positions, for the worst mode, with shifts `gap` apart."""
+        while lag > self.tick and self._sizes.deviations(lag).max() > self._L / 4:
+            lag /= 2  # the ring has forgotten the earlier shifts
+        deviations, together = self._sizes.deviations(lag), min(lag, TOGETHER * gap)
+        sizes, shifts = 1 + deviations, lag / gap
+        merged = self._one_way * gap / (self._one_way * gap + MERGING)
+
+        # Between shifts all see the same noise in their currents, as far as they have merged. That
+        # counts for less in a peak that spreads faster than by diffusion.
+        slower = np.divide(self._sizes.deviations(together), np.maximum(deviations, 1e-150)) ** 2
+        common = merged * self._most_alike * np.minimum(1, slower * lag / together) ** 2
+        waves = (MERGED * common + GRAINY / sizes) / shifts
+
+        # A moving peak rides on the local counts of events, and any peak on the merged currents.
+        own = OWN_NOISE * sizes / (lag / sizes / sizes)  # in this order, for an absurd lag
+        riding = self._sizes.fluid.velocities**2 * math.sqrt(gap * self.tick) / own
+        wandering = WANDERING * np.sqrt(merged * self._likeness) / shifts
+        position = np.hypot(CLUMPING * self._likeness**2 * riding, wandering)
+
+        # Configurations of different slabs are parted by every shift. No shift undoes the shaking.
+        fellows = min(batch, (batch + FULL_BATCH) / 2)
+        position = fellows * position + batch * self._shaking / own
+        return fellows * float(waves.max()), float(position.max())
+
+    def worth(self, lag: float, batch: int) -> float:
+        """The share of an independent sample that a configuration of such a batch gives to S."""
+        return 1 / (1 + (batch - 1) * HEIGHT / (1 + lag / self.tick)) if lag else 1.0
+
+
+def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) -> Array:
+    """[move, mode]: what each move gives to the velocity of each mode."""
+    rho, m = np.array(model.densities), model.m
+    drift, g = np.zeros((len(moves), model.lanes)), np.zeros((len(moves), model.lanes, model.lanes))
+    for k, move in enumerate(moves):
+        for gate, rate in ((move.right, move.rate / m), (move.left, -move.rate / m)):
+            if isinstance(gate, Catalyst):
+                drift[k, move.lane] += rate * gate.must_be_empty
+                g[k, move.lane, gate.lane] += (-rate if gate.must_be_empty else rate) / m
+            else:
+                drift[k, move.lane] += rate * gate
+    J = current_derivatives(np.broadcast_to(rho, drift.shape), drift + g @ rho, g, m)[0]
+    return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
+
+
+def _likeness(model: Model) -> Array:
+    """For each lane, the chance that a gate which is open in one configuration is so in another.
+
+    A catalyst on the lane itself does not part them: it merges as the lane does.
+    """
+
+    def chance(gate: Gate) -> float:
+        if not isinstance(gate, Catalyst):
+            return gate
+        return abs(gate.must_be_empty - model.densities[gate.lane] / model.m)
+
+    one, both = np.zeros((2, model.lanes))
+    for move in moves_of(model):
+        for gate in (move.right, move.left):
+            foreign = isinstance(gate, Catalyst) and gate.lane != move.lane
+            one[move.lane] += move.rate * chance(gate)
+            both[move.lane] += move.rate * chance(gate) ** (1 + foreign)
+    return both / np.where(one > 0, one, 1.0)
