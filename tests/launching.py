@@ -35,9 +35,24 @@ def sets(settings):
     return [f"--set={key}={value}" for key, value in settings.items()]
 
 
-def start(*words, ranks=None, patch="", env=None, python=None, **options):
-    """`python -m tlmpi WORDS`. `patch` is Python that every rank runs first, to plant a fault."""
-    launcher = [shutil.which("mpirun", path=ENVIRONMENT["PATH"]), "-n", str(ranks)] if ranks else []
+def mpirun():
+    return shutil.which("mpirun", path=ENVIRONMENT["PATH"])
+
+
+@cache
+def is_hydra():
+    return "MPI_LOCALNRANKS" in subprocess.check_output(
+        [mpirun(), "-n", "1", "env"], env=ENVIRONMENT, stdin=subprocess.DEVNULL, text=True
+    )
+
+
+def start(*words, ranks=None, flags=(), shell=None, patch="", env=None, python=None, **options):
+    """`python -m tlmpi WORDS`. `patch` is Python that every rank runs first, to plant a fault.
+
+    `flags` go to mpirun. `shell` is a wrapper script, in which "$@" is the command.
+    """
+    launcher = [mpirun(), *flags, "-n", str(ranks)] if ranks else []
+    launcher += ["bash", "-c", shell, "wrapper"] if shell else []
     program = f"{patch}\nimport runpy; runpy.run_module('tlmpi', run_name='__main__')"
     python = [sys.executable, *(python or (["-c", program] if patch else ["-m", "tlmpi"]))]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}

@@ -137,19 +137,19 @@ def test_waiting_ranks_do_not_burn_a_core(output):
     assert len(after) == 3 and sum(after) - sum(before) < 0.4
 
 
-@pytest.mark.parametrize(("cores", "call"), [(3, "Reduce"), (2, "Ireduce")])
-def test_a_reduction_goes_in_pieces_and_blocks_only_where_each_rank_has_a_core(output, cores, call):
+@pytest.mark.parametrize("cores", [3, 2])
+def test_a_reduction_goes_in_pieces_and_blocks_only_where_each_rank_has_a_core(output, cores):
     patch = f"""
 import tlmpi.cluster.mpi as p
 p.PIECE, p.my_cores = 1001, lambda: frozenset(range({cores}))
 class Limited:
     def __init__(self, real): self.real = real
     def __getattr__(self, name):
-        assert name not in ("Reduce", "Ireduce")
-        return getattr(self.real, name)
-    def {call}(self, sent, received, **rest):
-        assert (sent if received is None else received).size <= 1001
-        return self.real.{call}(sent, received, **rest)
+        def checked(sent, received, op, root):
+            assert (sent if received is None else received).size <= 1001
+            assert (name == "Reduce") == ({cores} == 3 and root == 0)
+            return getattr(self.real, name)(sent, received, op, root)
+        return checked if name in ("Reduce", "Ireduce") else getattr(self.real, name)
 reduce = p.World.reduce
 def limited(self, *rest):
     real, self.communicator = self.communicator, Limited(self.communicator)

@@ -139,10 +139,13 @@ class World:
         for start in range(0, flat.size if self.size > 1 else 0, PIECE):
             piece = flat[start : start + PIECE]
             buffers = (self.mpi.IN_PLACE, piece) if self.rank == root else (piece, None)
+            options = {"op": self.mpi.SUM, "root": root}
             if min(self.core_shares) < 1:  # MPI_Reduce spins, and would starve the rank it awaits
-                self._wait(self.communicator.Ireduce(*buffers, op=self.mpi.SUM, root=root), 1e-3)
+                self._wait(self.communicator.Ireduce(*buffers, **options), 1e-3)
+            elif root:  # there, MPI_Reduce of MPICH 3.4 to 4.1 crashes or adds stray memory
+                self.communicator.Ireduce(*buffers, **options).Wait()
             else:
-                self.communicator.Reduce(*buffers, op=self.mpi.SUM, root=root)
+                self.communicator.Reduce(*buffers, **options)
 
     def poll(self, values: list[float]) -> Array | None:
         """Offer values to a running series of maxima over the ranks, without waiting.

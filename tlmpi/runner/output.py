@@ -93,10 +93,10 @@ class Output:
         return "the ranks write together, with parallel HDF5 (mpio)"
 
     def write(self, world: World, result: Result, claim: Claim) -> None:
-        """Collective. Add up the ranks' results, write the total, and clear the checkpoints."""
-        mine = reduce.reduce_sums(world, result, self.together)
+        """Collective. Add up the ranks' results, write the proved total, and clear the checkpoints."""
+        reduced = reduce.reduce_sums(world, result, self.together)
         reduce.write_sums(
-            world, result, mine, self.path, self.folder, claim.replaces, self.together
+            world, result, reduced, self.path, self.folder, claim.replaces, self.together
         )
         world.from_root(lambda: checkpoints.remove_all(self.folder))
 

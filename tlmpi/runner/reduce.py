@@ -1,6 +1,7 @@
 """From every rank's sums to the result file."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,22 @@ import numpy as np
 from tlmpi.cluster.mpi import World
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result, Tally
+from tlmpi.runner.checksum import linear_checksum, of_total
 from tlmpi.storage import hdf5
 from tlmpi.storage.atomic import NO_SPACE, draft_of, identity, publish, writing
 
 
-def reduce_sums(world: World, result: Result, together: bool = False) -> range:
-    """Add up the ranks' tallies in place. Return the lags whose totals this rank now has."""
+@dataclass(frozen=True)
+class Reduced:
+    mine: range  # the lags whose totals this rank has
+    checksum: int  # that the totals must have, by the ranks' own tallies
+
+
+def reduce_sums(world: World, result: Result, together: bool = False) -> Reduced:
+    """Add up the ranks' tallies in place."""
     tally, writers = result.tally, world.size if together else 1
-    world.barrier()
+    # Gathered and not reduced: a faulty reduction must not vouch for itself.
+    checksum = of_total(world.from_all(lambda: linear_checksum(tally)))
     for lag in range(len(tally.sums)):
         for sums in tally.arrays(lag).values():
             world.reduce(sums, lag % writers)
@@ -26,32 +35,33 @@ def reduce_sums(world: World, result: Result, together: bool = False) -> range:
         counts[:-1].reshape(tally.samples.shape),
         int(counts[-1]) / 1e6,
     )
-    return range(world.rank if world.rank < writers else len(tally.sums), len(tally.sums), writers)
+    lags = len(tally.sums)
+    return Reduced(range(world.rank if world.rank < writers else lags, lags, writers), checksum)
 
 
 def write_sums(
     world: World,
     result: Result,
-    mine: range,
+    reduced: Reduced,
     output: Path,
     folder: Path,
     replaces: tuple[int, int] | None,
     together: bool = False,
 ) -> None:
-    """Write a draft in `folder`, read it back, and only then give it the name `output`."""
-    if any(share != 1 for share in result.completeness()):
-        raise RuntimeError(f"the samples do not add up to the plan: {result.completeness()}")
+    """Write a draft in `folder`, prove what it holds, and only then give it the name `output`."""
     draft = world.from_root(lambda: draft_of(Path("result"), folder))
-    written = together and _write_together(world, result, mine, draft, output)
-    if together and not written:
-        _gather(world, result.tally, mine)
+    found = _write_together(world, result, reduced.mine, draft, output) if together else None
+    if together and found is None:
+        _gather(world, result.tally, reduced.mine)
 
     def finish() -> None:
         with writing(output, draft):
-            if not written:
-                draft.unlink(missing_ok=True)  # other nodes may still cache parts of that file
-                hdf5.write_result(draft, result)
-                hdf5.read_result(draft)
+            if (_write_alone(result, draft) if found is None else found) != reduced.checksum:
+                raise TlmpiError(_wrong_total(world, output, folder))
+            if any(share != 1 for share in result.completeness()):
+                raise RuntimeError(
+                    f"the samples do not add up to the plan: {result.completeness()}"
+                )
             if identity(output) != replaces:
                 raise TlmpiError(
                     f"{output} appeared or changed during the run, and will not be replaced; move "
@@ -62,8 +72,32 @@ def write_sums(
     world.from_root(finish)
 
 
-def _write_together(world: World, result: Result, mine: range, draft: Path, output: Path) -> bool:
-    """Return whether it reads back whole: where nodes cache a file, their writes can collide."""
+def _wrong_total(world: World, output: Path, folder: Path) -> str:
+    cause, way = "this machine's memory or disk", "again"
+    if world.size > 1:
+        cause, way = f"the MPI library ({world.library})", "on one process"
+    return (
+        f"the totals that were read back differ from the sums that the ranks held, so {output} was "
+        f"not written. Most likely {cause} is at fault. All work is kept in {folder}; give the "
+        f"same command {way}, which only writes the file"
+    )
+
+
+def _checksum_of(draft: Path) -> int:
+    return linear_checksum(hdf5.read_result(draft).tally)
+
+
+def _write_alone(result: Result, draft: Path) -> int:
+    """Return the checksum of what reads back."""
+    draft.unlink(missing_ok=True)  # other nodes may still cache parts of that file
+    hdf5.write_result(draft, result)
+    return _checksum_of(draft)
+
+
+def _write_together(
+    world: World, result: Result, mine: range, draft: Path, output: Path
+) -> int | None:
+    """The same, or None if it is damaged: where nodes cache a file, their writes can collide."""
     tally = result.tally
     checksums = np.zeros(len(tally.sums), np.int64)
     checksums[mine] = list(map(tally.checksum, mine))
@@ -75,14 +109,13 @@ def _write_together(world: World, result: Result, mine: range, draft: Path, outp
         hdf5.write_result_together(draft, result, mine, everyone, world.communicator)
     world.barrier()
 
-    def is_whole() -> bool:
+    def read_back() -> int | None:
         try:
-            hdf5.read_result(draft)
+            return _checksum_of(draft)
         except TlmpiError:
-            return False
-        return True
+            return None
 
-    return world.from_root(is_whole)
+    return world.from_root(read_back)
 
 
 def _gather(world: World, tally: Tally, mine: range) -> None:
