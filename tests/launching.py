@@ -65,11 +65,11 @@ def start(*words, ranks=None, flags=(), shell=None, patch="", env=None, python=N
     )
 
 
-def script(text, folder, ranks=None, **options):
-    """Run a user's Python script in `folder`. Returns (exit status, all output)."""
+def script(text, folder, ranks=None, before=(), timeout=180, **options):
+    """Run a user's Python script in `folder`, with words `before` its name. See `finish`."""
     file = Path(folder, "script.py")
     file.write_text(textwrap.dedent(text))
-    return finish(start(ranks=ranks, python=[file], cwd=folder, **options))
+    return finish(start(ranks=ranks, python=[*before, file], cwd=folder, **options), timeout)
 
 
 def finish(process, timeout=180):

@@ -50,9 +50,10 @@ def test_sums_reach_every_writer_on_one_node_and_on_two(output, hosts):
         pytest.skip("only MPICH's mpirun makes two nodes of one machine")
     ranks = sum(int(host[-1]) for host in hosts.split(","))
     flags = ["-launcher", "fork", "-hosts", hosts]
-    status, text = run(output, ranks=ranks, flags=flags, patch=CORES)
+    two_writers = QUICK | {"lags": "[3,8]"}
+    status, text = run(output, two_writers, ranks=ranks, flags=flags, patch=CORES)
     assert status == 0 and "mpio" in text, text
-    assert_bits_of_a_straight_run(output, QUICK)
+    assert_bits_of_a_straight_run(output, two_writers)
 
 
 @pytest.mark.mpi

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import psutil
 
+from tlmpi.cluster import ancestry
 from tlmpi.cluster.machine import Cores, count_in, my_cores
 
-OVERRULE = "TLMPI_MPI"  # set to 0, each process runs alone and leaves MPI untouched
+OVERRULE = "TLMPI_MPI"  # 0: each process runs alone and leaves MPI untouched. 1: each starts MPI.
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,13 @@ _HELPERS = ("hydra_", "orted", "prted", "slurmstepd")
 
 def find() -> Launcher | None:
     """An inner launcher comes first, as it overrules an outer one."""
-    return next((one for one in (OPEN_MPI, PMI, SRUN) if one.size), None)
+    known = (OPEN_MPI, PMI) if is_hydra() else (OPEN_MPI, PMI, SRUN)
+    return next((one for one in known if one.size), None)
+
+
+def local_process() -> psutil.Process | None:
+    """The launcher's own process on this node."""
+    return ancestry.nearest(_COMMANDS + _HELPERS)
 
 
 def is_hydra() -> bool:
@@ -54,13 +61,70 @@ def is_srun_pmi() -> bool:
 
 
 def may_have_peers() -> bool:
+    if os.environ.get(OVERRULE) == "1":
+        return True
     found = find()
     return found.size > 1 if found else any(name in os.environ for name in _OTHER_SIGNS)
 
 
+def mpi_is_started() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi is not None and mpi.Is_initialized()
+
+
 def must_run_alone() -> bool:
-    """MPI_Init could then wait for ever for tasks that will never call it."""
-    return os.environ.get(OVERRULE) == "0" or _typed_in_a_step()
+    """A launcher lets each task start MPI once, and MPI_Init then waits for all the others.
+
+    So only a process that is one of several ranks may call it. With no launcher it does no harm.
+    """
+    if (wish := os.environ.get(OVERRULE)) in ("0", "1"):
+        return wish == "0"
+    found = find()
+    only_task = found is not None and found.size == 1 and not mpi_is_started()
+    return only_task or _typed_in_a_step() or _is_subprocess()
+
+
+def notes() -> list[str]:
+    """Where a user may have meant the tasks to share a run, they must hear that they do not."""
+    if os.environ.get(OVERRULE) in ("0", "1") or _typed_in_a_step() or not _is_subprocess():
+        return []
+    return [
+        "note: this is a subprocess of one of several tasks, and cannot join their MPI, so it runs "
+        "alone. To share one run, call tlmpi.simulate in the tasks themselves; otherwise give each "
+        f"its own output, and set {OVERRULE}=0 to drop this note"
+    ]
+
+
+def is_spent() -> bool:
+    """Whether an earlier program of this task has ended MPI, after which the launcher hangs up."""
+    line, watch = _pmi_socket(), select.poll()
+    if line is None or mpi_is_started():
+        return False
+    watch.register(line, select.POLLHUP)
+    return bool(watch.poll(0))
+
+
+def _is_subprocess() -> bool:
+    """Of a rank, whose variables it has inherited. A mere wrapper leaves MPI to its child."""
+    if not may_have_peers():
+        return False
+    workers = sys.modules.get("multiprocessing")
+    forked = bool(workers and workers.parent_process())
+    cut_off = find() == PMI and "PMI_FD" in os.environ and _pmi_socket() is None
+    if (forked or cut_off) and not mpi_is_started():
+        return True
+    task = [*_OTHER_SIGNS, *(one.rank_variable for one in (OPEN_MPI, PMI, SRUN))]
+    above = ancestry.below(_COMMANDS + _HELPERS)[0]
+    return any(ancestry.shares(one, task) and ancestry.uses_mpi(one) for one in above)
+
+
+def _pmi_socket() -> int | None:
+    """The line to MPICH's mpirun or to srun, unless it was closed, as Python's subprocess does."""
+    with contextlib.suppress(KeyError, ValueError, OSError):
+        line = int(os.environ["PMI_FD"])
+        if find() == PMI and stat.S_ISSOCK(os.fstat(line).st_mode):
+            return line
+    return None
 
 
 def _typed_in_a_step() -> bool:
@@ -90,14 +154,14 @@ def unbinding_flag() -> str:
 def cores_before_binding() -> Cores:
     """Those that the launcher's own process on this node may use."""
     with contextlib.suppress(psutil.Error, OSError, AttributeError):  # macOS has no affinity
-        if find() and (process := _ancestor(_COMMANDS + _HELPERS) or psutil.Process().parent()):
+        if find() and (process := local_process() or psutil.Process().parent()):
             return my_cores() | frozenset(process.cpu_affinity())
     return my_cores()
 
 
 def stream_of(descriptor: int) -> str | None:
     """A path to mpirun's own stdout (1) or stderr (2), if it runs on this node."""
-    process = _ancestor(_COMMANDS) if find() else None
+    process = ancestry.nearest(_COMMANDS) if find() else None
     return f"/proc/{process.pid}/fd/{descriptor}" if process else None
 
 
@@ -116,11 +180,3 @@ def would_fail(stream: str) -> bool:
         os.close(pipe)
         return broken
     return False
-
-
-def _ancestor(names: tuple[str, ...]) -> psutil.Process | None:
-    with contextlib.suppress(psutil.Error):
-        for parent in psutil.Process().parents():
-            if parent.name().startswith(names):
-                return parent
-    return None

@@ -72,7 +72,7 @@ class World:
     @staticmethod
     def start(thread_level: str = "funneled") -> "World":
         """All the ranks that were launched. `World()` is this process alone."""
-        if launcher.must_run_alone():
+        if launcher.must_run_alone() or launcher.is_spent():
             return World()
         return World(_start_mpi(thread_level), "no MPI library was found")
 
@@ -84,6 +84,12 @@ class World:
         if found.rank:
             self.rank = 1  # so that only the first process speaks
             time.sleep(2)  # and is not killed before it has
+        if launcher.is_spent():
+            raise Refused(
+                f"{found.name} lets each of its {found.size} tasks start MPI only once, and an "
+                "earlier command has done so. Give each command a launcher of its own, or set "
+                f"{launcher.OVERRULE}=0 to let each task run alone"
+            )
         cause = (
             f"the launcher does not belong to the MPI library that mpi4py loaded ({self.library}). "
             "Use that library's own mpirun, or srun --mpi=pmi2 for MPICH and --mpi=pmix for Open "

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tlmpi.cluster import launcher
+from tlmpi.cluster.console import Console
 from tlmpi.cluster.mpi import PATIENCE, Refused, World
 from tlmpi.errors import TlmpiError
 
@@ -52,9 +53,8 @@ _turn = threading.Lock()
 @contextlib.contextmanager
 def script_world() -> Iterator[World]:
     """One process leaves MPI untouched: it can start only once, and spoils a later `mpirun`."""
-    running = sys.modules.get("mpi4py.MPI")
-    started = running is not None and running.Is_initialized()
-    if launcher.must_run_alone() or not (started or launcher.may_have_peers()):
+    if launcher.must_run_alone() or not (launcher.mpi_is_started() or launcher.may_have_peers()):
+        Console(speaks=True).warn(*launcher.notes())
         yield World()
         return
     with _turn:

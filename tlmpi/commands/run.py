@@ -6,6 +6,7 @@ import os
 import shlex
 from pathlib import Path
 
+from tlmpi.cluster import launcher
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.signals import UNFINISHED, Signals
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
@@ -59,6 +60,7 @@ def launch(
 
 
 def _run(job: Job) -> int:
+    job.console.warn(*launcher.notes())
     outcome, path = job.run(), job.output.path
     if not outcome.finished:
         job.console.say(f"{outcome.account} The same command resumes it, on any number of ranks.")

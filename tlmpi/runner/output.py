@@ -93,7 +93,7 @@ class Output:
         return "the ranks write together, with parallel HDF5 (mpio)"
 
     def write(self, world: World, result: Result, claim: Claim) -> None:
-        """Collective. Add up the ranks' results, write the proved total, and clear the checkpoints."""
+        """Collective. Add up the results, write and prove the total, and clear the checkpoints."""
         reduced = reduce.reduce_sums(world, result, self.together)
         reduce.write_sums(
             world, result, reduced, self.path, self.folder, claim.replaces, self.together

@@ -1,12 +1,15 @@
 # A cluster on one machine, for tools/try_slurm.sh: a head and two nodes under a real SLURM.
 #
-# Each host has its own name, addresses, process ids, boot id, /run and /dev/shm, and sees the
-# machine's disks as a shared file system. The hosts' network has no link to any other. A host is
-# its first process: when that is killed, so is everything on it.
+# Each host has its own name, addresses, process ids, boot id, control groups, /run and /dev/shm, and
+# sees the machine's disks as a shared file system. The hosts' network has no link to any other. A
+# host is its first process: when that is killed, so is everything on it.
 # Needs $D, an empty folder.
 
 declare -A first_process address=([head]=10.77.0.1 [node1]=10.77.0.11 [node2]=10.77.0.12)
 export SLURM_CONF=$D/slurm.conf
+# SLURM's default, proctrack/cgroup, decides which processes hear a signal. It needs the freezer of
+# cgroup v1, of which each host sees only a branch.
+freezer=$D/freezer/tlmpi-$$
 
 on() {  # host, command
     local host=$1
@@ -51,7 +54,17 @@ mount --bind {/run,}/sys/devices/virtual/net
 ip link set eth0 address 02:00:00:00:00:$(printf %02d "${address[$host]##*.}") up
 ip address add ${address[$host]}/24 dev eth0
 munged --force --key-file=$D/munge.key --log-file=/run/munged.log --seed-file=/run/seed
-$([ "$host" = head ] && echo slurmctld -c || echo slurmd)
+END
+    if [ "$host" = head ]; then
+        on head slurmctld -c
+        return
+    fi
+    mkdir -p "$freezer/$host"
+    on "$host" bash -e <<END
+echo 0 > $freezer/$host/cgroup.procs
+mount -t tmpfs tmpfs /sys/fs/cgroup
+mkdir /sys/fs/cgroup/freezer
+unshare --cgroup bash -ec 'mount -t cgroup -o freezer cgroup /sys/fs/cgroup/freezer; slurmd'
 END
 }
 
@@ -68,7 +81,9 @@ give_memory() {  # host, megabytes that it says are available
 nodes_are_idle() { [ "$(on head sinfo --noheader --states=idle --responding --format=%D)" = 2 ]; }
 
 start_cluster() {
-    mkdir "$D/state"
+    mkdir "$D/state" "$D/freezer"
+    mount -t cgroup -o freezer cgroup "$D/freezer"
+    echo CgroupPlugin=cgroup/v1 > "$D/cgroup.conf"
     mungekey -c -k "$D/munge.key"
     printf 'passwd: files\ngroup: files\nhosts: files\n' > "$D/nsswitch.conf"
     echo "127.0.0.1 localhost" > "$D/hosts"
@@ -82,7 +97,7 @@ SlurmdSpoolDir=/run/spool
 TmpFS=/run/tmp
 SlurmctldLogFile=$D/slurmctld.log
 SlurmdLogFile=$D/slurmd-%n.log
-ProctrackType=proctrack/linuxproc
+ProctrackType=proctrack/cgroup
 TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
@@ -99,4 +114,10 @@ END
     await 60 "the nodes did not come up" nodes_are_idle
 }
 
-stop_cluster() { [ "${#first_process[@]}" = 0 ] || kill -KILL "${first_process[@]}"; }
+remove_control_groups() { [ ! -d "$freezer" ] || find "$freezer" -type d -delete 2> /dev/null; }
+
+stop_cluster() {
+    [ "${#first_process[@]}" = 0 ] || kill -KILL "${first_process[@]}"
+    await 30 "the control groups in $freezer are still in use" remove_control_groups
+    umount "$D/freezer"
+}
