@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from helpers import plan_of, result_of, same_sums
+from tlmpi.storage import checkpoints, lock
 from tlmpi.storage.hdf5 import read_result
 
 # Seven batches, the last one short. QUICK takes a moment, and SLOW some seconds.
@@ -120,6 +121,10 @@ def wait_for(condition, timeout=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.005)
     return value
+
+
+def at_work(output):
+    return wait_for(lambda: (lock.owner(checkpoints.folder_of(output)) or {}).get("done"))
 
 
 def pieces(output):

@@ -61,7 +61,7 @@ def _run(named: str | None, words: list[str], whole_process: bool) -> int:
         from tlmpi.cluster import launcher, machine, stand_in, surroundings
 
         started = time.monotonic() - whole_process * machine.process_age()
-        if whole_process and launcher.is_hydra():
+        if whole_process and launcher.is_mpirun():
             stand_in.leave_stand_in(signals)
         # A parallel h5py loads MPI's libraries, which take signals for themselves.
         with surroundings.held_back(STOPPING), _without_collecting(whole_process):

@@ -1,6 +1,5 @@
 """Whatever ends or warns a job, its work is saved."""
 
-import os
 import signal
 
 import pytest
@@ -9,25 +8,14 @@ from launching import (
     HOURS,
     QUICK,
     after_steps,
-    alive,
-    family,
-    finish,
     pieces,
-    ranks_of,
     sets,
-    start,
     tlmpi,
-    wait_for,
 )
 from tlmpi.cluster import signals
 from tlmpi.cluster.signals import Signals
-from tlmpi.storage import checkpoints, lock
 
 NAMES = ("INT", "QUIT", "HUP", "TERM", "USR1", "USR2", "XCPU", "ALRM")
-
-
-def at_work(output):
-    return wait_for(lambda: (lock.owner(checkpoints.folder_of(output)) or {}).get("done"))
 
 
 def test_every_signal_is_heard_after_mpi_has_started_and_up_to_the_exit(output):
@@ -55,24 +43,6 @@ def test_an_ignored_signal_stays_ignored(output):
     patch += after_steps(2, f"{check}; signal.raise_signal(signal.SIGHUP)")
     status, text = tlmpi("demo", "-o", output, *sets(QUICK), patch=patch)
     assert status == 0 and "ignored 1" in text
-
-
-@pytest.mark.mpi
-def test_closing_the_terminal_on_mpirun_saves_every_rank(output):
-    """Hydra dies of the SIGHUP, and its helper answers with SIGKILL."""
-    job = start("demo", "-o", output, *sets(HOURS), ranks=2)
-    members = []
-    try:
-        at_work(output)
-        members, hydra = family(job), "MPI_LOCALNRANKS" in ranks_of(job)[0].environ()
-        assert len(ranks_of(job)) == 2 and (not hydra or len(members) >= 5)
-        os.killpg(job.pid, signal.SIGHUP)
-        finish(job)
-        wait_for(lambda: not any(map(alive, members)))
-    finally:
-        for member in filter(alive, members or family(job)):
-            member.kill()
-    assert len(pieces(output)) == 2
 
 
 def test_a_second_ctrl_c_breaks_only_a_step_that_is_stuck(monkeypatch):

@@ -43,9 +43,12 @@ def uses_mpi(process: psutil.Process) -> bool:
     return False
 
 
-def state_of(process: psutil.Process) -> str:
+def state_of(process: psutil.Process) -> str | None:
     """One of psutil's STATUS_*. A process that has ended is STATUS_DEAD, collected or not."""
-    with contextlib.suppress(psutil.NoSuchProcess):
-        if process.is_running() and (state := process.status()) != psutil.STATUS_ZOMBIE:
-            return state
-    return psutil.STATUS_DEAD
+    try:
+        state = process.status()
+    except psutil.NoSuchProcess:
+        return psutil.STATUS_DEAD
+    except (psutil.Error, OSError):
+        return None
+    return psutil.STATUS_DEAD if state == psutil.STATUS_ZOMBIE else state

@@ -46,14 +46,19 @@ def find() -> Launcher | None:
     return next((one for one in known if one.size), None)
 
 
-def local_process() -> psutil.Process | None:
-    """The launcher's own process on this node."""
-    return ancestry.nearest(_COMMANDS + _HELPERS)
+def lineage() -> list[psutil.Process]:
+    """Any wrappers of this process, and last the launcher's own on this node. Or none at all."""
+    wrappers, own = ancestry.below(_COMMANDS + _HELPERS)
+    return [*wrappers, own] if own else []
 
 
 def is_hydra() -> bool:
     """The mpirun of MPICH, and of Intel MPI and its other relatives."""
     return "MPI_LOCALNRANKS" in os.environ
+
+
+def is_mpirun() -> bool:
+    return is_hydra() or bool(OPEN_MPI.size)
 
 
 def is_srun_pmi() -> bool:
@@ -129,7 +134,7 @@ def _pmi_socket() -> int | None:
 
 def _typed_in_a_step() -> bool:
     """Whether this was typed at the prompt of `srun --pty bash`, whose variables it inherits."""
-    if "SLURM_PTY_PORT" not in os.environ or SRUN.rank or OPEN_MPI.size or is_hydra():
+    if "SLURM_PTY_PORT" not in os.environ or SRUN.rank or is_mpirun():
         return False
     if hasattr(sys, "ps1"):  # Python's own prompt
         return True
@@ -154,7 +159,9 @@ def unbinding_flag() -> str:
 def cores_before_binding() -> Cores:
     """Those that the launcher's own process on this node may use."""
     with contextlib.suppress(psutil.Error, OSError, AttributeError):  # macOS has no affinity
-        if find() and (process := local_process() or psutil.Process().parent()):
+        if find() and (
+            process := ancestry.nearest(_COMMANDS + _HELPERS) or psutil.Process().parent()
+        ):
             return my_cores() | frozenset(process.cpu_affinity())
     return my_cores()
 

@@ -4,8 +4,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FrameType
 from typing import Any
 
@@ -28,7 +28,8 @@ class Signals:
     def __init__(self) -> None:
         self.breakable = False  # whether a late second Ctrl-C may end a step that does not end
         self._first, self._when = 0, 0.0
-        self.unsaved = threading.Lock()  # held while this rank has work that is not on disk
+        # Entered while this rank has work that is not on disk.
+        self.unsaved: Callable[[], AbstractContextManager[None]] = nullcontext
         self.replaced: dict[int, Any] = {}  # the handlers that were there
 
     @property

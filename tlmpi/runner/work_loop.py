@@ -47,7 +47,7 @@ class WorkLoop:
 
     def run(self) -> News:
         """Collective. Returns the last news. An error on one rank lets the others save first."""
-        with self.signals.unsaved:
+        with self.signals.unsaved():
             while self._step():
                 if time.monotonic() - self._polled >= POLL:
                     self._exchange(working=True)
