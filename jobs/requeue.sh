@@ -19,10 +19,12 @@ source "$VENV/bin/activate"
 unset OMP_NUM_THREADS  # some sites set it to 1; without it, tlmpi uses the cores of the job
 # MPICH 5 cannot start under the step number of a launch that was killed: use those up.
 for _ in $(seq "${SLURM_RESTART_COUNT:-0}"); do srun --nodes=1 --ntasks=1 true; done
+cancelled=no
+trap cancelled=yes TERM  # scancel must not end this script, and srun with it, before the ranks
 srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
     python -m tlmpi "$CONFIG" -o "$OUTPUT" "$@"
 status=$?
-if [ "$status" -eq 75 ]; then  # unfinished, with all work saved
+if [ "$status" -eq 75 ] && [ "$cancelled" = no ]; then  # unfinished, with all work saved
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

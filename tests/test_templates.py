@@ -26,21 +26,32 @@ def test_a_template_asks_for_the_memory_that_its_run_needs(name):
     assert footprint(plan, cores, widest=512).memory < granted  # a rank's block of a wide batch
 
 
-@pytest.mark.parametrize("status", [0, 1, 75])
-@pytest.mark.parametrize("name", RUNS)
-def test_a_template_passes_on_words_and_status_and_requeues_only_for_75(tmp_path, name, status):
-    (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/activate").write_text(
-        f'srun() {{ echo "srun $*"; return {status}; }}; scontrol() {{ echo "scontrol $*"; }}'
+def submit(folder, name, srun):
+    """Run a template, in which srun does this."""
+    (folder / "bin").mkdir()
+    (folder / "bin/activate").write_text(
+        f'srun() {{ echo "srun $*"; {srun}; }}; scontrol() {{ echo "scontrol $*"; }}'
     )
     slurm = {"JOB_ID": 7, "ARRAY_JOB_ID": 7, "ARRAY_TASK_ID": 1, "RESTART_COUNT": 2}
     env = {f"SLURM_{key}": str(value) for key, value in slurm.items()}
-    job = subprocess.run(
+    return subprocess.run(
         ["bash", JOBS / f"{name}.sh", "--walltime", "1h"],
-        env=env | {"VENV": str(tmp_path), "PATH": os.environ["PATH"]},
+        env=env | {"VENV": str(folder), "PATH": os.environ["PATH"]},
         capture_output=True,
         text=True,
     )
+
+
+@pytest.mark.parametrize("status", [0, 1, 75])
+@pytest.mark.parametrize("name", RUNS)
+def test_a_template_passes_on_words_and_status_and_requeues_only_for_75(tmp_path, name, status):
+    job = submit(tmp_path, name, f"return {status}")
     steps = [line for line in job.stdout.splitlines() if line.startswith("srun")]
     assert job.returncode == status and len(steps) == 3 and steps[-1].endswith("--walltime 1h")
     assert ("scontrol requeue 7" in job.stdout) == (status == 75 and name in REQUEUING)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_cancelled_template_waits_for_its_ranks_and_does_not_requeue(tmp_path, name):
+    job = submit(tmp_path, name, "[[ $* != *tlmpi* ]] || (kill -TERM $$; echo saved; exit 75)")
+    assert job.returncode == 75 and job.stdout.endswith("saved\n")

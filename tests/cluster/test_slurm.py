@@ -4,6 +4,7 @@ import math
 import os
 import pty
 import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ from contextlib import closing
 
 import pytest
 
-from launching import ENVIRONMENT, wait_for
+from launching import ENVIRONMENT, QUICK, sets, wait_for
 from tlmpi.cluster import launcher, slurm
 from tlmpi.cluster.mpi import Refused, World
 
@@ -27,6 +28,7 @@ def answer(tmp_path, monkeypatch):
     monkeypatch.setenv("SQUEUE_PARTITION", "another")
     monkeypatch.setattr(slurm, "FIRST_ANSWER", 60.0)
     monkeypatch.setattr(slurm, "LONGEST_GAP", 0.01)
+    monkeypatch.setattr("tlmpi.cluster.cgroups.MEMBERSHIP", tmp_path / "no groups")
     return tmp_path / "answer"
 
 
@@ -59,6 +61,42 @@ def test_a_limit_is_followed_when_it_is_raised_or_lowered(answer):
         for hours in (2, 7, 1):
             answer.write_text(f"77 {hours}:02:00")
             wait_for(lambda hours=hours: abs(hours_left(limit) - hours) < 0.02)
+
+
+@pytest.mark.parametrize(
+    ("task", "groups", "noted"),
+    [
+        ('"$@"; exit', "6:freezer:/slurm/uid_0/job_77/step_batch", True),
+        ('"$@"; exit', "0::/system.slice/slurmstepd.scope/job_77/step_0/user/task_0", True),
+        ('exec "$@"', "6:freezer:/slurm/uid_0/job_77/step_0", False),
+        ('"$@"; exit', "6:freezer:/\n4:memory:/slurm/uid_0/job_77/step_0", False),  # linuxproc
+    ],
+)
+def test_a_run_that_scancel_would_not_reach_says_so(tmp_path, output, task, groups, noted):
+    (tmp_path / "groups").write_text(groups)
+    (tmp_path / "slurmstepd").symlink_to(shutil.which("bash"))
+    program = "import pathlib, tlmpi.cli, tlmpi.cluster.cgroups as c\n"
+    program += "c.MEMBERSHIP = pathlib.Path('groups'); exit(tlmpi.cli.main())"
+    step = [
+        tmp_path / "slurmstepd",
+        "-c",
+        '"$@"; exit',
+        "step",
+        shutil.which("bash"),
+        "-c",
+        task,
+        "task",
+    ]
+    job = subprocess.run(
+        [*step, sys.executable, "-c", program, "demo", "-o", output, "--quiet", *sets(QUICK)],
+        env=ENVIRONMENT | {"SLURM_JOB_ID": "77", "TLMPI_MPI": "0", "PATH": str(tmp_path)},
+        cwd=tmp_path,
+        start_new_session=True,
+        capture_output=True,
+        text=True,
+    )
+    assert job.returncode == 0, job.stderr
+    assert ("which is bash; start tlmpi with srun" in job.stderr) == noted
 
 
 def test_the_check_of_the_launcher_names_a_way_round_it(monkeypatch):

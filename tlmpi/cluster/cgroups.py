@@ -41,6 +41,11 @@ def memory_limits() -> dict[str, tuple[int, int]]:
     return limits
 
 
+def tracks_a_step() -> bool:
+    """Whether SLURM's proctrack/cgroup holds this process. In version 1 it uses the freezer."""
+    return any(group.name.startswith("step_") for group in _groups("freezer"))
+
+
 def _groups(controller: str) -> list[Path]:
     """The folders of the groups that hold this process, and of all above them."""
     folders = []

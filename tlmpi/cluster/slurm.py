@@ -1,11 +1,15 @@
 """When SLURM will end this job."""
 
+import contextlib
 import math
 import os
 import subprocess
 import threading
 import time
 
+import psutil
+
+from tlmpi.cluster import ancestry, cgroups
 from tlmpi.cluster.machine import count_in
 from tlmpi.errors import TlmpiError
 from tlmpi.units import parse_duration
@@ -38,7 +42,10 @@ class TimeLimit:
             self._thread.start()
 
     def doubts(self) -> list[str]:
-        """Waits briefly for the first answer."""
+        """Why the job might end with work unsaved. Waits briefly for the first answer."""
+        return self._unknown_end() + (unheard_signals() if self._job else [])
+
+    def _unknown_end(self) -> list[str]:
         if self._job:
             self._asked.wait(FIRST_ANSWER)
         if self._answered or self._end < math.inf or not (self._job or self._projected):
@@ -69,6 +76,22 @@ class TimeLimit:
     def _set(self, left: float) -> None:
         self._end = time.monotonic() + left
         self.stop_by = self._end - min(MARGIN, left / 4)
+
+
+def unheard_signals() -> list[str]:
+    """SLURM signals only the process that it started, and kills the rest as soon as that ends.
+
+    A rank that watched its wrapper would not get the time to write a byte, so it can only warn.
+    """
+    wrappers, step = ancestry.below(("slurmstepd",))
+    with contextlib.suppress(psutil.Error):
+        if step and wrappers and cgroups.tracks_a_step() and not wrappers[-1].terminal():
+            return [
+                "note: scancel may lose the work since the last checkpoint, as SLURM signals only "
+                f"the process that it started, which is {wrappers[-1].name()}; start tlmpi with "
+                "srun, and with exec inside a wrapper script"
+            ]
+    return []
 
 
 def seconds_left(job: str) -> float | None:

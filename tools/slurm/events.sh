@@ -28,7 +28,58 @@ cancelled() {  # and not requeued
     on head scancel "$id"
     drain
     expect "^Stopped by SIGTERM"
+    ! says "^note: scancel" || fail "a template got the note for a wrapper"
     resumes
+}
+
+cancel_script() {  # nodes, then a command that runs "$@". No checkpoint falls due before scancel.
+    printf '#!/bin/bash\ntrap : TERM\n%s\n' "$2" > job.sh
+    id=$(on head sbatch --parsable --nodes="$1" --ntasks=2 job.sh \
+        python -m tlmpi "$CONFIG" -o run.h5 --checkpoint-every 1h)
+    await_work
+    on head scancel "$id"
+    drain
+}
+
+wrapper_without_exec() {
+    cancel_script 2 "srun --mpi=$MPI bash -c '\"\$@\"; exit' - \"\$@\""
+    expect "^note: scancel may lose"
+    ! has_checkpoints || fail "the note is untrue"
+}
+
+wrapper_with_exec() {
+    cancel_script 2 "srun --mpi=$MPI bash -c 'exec \"\$@\"' - \"\$@\""
+    ! says "^note: scancel" || fail "there is a needless note"
+    resumes
+}
+
+batch_script_with_exec() {
+    cancel_script 1 'exec "$@"'
+    ! says "^note: scancel" || fail "there is a needless note"
+    resumes
+}
+
+one_task_twice() {
+    hurry
+    on head srun --mpi="$MPI" --ntasks=1 bash -c '"$@" -o 1.h5 && "$@" -o 2.h5' - \
+        python -m tlmpi "$CONFIG" &> first.out < /dev/null || fail "a command failed"
+    has_straight_bits 1.h5 2.h5
+}
+
+subprocess_of_a_rank() {
+    hurry
+    cat > parent.py <<'END'
+import os, subprocess, sys
+import tlmpi
+
+tlmpi.simulate(sys.argv[1], "run.h5")
+own = f"{os.environ['SLURM_PROCID']}.h5"
+subprocess.run([sys.executable, "-m", "tlmpi", sys.argv[1], "-o", own], check=True)
+END
+    on head srun --mpi="$MPI" --nodes=2 --ntasks=2 python parent.py "$CONFIG" \
+        &> first.out < /dev/null || fail "the script failed"
+    expect "so it runs alone"
+    has_straight_bits run.h5 0.h5 1.h5
 }
 
 warned() {
@@ -114,3 +165,5 @@ terminal_closed() {  # on mpirun. No checkpoint falls due, so only the hangup ca
 options=()
 side_by_side cancelled warned ctrl_c srun_terminated slow_exit rank_killed limit_extended \
     wrong_launcher prompt_of_a_step terminal_closed
+side_by_side wrapper_without_exec wrapper_with_exec batch_script_with_exec one_task_twice \
+    subprocess_of_a_rank
