@@ -11,6 +11,7 @@ from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.signals import UNFINISHED, Signals
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
 from tlmpi.errors import TlmpiError
+from tlmpi.paths import shown
 from tlmpi.runner.job import Job
 from tlmpi.runner.request import Request, default_output
 from tlmpi.storage.paths import named, output_path, stem_of
@@ -61,7 +62,7 @@ def launch(
 
 def _run(job: Job) -> int:
     job.console.warn(*launcher.notes())
-    outcome, path = job.run(), job.output.path
+    outcome, path = job.run(), shown(job.output.path)
     if not outcome.finished:
         job.console.say(f"{outcome.account} The same command resumes it, on any number of ranks.")
         return UNFINISHED

@@ -102,7 +102,7 @@ class Sharing:
         """The largest batch whose parts are independent at this lag, with the most shifts."""
         most = min(lag / clocks.tick / TICKS_PER_CONFIGURATION, self.L / SITES_PER_CONFIGURATION)
         batches = range(1, int(min(most, WIDEST_BATCH)) + 1)
-        return bisect.bisect(batches, 1, key=lambda batch: _strain(lag, GAPS[0], clocks, batch))
+        return bisect.bisect(batches, 1.0, key=lambda batch: _strain(lag, GAPS[0], clocks, batch))
 
     def _gap(self, lag: float, clocks: Clocks, batch: int, parted: bool) -> float:
         """The time between shifts, to two digits."""
@@ -114,11 +114,11 @@ class Sharing:
         return float(f"{ticks * clocks.tick:.2g}")
 
     def _longest_safe_gap(self, lag: float, clocks: Clocks, batch: int) -> float:
-        safe = bisect.bisect(GAPS, 1, key=lambda ticks: _strain(lag, ticks, clocks, batch))
+        safe = bisect.bisect(GAPS, 1.0, key=lambda ticks: _strain(lag, ticks, clocks, batch))
         return GAPS[max(0, safe - 1)]
 
 
 def _strain(lag: float, ticks: float, clocks: Clocks, batch: int) -> float:
-    """The excess over what is allowed. It grows with the batch, and with the ticks between shifts."""
+    """The excess over what is allowed. It grows with the batch and the ticks between shifts."""
     found = clocks.excess(lag, ticks * clocks.tick, batch)
     return max(excess / most for excess, most in zip(found, MOST_EXCESS, strict=True))

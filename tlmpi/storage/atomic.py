@@ -5,6 +5,7 @@ Any path may be a link. The link stays, and its target is written.
 
 import contextlib
 import errno
+import filecmp
 import glob
 import os
 import secrets
@@ -86,6 +87,8 @@ def publish(draft: Path, path: Path) -> None:
         nearby = draft_of(target)  # the draft is on another file system, or in another quota
         try:
             shutil.copyfile(draft, nearby)
+            if not filecmp.cmp(draft, nearby, shallow=False):
+                raise OSError(errno.EIO, "the copy differs") from None
             _rename(nearby, target)
         finally:
             nearby.unlink(missing_ok=True)
