@@ -2,23 +2,35 @@
 
 A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
 modes, and for S over the bins within two widths of each peak. With n seeds one mode's ratio is
-good to 1 / sqrt(2 n).
+good to 1 / sqrt(2 n). The mean position is that under a Gaussian weight as wide as the peak.
 """
 
 import argparse
 import importlib
-from collections.abc import Sequence
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from tlmpi.batch import kernel_path
 from tlmpi.config.schema import load_config
 from tlmpi.observables.tally import Result
-from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan import make_plan
 from tlmpi.plan.experiment import Plan
 from tlmpi.runner.trajectory import simulate
-from tlmpi_analysis import Run, fit_l1, measure_peak, profiles
+from tlmpi.storage.hdf5 import write_result
+from tlmpi.storage.merge import merge
+from tlmpi_analysis import (
+    Run,
+    fit_l1,
+    jackknife_error,
+    measure_peak,
+    measure_second_moment,
+    profiles,
+)
+from tlmpi_analysis.fits.profile import Profile
 
 BOTH_WAYS = "densities=[0.55,0.45,0.05] right=[1,1,0.99] left=[0,0,0.99]"
 CASES = [  # (the row's name, the preset, its settings)
@@ -32,30 +44,49 @@ CASES = [  # (the row's name, the preset, its settings)
     ("tasep", "tasep", "L=4000 P=512 M=4 tau=500 lags=[1000,4000]"),
     ("tasep at density 0.05", "tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
     # Paired hops, at about the shortest lag that has them.
-    ("example1", "example1", "L=4096 P=1000 M=1 lags=[3000]"),
-    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[6800]"),
-    # A lane that hops both ways, in the widest batch that is then paired.
-    ("three lanes, one both ways", "tasep", f"L=2048 P=48 batch=48 M=1 lags=[3200] {BOTH_WAYS}"),
+    ("example1", "example1", "L=4096 P=512 M=1 lags=[7000]"),
+    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[7200]"),
+    ("three lanes, one both ways", "tasep", f"L=2048 P=512 M=1 lags=[3200] {BOTH_WAYS}"),
     ("ssep", "ssep", "L=2048 P=512 M=1 lags=[800]"),
-    # About the shortest lag at which catalysts allow a full batch.
     ("example1 with b = 0.4", "example1", "L=4000 P=512 M=1 lags=[700] b=0.4"),
     ("example1, in stages", "example1", "L=4000 P=512 M=4 tau=500 lags=[1,10,100,2000]"),
-    # Wide batches, at about the shortest lag and ring that allow them.
+    # Wide batches, on the shortest ring that allows them.
     ("example1", "example1", "L=4096 P=1024 batch=1024 M=1 lags=[3800]"),
     ("example1", "example1", "L=8192 P=2048 batch=2048 M=1 lags=[3800]"),
     ("tasep", "tasep", "L=8192 P=2048 batch=2048 M=1 lags=[3900]"),
+    ("weak asymmetry", "tasep", "L=2048 P=512 M=5 tau=500 lags=[2000] left=[0.8]"),
+    ("example1, 100 origins", "example1", "L=512 P=64 M=100 tau=3 resolution=2 lags=[120.01]"),
+    ("example1, free numbers", "demo", "L=2048 P=512 M=3 tau=500 lags=[1000]"),
+    ("tasep, free numbers", "tasep", "L=600 P=128 M=9 tau=100 lags=[400] ensemble=grand"),
+    # A plus joins runs that are merged.
+    ("tasep, merged with P = 32", "tasep", "L=1000 M=1 lags=[4] P=2048 + P=32"),
 ]
-COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity")
+COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity", "mean position", "second moment")
 OTHER_TABLES = ("long-waves", "currents")  # each from a module beside this one
 
 
-def ratios(plans: Sequence[Plan]) -> dict[float, list[float]]:
+def plans_of(preset: str, settings: str, seed: int) -> list[Plan]:
+    first, *others = (part.split() for part in settings.split("+"))
+    changes = enumerate([[], *others], start=seed * (1 + len(others)))
+    return [make_plan(load_config(preset, [*first, *more, f"seed={k}"])) for k, more in changes]
+
+
+def run_of(plans: Sequence[Plan]) -> Run:
+    results = [Result.of(plan, simulate(plan, kernel_path())) for plan in plans]
+    if len(results) == 1:
+        return Run(results[0])
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{number}.h5") for number in range(len(results))]
+        for path, result in zip(paths, results, strict=True):
+            write_result(path, result)
+        return Run(merge(paths)[0])
+
+
+def ratios(runs: Iterable[Run]) -> dict[float, list[float]]:
     """For each lag, stated error over scatter in each of COLUMNS; NaN where there is none."""
-    experiment = plans[0].experiment
-    found: dict[float, list[list[np.ndarray]]] = {lag: [] for lag in experiment.lags}
-    for plan in plans:
-        run = Run(Result.of(plan, simulate(plan, kernel_path())))
-        theory, sizes, L = run.theory(), PeakSizes(experiment.model, run.L), run.L
+    found: dict[float, list[list[np.ndarray]]] = defaultdict(list)
+    for run in runs:
+        theory, sizes, L = run.theory(), run.sizes, run.L
         for lag in run.lags:
             s = run.structure_function(lag)
             distance = abs((s.x - theory.velocities[:, None] * lag + L / 2) % L - L / 2)
@@ -69,11 +100,21 @@ def ratios(plans: Sequence[Plan]) -> dict[float, list[float]]:
                     both[:, ~diagonal & near],
                     np.array([(fit.scale, fit.scale_error) for fit in fits]).T,
                     np.array([(peak.velocity, peak.velocity_error) for peak in peaks]).T,
+                    np.array([position(one, sizes.widths(lag)[one.mode]) for one in each]).T,
+                    np.array([(m.value, m.error) for m in map(measure_second_moment, each)]).T,
                 ]
             )
     return {
         lag: [_pooled(np.array(c)) for c in zip(*rows, strict=True)] for lag, rows in found.items()
     }
+
+
+def position(profile: Profile, width: float) -> tuple[float, float]:
+    """The value and error of sum_x u exp(-u^2 / 2) S(x), with u = (x - v t) / (1 + width)."""
+    u = (profile.x - profile.origin) / (1 + width)
+    weight = u * np.exp(-(u**2) / 2)
+    value = profile.value @ weight
+    return value, float(jackknife_error(value, profile.replicas @ weight, profile.weights))
 
 
 def _pooled(samples: np.ndarray) -> float:
@@ -90,28 +131,27 @@ def print_table(seeds: int, cases: Sequence[tuple[str, str, str]]) -> None:
     print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
     print("|---" * (5 + len(COLUMNS)) + "|")
     for name, preset, settings in cases:
-        configs = (load_config(preset, [*settings.split(), f"seed={k}"]) for k in range(seeds))
-        plans = list(map(make_plan, configs))
-        sources = {lag: one.source for one in plans[0].stages for lag in one.experiment.lags}
-        for lag, row in ratios(plans).items():
+        stages = plans_of(preset, settings, 0)[0].stages
+        sources = {lag: one.source for one in stages for lag in one.experiment.lags}
+        runs = (run_of(plans_of(preset, settings, seed)) for seed in range(seeds))
+        for lag, row in ratios(runs).items():
             source = sources[lag]
             model = name + ", paired" * (source.paired_from <= lag)
             groups = "batches" if source.parts == 1 else "parts"
             cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)
-            print(
-                f"| {model} | {source.P} | {source.batch} | {groups} | {lag:g} | {cells} |",
-                flush=True,
-            )
+            batch = min(source.P, source.batch)
+            print(f"| {model} | {source.P} | {batch} | {groups} | {lag:g} | {cells} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=150)
     parser.add_argument("--first", type=int, default=0, help="skip this many cases of the peaks")
+    parser.add_argument("--count", type=int, help="and run this many")
     parser.add_argument("--only", choices=["peaks", *OTHER_TABLES], help="one of the tables")
     arguments = parser.parse_args()
     if arguments.only in (None, "peaks"):
-        print_table(arguments.seeds, CASES[arguments.first :])
+        print_table(arguments.seeds, CASES[arguments.first :][: arguments.count])
     for name in (name for name in OTHER_TABLES if arguments.only in (None, name)):
         print()
         importlib.import_module(f"error_bars_{name.replace('-', '_')}").print_table(arguments.seeds)

@@ -22,13 +22,14 @@ from tlmpi_analysis import Run
 CASES = [
     ("tasep", "tasep", "L=2048 P=512 M=4 tau=500 lags=[1000,4000]"),
     ("example1", "example1", "L=2048 P=512 M=1 lags=[1000]"),
-    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[5000]"),
+    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[7000]"),
     ("ssep", "ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
     ("tasep at density 0.25", "tasep", "L=4000 P=512 M=1 lags=[2000] densities=[0.25]"),
     ("example2", "example2", "L=2048 P=512 M=1 lags=[1500]"),
     ("kpz-levy", "kpz-levy", "L=2048 P=512 M=1 lags=[800]"),
     ("tasep", "tasep", "L=500 P=128 M=1 lags=[2,16]"),
-    ("example1, paired", "example1", "L=4096 P=512 M=1 lags=[2000]"),
+    ("weak asymmetry", "tasep", "L=2048 P=512 M=5 tau=500 lags=[2000] left=[0.8]"),
+    ("example1, free numbers", "demo", "L=4096 P=512 M=1 lags=[2000]"),
 ]
 COLUMNS = ("variance", "skewness", "kurtosis", "histogram")
 

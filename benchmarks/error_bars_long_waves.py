@@ -29,7 +29,7 @@ from tlmpi_analysis import (
 from tlmpi_analysis.fits.fourier import measured_spectrum
 from tlmpi_analysis.jackknife import jackknife_error
 
-# Where parts of a batch are the groups, a case's first lag is about the shortest that allows it.
+# Where parts of a batch are the groups, most first lags are about the shortest that allow it.
 CASES = [
     ("ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
     ("ssep", "L=2048 P=512 M=12 tau=400 lags=[800]"),
@@ -37,11 +37,12 @@ CASES = [
     ("ssep", "L=500 P=128 M=2 tau=16 lags=[2,16]"),
     ("tasep", "L=4000 P=512 M=2 tau=1000 lags=[1000,4000]"),
     ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
-    ("tasep", "L=4096 P=512 M=1 lags=[4200]"),
+    ("tasep", "L=4096 P=512 M=1 lags=[7200]"),
     ("example1", "L=2000 P=512 M=2 tau=128 lags=[256]"),
     ("example1", "L=4000 P=512 M=2 tau=1000 lags=[1000,2000]"),
-    ("example1", "L=5120 P=512 M=1 lags=[4000]"),
+    ("example1", "L=8192 P=512 M=1 lags=[7000]"),
     ("kpz-levy", "L=4096 P=512 M=1 lags=[4000]"),
+    ("demo", "L=4000 P=512 M=2 tau=1000 lags=[1000]"),
 ]
 COLUMNS = ("spectrum, real", "imaginary", "second moment", "A", "Fourier scale")
 LOWEST = 6  # momenta of the spectrum
@@ -94,11 +95,13 @@ def print_table(seeds: int, cases: Sequence[tuple[str, str]] = CASES) -> None:
         configs = (load_config(preset, [*settings.split(), f"seed={n}"]) for n in range(seeds))
         plans = [make_plan(config) for config in configs]
         name = preset + " at density 0.05" * ("densities" in settings)
+        name = name.replace("demo", "example1, free numbers")
         name += ", 12 origins" * ("M=12" in settings)
         for lag, columns in samples(plans).items():
             source = next(one.source for one in plans[0].stages if lag in one.experiment.lags)
             cells = [name + ", paired" * (lag >= source.paired_from), str(plans[0].source.P)]
-            cells += [str(source.batch), "batches" if source.parts == 1 else "parts", f"{lag:g}"]
+            cells += [str(min(source.P, source.batch)), "batches" if source.parts == 1 else "parts"]
+            cells.append(f"{lag:g}")
             cells += [f"{ratio(columns[column]):.2f}".replace("nan", "") for column in COLUMNS]
             plain, new = (columns[key][..., 0].var(axis=0) for key in ("plain", "Fourier scale"))
             cells.append(", ".join(f"{gain:.1f}" for gain in plain / new if np.isfinite(gain)))

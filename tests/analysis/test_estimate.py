@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from tlmpi import TlmpiError
 from tlmpi_analysis import Estimate, jackknife_error, profiles
@@ -35,6 +36,15 @@ def test_lags_with_different_groups_keep_their_joint_error(sizes):
     groups = np.count_nonzero(sizes)
     chance = 4 / np.sqrt(2 * (groups - 1) * trials)
     assert 1 - chance < stated < np.sqrt(groups / (groups - 1)) + chance
+
+
+@pytest.mark.parametrize("power", [0, 1, 2], ids=["alike", "independent", "sharing all"])
+def test_the_error_is_unbiased_however_a_groups_variance_goes_with_its_size(power):
+    sizes, trials = np.array([128] * 16 + [2] * 16), 20_000
+    variances = sizes.astype(float) ** power  # of each group's sum
+    sums = np.random.default_rng(0).normal(size=(32, trials)) * np.sqrt(variances)[:, None]
+    stated = mean_of(sums / sizes[:, None], sizes).error ** 2 * sizes.sum() ** 2
+    assert abs(stated.mean() - variances.sum()) < 4 * stats.sem(stated)
 
 
 def test_lags_that_agree_keep_their_true_weights():

@@ -139,11 +139,14 @@ def test_paths_threads_and_width_leave_the_bits_alone(model, size, monkeypatch):
 
 
 def test_hops_are_paired_only_while_no_short_lag_is_under_way():
-    plan = plan_of("example1")
-    assert plan.source.paired_from == 2000
-    for stop in stops(plan):  # lag 1000 starts every 28000
+    plan = plan_of("example1", lags=[1000, 8000, 233_000])
+    short = plan.experiment.grids[0]
+    every = short.stride * plan.experiment.tau
+    assert plan.source.paired_from == 8000 and every > 1000
+    for stop in stops(plan):
         if stop.epochs:
-            assert stop.paired == (stop.time > 197_000 or not 0 < stop.time % 28_000 <= 1000)
+            under_way = stop.time < short.origins * every and 0 < stop.time % every <= 1000
+            assert stop.paired != under_way
             assert stop.epoch <= (plan.source.paired_epoch if stop.paired else plan.source.epoch)
 
 
@@ -175,4 +178,4 @@ def test_a_lane_that_hops_both_ways_is_paired_only_if_its_errors_stay_true():
     model = Model([0.55, 0.45, 0.05], [1.0, 1.0, 0.99], [0.0, 0.0, 0.99])
     in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).source for P in (512, 2**14))
     assert (in_parts.batch, in_parts.parts, in_parts.paired_from) == (512, 32, np.inf)
-    assert (whole.batch, whole.parts, whole.paired_from) == (1024, 1, 3200)
+    assert (whole.batch, whole.parts, whole.paired_from) == (512, 1, 3200)

@@ -32,7 +32,7 @@ NO_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
 
 def contents(path):
-    """Every dataset and attribute but the time spent."""
+    """Every dataset and attribute but the time spent, and the checksum that covers it."""
     found = {}
 
     def note(name, item):
@@ -43,6 +43,7 @@ def contents(path):
     with h5py.File(path) as file:
         note("/", file)
         file.visititems(note)
+    del found["/"]["crc32"]
     return found
 
 

@@ -125,7 +125,7 @@ def test_symmetric_exclusion_spreads_like_one_random_walker(m):
 def test_free_particle_numbers_follow_the_master_equation(name):
     model, L, width = FREE_CASES[name]
     lags, K = [0.0, 0.4, 1.5], hydrodynamics(model).K
-    sizes = dict(L=L, P=2**16, M=2, tau=1.0, batch=256, resolution=width)
+    sizes = dict(L=L, P=2**16, M=4, tau=1.0, batch=256, resolution=width)
     run = run_of(plan_for(model, **sizes, lags=lags, ensemble="grand"))
     assert run.model == model
     exact_answers = master_equation.structure_functions(model, L, lags, grand=True)

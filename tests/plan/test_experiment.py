@@ -103,7 +103,7 @@ def test_plan_names_the_costs_the_idle_ranks_and_the_lags_that_are_too_long(caps
     for part in (
         "2 of 8 busy",
         "core-hours",
-        "paired, which is faster, while no lag below 2000",
+        "paired, which is faster, while no lag below 8000",
         "MB a rank",
         "for the result",
         "P = 4096",

@@ -57,8 +57,8 @@ def test_a_resolution_set_by_hand_keeps_every_origin_in_every_stage():
     assert plan.further and plan.experiment.samples(plan.sources) == [512 * 12] * 3
 
 
-def test_a_catalysed_model_needs_no_second_batch_for_a_few_configurations():
-    assert plan_of("example1", **ROW, b=0.4, lags=[1000, 3000, 10000]).batches == 1
+def test_a_catalysed_model_needs_no_second_batch_at_a_moderate_lag():
+    assert plan_of("example1", **ROW, b=0.4, lags=[1100, 3000, 10000]).batches == 1
 
 
 @given(
@@ -114,7 +114,7 @@ def test_a_run_in_stages_keeps_its_bits_through_stops_ranks_and_a_higher_P(outpu
 
 def test_wide_batches_serve_long_lags_and_are_cut_for_ranks_that_would_idle():
     assert plan_of("example1").source.batch == 512
-    plan = plan_of("example1", P=2048, lags=[20_000, 50_000])
+    plan = plan_of("example1", P=2048, lags=[50_000, 100_000])
     sizes = [
         [stop - first for hand in deal(plan, n) for (first, stop), *_ in hand] for n in (1, 2, 9)
     ]

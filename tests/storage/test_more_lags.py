@@ -38,17 +38,17 @@ def test_more_lags_keep_the_old_sums_through_a_stop_and_a_higher_P(output):
     assert status == 1 and "which may only be added to" in text
 
 
-@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+@pytest.mark.parametrize("folder", ["format-1", "format-2", "format-3"])
 def test_a_released_result_takes_a_lag_and_a_higher_P_and_merges(folder, output):
     config, stored = str(STORED / folder / "run.toml"), STORED / folder / "finished.h5"
     old = read_result(Path(shutil.copy(stored, output)))
-    lags = f"--set=lags={[0.5, *old.experiment.lags]}"
+    lags = f"--set=lags={[0.25, *old.experiment.lags]}"
     assert tlmpi(config, lags, "-o", output)[0] == 0
     kept = read_result(output).tally.sums[1:]
     for now, then in zip(kept, old.tally.sums, strict=True):
         assert np.array_equal(now[: len(then)], then)
     assert tlmpi(config, lags, f"--set=P={old.P + 7}", "-o", output)[0] == 0
-    write_result(new := output.with_name("new.h5"), result_of(plan_of(config, seed=8)))
+    assert tlmpi(config, "--set=seed=8", "-o", new := output.with_name("new.h5"))[0] == 0
     assert main(["merge", str(output), str(new), "-o", str(both := new.with_name("m.h5"))]) == 0
     assert load(both).P == 2 * old.P + 7 and not load(both).partial
 

@@ -16,6 +16,7 @@ from tlmpi.plan.independence import SITES_PER_CONFIGURATION
 from tlmpi.plan.planner import make_plan
 
 COSTLY = 1.5  # times the time of the cheaper choice, to the same error
+COSTLY_LAGS = 2.0  # the same for leaving out lags, which also gives less
 SHORT_RUN = 2e9  # an effort that is not worth a word
 SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
@@ -46,18 +47,17 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     clocks = Clocks(experiment.model, experiment.L, experiment.peak_sizes(), paired=False)
     automatic = plan_with()
     factor = slowness(plan, automatic)
-    found = [(factor, f"batch = {source.batch}", 'batch = "auto"')]
+    found = [(factor, COSTLY, f"batch = {source.batch}", 'batch = "auto"')]
     if share_left is not None:
         kept = "keeping the batches that it began with"
-        found = [(share_left * factor, kept, "a new one, with another seed, to merge")]
-    found += [
-        (slowness(automatic, plan_with(**changes)), setting, cheaper)
-        for setting, cheaper, changes in _alternatives(plan)
-    ]
+        found = [(share_left * factor, COSTLY, kept, "a new one, with another seed, to merge")]
+    for setting, cheaper, changes in _alternatives(plan):
+        costly = COSTLY_LAGS if "lags" in changes else COSTLY
+        found.append((slowness(automatic, plan_with(**changes)), costly, setting, cheaper))
     return [
         f"note: {setting} makes this run about {factor:.1f} times as slow as {cheaper}"
-        for factor, setting, cheaper in found
-        if factor > COSTLY
+        for factor, costly, setting, cheaper in found
+        if factor > costly
     ]
 
 

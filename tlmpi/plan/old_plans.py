@@ -7,30 +7,50 @@ from dataclasses import replace
 from itertools import islice
 
 from tlmpi.plan.experiment import Experiment, Plan
+from tlmpi.plan.independence import Sharing
 from tlmpi.plan.schedule import TIMED_SHIFTS, stops
 from tlmpi.plan.source import Source
 
 STOPS_FOLLOWED = 5000
 LATE = 1.5  # times the planned time between shifts
+DOUBTFUL_EXCESS = 1.0  # with which errors are 0.7 of the scatter
 
 
 def doubtful_errors(experiment: Experiment, sources: Iterable[Source]) -> list[str]:
     """A sentence, if any of these sources is such. Whole batches give true errors in any case."""
-    old = {
-        replace(source, seed=0, P=1)
+    old = dict.fromkeys(
+        replace(source, seed=0, P=min(source.P, source.batch))
         for source in sources
         if source.streams_version < TIMED_SHIFTS and source.parts > 1
-    }
-    gaps = [gap for one in old for gap in shift_gaps(Plan(experiment, one).stages[0]).items()]
-    planned, found = max(gaps, key=lambda gap: gap[1] / gap[0], default=(1.0, 0.0))
-    if found <= LATE * planned:
+    )
+    stages = [Plan(experiment, source).stages[0] for source in old]
+    if not (fault := _late_shifts(stages) or _shared_noise(stages)):
         return []
     return [
-        f"This run was planned by tlmpi 0.3 or earlier, and shifted only every {found:.2g} units "
-        f"of time where it needed to every {planned:.2g}. Its values are right, but its stated "
-        "errors may be much too small, most of all for second moments and currents. Run its "
-        "config anew, into another file."
+        f"This run was planned by tlmpi 0.3 or earlier, and {fault}. Its values are right, but its "
+        "stated errors may be much too small, most of all for second moments and currents. Run "
+        "its config anew, into another file."
     ]
+
+
+def _late_shifts(stages: list[Plan]) -> str:
+    gaps = [gap for stage in stages for gap in shift_gaps(stage).items()]
+    planned, found = max(gaps, key=lambda gap: gap[1] / gap[0], default=(1.0, 0.0))
+    words = f"shifted only every {found:.2g} units of time where it needed to every {planned:.2g}"
+    return words * (found > LATE * planned)
+
+
+def _shared_noise(stages: list[Plan]) -> str:
+    lags = set()
+    for stage in stages:
+        experiment, source = stage.experiment, stage.source
+        rules = Sharing(experiment.model, experiment.L)
+        for lag, gap in zip(experiment.lags, source.shifts, strict=True):
+            clocks = rules.single if lag < source.paired_from else rules.paired
+            if lag and max(clocks.excess(lag, gap, source.P)) > DOUBTFUL_EXCESS:
+                lags.add(lag)
+    listed = ", ".join(f"{lag:.12g}" for lag in sorted(lags))
+    return f"shifted too seldom for lag(s) {listed}" * bool(lags)
 
 
 def shift_gaps(stage: Plan) -> dict[float, float]:

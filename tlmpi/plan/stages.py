@@ -27,6 +27,7 @@ GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some te
 SPLIT_COST = 1.08  # that a wide batch may add where ranks run it a full batch each
 LAG_RATIO = 2.5  # between the lags at which a stage may begin
 ORIGINS_IN_A_LAG = 4  # that count as independent; about 3 were measured on Example 1
+CLOSE_SHIFTS = 4  # ticks apart, at which shifts take about a third of the time
 FEWEST_SAMPLES = 64  # of a lag, unless P is less
 
 
@@ -141,8 +142,8 @@ class _Options:
         """
         experiment, longest, peaks = self.experiment, self.longest, self.rules.sizes
         alone, best = self.rules.source(self.P, [grid], self.seed, None), self._longest_alone
-        unpaired = alone.paired_from == math.inf > best.paired_from
-        if experiment.resolution or grid == longest or not (unpaired or alone.batch < best.batch):
+        hurried = alone.shifts[0] < min(CLOSE_SHIFTS * self.rules.single.tick, best.shifts[0] / 2)
+        if experiment.resolution or grid == longest or not (hurried or alone.batch < best.batch):
             return grid.origins
         span = (longest.origins - 1) * longest.stride * experiment.tau
         independent = min(longest.origins, 1 + ORIGINS_IN_A_LAG * span / longest.lag)
