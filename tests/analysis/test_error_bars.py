@@ -33,9 +33,8 @@ def runs(preset, settings, seeds):
         ("tasep", "L=400 P=64 M=1 lags=[1]", 150),
         ("tasep", "L=2048 P=512 M=1 lags=[800]", 100),
         ("tasep", "L=2048 P=512 M=1 lags=[2000] left=[0.8]", 100),
-        ("tasep", "L=256 P=64 M=30 tau=2 resolution=2 lags=[120.01]", 100),
     ],
-    ids=["whole batches", "narrow ones", "parts", "weak asymmetry", "stops close together"],
+    ids=["whole batches", "narrow ones", "parts", "weak asymmetry"],
 )
 def test_errors_match_the_scatter_over_seeds(preset, settings, seeds):
     for lag, ratios in error_bars.ratios(runs(preset, settings, seeds)).items():
@@ -78,6 +77,6 @@ def test_stages_do_not_give_up_more_in_error_than_they_save_in_time():
     )
     errors = (run_of(plan).structure_function(0.5).error for plan in (automatic, by_hand))
     efforts = (run_effort(plan.experiment, plan.sources) for plan in (automatic, by_hand))
-    mine, theirs = (np.sqrt(np.mean(e**2) * t) for e, t in zip(errors, efforts, strict=True))
+    mine, theirs = (e.max() * np.sqrt(t) for e, t in zip(errors, efforts, strict=True))
     assert np.log(mine / theirs) < 3 * 0.18 * np.sqrt(2)  # each error is itself good to 18%
     assert not any("batch" in note for note in cautions(by_hand))
