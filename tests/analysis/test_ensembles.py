@@ -166,3 +166,16 @@ def test_the_ensemble_is_a_key_like_any_other(output):
     tlmpi.simulate(TASEP, output, **size)
     with pytest.raises(TlmpiError, match=r"ensemble \(canonical, not grand\)"):
         tlmpi.simulate(TASEP, output, **size, ensemble="grand")
+
+
+@pytest.mark.parametrize("ensemble", ["canonical", "grand"])
+def test_an_observable_may_count_the_particles_under_the_obvious_name(ensemble):
+    class Numbers(tlmpi.Observable):
+        name = "particle_numbers"
+
+        def measure(self, n, origin):
+            return n.sum(axis=-1)
+
+    run = observed_run(plan_of("tasep", L=40, P=256, M=1, lags=[1], ensemble=ensemble), Numbers)
+    numbers = run.observable("particle_numbers", 1)
+    assert abs(numbers.value[0] - 20) <= 4 * np.sqrt(10 / 256) * (ensemble == "grand")

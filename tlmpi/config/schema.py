@@ -29,9 +29,7 @@ __all__ = [
     "stored_config",
 ]
 
-OVERRIDE_MARK = (
-    "# run with --set "  # such lines, at the very end of a stored text, are its overrides
-)
+OVERRIDE_MARK = "# run with --set "  # such lines at the end of a stored text are its overrides
 END_OF_FILE = "# end of the file\n"
 
 Overrides = Mapping[str, Any] | Iterable[str] | None

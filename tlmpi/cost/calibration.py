@@ -73,9 +73,7 @@ def batch_seconds(
         model, densities=tuple(min(max(rho, 1 / L), model.m - 1 / L) for rho in model.densities)
     )
     batch = Batch(trial, L, source, 0, size, path, team)
-    drawing = _timed(
-        partial(batch.draw, experiment.ensemble), 0.0
-    )  # with the slow first touch of memory
+    drawing = _timed(partial(batch.draw, experiment.ensemble), 0.0)  # the first touch is slow
     batch.advance(0, 2, 0.0, 1)
 
     seconds = _timed(batch.rows, 0.1 * patience) * len(schedule)

@@ -20,7 +20,7 @@ ORIGIN_TICKS = 5e7  # between those at least, times the square of the narrowest 
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
 # With free particle numbers, the sums of u u^T for u = (1, each lane's particles less the usual).
-NUMBERS = "particle_numbers"
+NUMBERS = "particle numbers"  # with a space, which no observable's name has
 
 Shape = tuple[int, ...]
 

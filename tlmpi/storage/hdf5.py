@@ -87,9 +87,8 @@ def created_together(path: Path, communicator: Any) -> Iterator[h5py.File]:
 def write_piece(path: Path, piece: Piece) -> None:
     """The file's first block holds its size and CRC-32, so it is checked before HDF5 reads it."""
     with _created(path, userblock_size=SEAL_SIZE) as file:
-        described = description.entries_of(CHECKPOINT, piece.result) | packed.entries_of(
-            piece.result
-        )
+        described = description.entries_of(CHECKPOINT, piece.result)
+        described |= packed.entries_of(piece.result)
         described["spans"] = np.array(piece.spans, np.int64).reshape(-1, 2)
         described["@progress"] = piece.progress
         packed.write_sums(entries.write(file, described), piece.result.tally)

@@ -51,9 +51,7 @@ class Verdict:
     reason: str = ""
     advice: str = ""
     text: str = ""
-    ring_bias: float = (
-        math.nan
-    )  # of the value, relative, from fixed particle numbers; no drift has it
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the value
 
     def __str__(self) -> str:
         return textwrap.fill(self.text, 96, break_on_hyphens=False)
