@@ -36,7 +36,8 @@ def doubtful_errors(experiment: Experiment, sources: Iterable[Source]) -> list[s
 def _late_shifts(stages: list[Plan]) -> str:
     gaps = [gap for stage in stages for gap in shift_gaps(stage).items()]
     planned, found = max(gaps, key=lambda gap: gap[1] / gap[0], default=(1.0, 0.0))
-    words = f"shifted only every {found:.2g} units of time where it needed to every {planned:.2g}"
+    rough = float(f"{found:.2g}")
+    words = f"shifted only every {rough:g} units of time where it needed to every {planned:g}"
     return words * (found > LATE * planned)
 
 
