@@ -16,7 +16,7 @@ from tlmpi.physics.moves import event_rate
 ATTEMPTS = 5 * 10**7
 # (paired hops, the shortest lag). A wide batch needs long lags, and longer ones need fewer shifts.
 FULL_CASES = (True, 1000), (False, 1000)
-WIDE_CASES = (True, 8000), (True, 21_000)
+WIDE_CASES = (True, 21_000), (True, 55_000)
 
 
 def compiled(name: str) -> ctypes.CDLL:

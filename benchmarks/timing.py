@@ -44,11 +44,11 @@ def miniature(P: int, paired: bool, first_lag: int) -> tuple[int, float]:
     One site less on the ring makes all of its hops single. Its lags begin at `first_lag`.
     """
     lags = [lag for lag in PAPER.experiment.lags if lag >= first_lag]
-    plan = make_plan(load_config("example1", {"P": P, "L": 10**6 - (not paired), "lags": lags}))
-    longest = max(plan.stages, key=lambda stage: stage.experiment.duration)
-    if longest.source.batch < P:
-        raise RuntimeError(f"the paper's run does not move P = {P} as one batch")
-    chosen = [stop for stop in stops(longest) if stop.epochs and stop.paired == paired]
+    keys = {"P": P, "batch": P, "L": 10**6 - (not paired), "lags": lags}
+    plan = make_plan(load_config("example1", keys))
+    if plan.source.parts == 1:
+        raise RuntimeError(f"one batch of {P} would give the paper's run no errors")
+    chosen = [stop for stop in stops(plan) if stop.epochs and stop.paired == paired]
     epochs = sum(stop.epochs for stop in chosen)
     shifts = math.ceil(EPOCHS * sum(stop.epochs / stop.shift_every for stop in chosen) / epochs)
     return shifts, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
