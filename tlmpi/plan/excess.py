@@ -2,8 +2,8 @@
 
 With an excess E, errors from the parts of one batch are 1 / sqrt(1 + E) of the scatter. Two kinds
 of quantity have by far the most: the size of a peak's long waves, and its position. The forms below
-follow from how configurations draw together between shifts. Their constants follow the upper edge of
-what benchmarks/shared_clocks.py measures, for a wide range of models, lags and shifts.
+follow from how configurations draw together between shifts. Their constants follow the upper edge
+of what benchmarks/shared_clocks.py measures, for a wide range of models, lags and shifts.
 """
 
 import math
