@@ -33,6 +33,8 @@ from tlmpi_analysis import (
 from tlmpi_analysis.fits.profile import Profile
 
 BOTH_WAYS = "densities=[0.55,0.45,0.05] right=[1,1,0.99] left=[0,0,0.99]"
+SLOW_LANE = "densities=[0.25,0.5] right=[1,0.002] left=[0,0.002]"
+SLOW_DRIVEN = "densities=[0.5,0.2] right=[1,0.1] left=[1,0]"
 CASES = [  # (the row's name, the preset, its settings)
     ("example1", "example1", "L=1000 P=512 M=2 tau=16 lags=[1,4,16]"),
     ("example1", "example1", "L=1000 P=40 M=2 tau=64 lags=[2,8,64]"),
@@ -58,6 +60,8 @@ CASES = [  # (the row's name, the preset, its settings)
     ("example1, 100 origins", "example1", "L=512 P=64 M=100 tau=3 resolution=2 lags=[120.01]"),
     ("example1, free numbers", "demo", "L=2048 P=512 M=3 tau=500 lags=[1000]"),
     ("tasep, free numbers", "tasep", "L=600 P=128 M=9 tau=100 lags=[400] ensemble=grand"),
+    ("a lane 500 times as slow", "tasep", f"L=4096 P=512 M=1 lags=[1500] {SLOW_LANE}"),
+    ("a lane 10 times as slow", "tasep", f"L=4096 P=512 M=1 lags=[5000] {SLOW_DRIVEN}"),
     # A plus joins runs that are merged.
     ("tasep, merged with P = 32", "tasep", "L=1000 M=1 lags=[4] P=2048 + P=32"),
 ]

@@ -19,6 +19,7 @@ from tlmpi.plan import make_plan
 from tlmpi.runner.trajectory import simulate
 from tlmpi_analysis import Run
 
+SLOW_LANE = "densities=[0.5,0.5] right=[1,0.002] left=[1,0.002]"
 CASES = [
     ("tasep", "tasep", "L=2048 P=512 M=4 tau=500 lags=[1000,4000]"),
     ("example1", "example1", "L=2048 P=512 M=1 lags=[1000]"),
@@ -30,6 +31,7 @@ CASES = [
     ("tasep", "tasep", "L=500 P=128 M=1 lags=[2,16]"),
     ("weak asymmetry", "tasep", "L=2048 P=512 M=5 tau=500 lags=[2000] left=[0.8]"),
     ("example1, free numbers", "demo", "L=4096 P=512 M=1 lags=[2000]"),
+    ("a lane 500 times as slow", "ssep", f"L=2048 P=512 M=1 lags=[1500] {SLOW_LANE}"),
 ]
 COLUMNS = ("variance", "skewness", "kurtosis", "histogram")
 

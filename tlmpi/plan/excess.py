@@ -6,8 +6,6 @@ follow from how configurations draw together between shifts. Their constants fol
 of what benchmarks/shared_clocks.py measures, for a wide range of models, lags and shifts.
 """
 
-import math
-
 import numpy as np
 
 from tlmpi.arrays import Array
@@ -21,6 +19,7 @@ from tlmpi.physics.peak_sizes import PeakSizes
 TOGETHER = 4
 MERGING = 2.0  # one-way attempts on a bond that make two configurations half alike
 MERGED, GRAINY, WANDERING, CLUMPING = 2.4, 1.8, 0.17, 3.6  # the weights of the terms
+COUNTED = 1 / 6  # of the slowest tick: closer shifts leave the count of its events as common
 OWN_NOISE = 5.8  # one configuration's variance of a peak's position, over deviation^3 / L
 HEIGHT = 0.05  # the correlation of two configurations' S at the shortest lags
 
@@ -40,6 +39,10 @@ class Clocks:
         self._one_way = np.bincount([move.lane for move in moves], one_way).max() / model.m
         lanes, weights = _likeness(model), fluid.R**2 * np.diag(fluid.K)
         self._likeness = weights @ lanes
+        # A lane that is slower than the rest has seen fewer events, whatever the others have.
+        self.slowest_tick = max(self.tick, bonds * _slowest_tick(model, moves))
+        events = np.bincount([move.lane for move in moves], rates, model.lanes) / model.m
+        self._own_ticks = np.maximum(self.tick, weights @ (1 / np.where(events, events, np.inf)))
         # Catalysts make new differences, which limits how alike the currents of a mode become. A
         # lane without any keeps its share of that, however it is mixed with others.
         limit = np.maximum(self._likeness**7, (weights @ lanes**10) ** 2)
@@ -57,11 +60,12 @@ class Clocks:
         # counts for less in a peak that spreads faster than by diffusion.
         slower = np.divide(self._sizes.deviations(together), np.maximum(deviations, 1e-150)) ** 2
         common = merged * self._most_alike * np.minimum(1, slower * lag / together) ** 2
-        waves = (MERGED * common + GRAINY / sizes) / shifts
+        grain = GRAINY / sizes * max(1, COUNTED * self.slowest_tick / gap)
+        waves = (MERGED * common + grain) / shifts
 
         # A moving peak rides on the local counts of events, and any peak on the merged currents.
         own = OWN_NOISE * sizes / (lag / sizes / sizes)  # in this order, for an absurd lag
-        riding = self._sizes.fluid.velocities**2 * math.sqrt(gap * self.tick) / own
+        riding = self._sizes.fluid.velocities**2 * np.sqrt(gap * self._own_ticks) / own
         wandering = WANDERING * np.sqrt(merged * self._likeness) / shifts
         position = np.hypot(CLUMPING * self._likeness**2 * riding, wandering)
 
@@ -90,21 +94,36 @@ def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) ->
     return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
 
 
+def _slowest_tick(model: Model, moves: list[Move]) -> float:
+    """The time after which every lane's attempts on a bond have a relative variance below 1.
+
+    A move counts as far as its gate is open, so a fast one that seldom acts hides no slow one.
+    """
+    mean, variance = np.zeros((2, model.lanes))
+    for move in moves:
+        chance = max(_chance(model, move.right), _chance(model, move.left))
+        mean[move.lane] += move.rate * chance
+        variance[move.lane] += move.rate * chance**2
+    mean[mean == 0] = np.inf  # a frozen lane has no clock
+    return model.m * float((variance / mean / mean).max())
+
+
+def _chance(model: Model, gate: Gate) -> float:
+    """That the gate is open."""
+    if not isinstance(gate, Catalyst):
+        return gate
+    return abs(gate.must_be_empty - model.densities[gate.lane] / model.m)
+
+
 def _likeness(model: Model) -> Array:
     """For each lane, the chance that a gate which is open in one configuration is so in another.
 
     A catalyst on the lane itself does not part them: it merges as the lane does.
     """
-
-    def chance(gate: Gate) -> float:
-        if not isinstance(gate, Catalyst):
-            return gate
-        return abs(gate.must_be_empty - model.densities[gate.lane] / model.m)
-
     one, both = np.zeros((2, model.lanes))
     for move in moves_of(model):
         for gate in (move.right, move.left):
             foreign = isinstance(gate, Catalyst) and gate.lane != move.lane
-            one[move.lane] += move.rate * chance(gate)
-            both[move.lane] += move.rate * chance(gate) ** (1 + foreign)
+            one[move.lane] += move.rate * _chance(model, gate)
+            both[move.lane] += move.rate * _chance(model, gate) ** (1 + foreign)
     return both / np.where(one > 0, one, 1.0)

@@ -23,7 +23,7 @@ FEWEST_GROUPS = 16  # that the automatic choice settles for
 # A tick is the mean time between events on one channel of a bond. These limits decide when the
 # parts of one batch may serve as groups, and benchmarks/error_bars.py shows what they achieve.
 MOST_EXCESS = 0.15, 0.23  # of long waves and of positions: errors keep 0.93 and 0.90 of the truth
-TICKS_PER_CONFIGURATION = 0.9  # in the shortest lag, at least
+TICKS_PER_CONFIGURATION = 0.9  # of the slowest lane, in the shortest lag, at least
 SITES_PER_CONFIGURATION = 4  # on the ring, at least
 
 # The ticks between shifts to choose from. Few values, so that the last bit of an eigenvalue is
@@ -100,7 +100,8 @@ class Sharing:
 
     def _widest(self, lag: float, clocks: Clocks) -> int:
         """The largest batch whose parts are independent at this lag, with the most shifts."""
-        most = min(lag / clocks.tick / TICKS_PER_CONFIGURATION, self.L / SITES_PER_CONFIGURATION)
+        ticks = lag / clocks.slowest_tick
+        most = min(ticks / TICKS_PER_CONFIGURATION, self.L / SITES_PER_CONFIGURATION)
         batches = range(1, int(min(most, WIDEST_BATCH)) + 1)
         return bisect.bisect(batches, 1.0, key=lambda batch: _strain(lag, GAPS[0], clocks, batch))
 
