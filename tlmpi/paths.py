@@ -13,7 +13,7 @@ def settled(name: object) -> Path:
     Every path from a user comes through here. A leading ~ is their home. Links and .. stay.
     """
     text = os.fspath(name) if isinstance(name, str | os.PathLike) else None
-    if not isinstance(text, str) or "\0" in text:
+    if not isinstance(text, str) or not text or "\0" in text:
         raise TlmpiError(f"{name!r:.80} is no file name; give one such as run.h5")
     try:
         return Path(os.path.expanduser(text)).absolute()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import plan_of, run_of, with_source
+from helpers import observed_run, plan_of, run_of, with_source
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.effort import run_effort
 
@@ -49,6 +49,19 @@ def test_parts_of_a_wide_batch_would_give_false_errors_at_a_short_lag():
     ]
     ratios = error_bars.ratios(run_of(with_source(plan, parts=32)) for plan in plans)
     assert ratios[2][0] < 1 - tolerance(len(plans))
+
+
+def test_a_slow_lane_beside_a_fast_one_has_true_errors():
+    """All of a batch share the count of its few events, however often they are shifted."""
+    lanes = "densities=[0.5,0.5] right=[1,0.002] left=[1,0.002]"
+    found = []
+    for seed in range(seeds := 100):
+        (plan,) = error_bars.plans_of("ssep", f"L=1024 P=256 M=1 lags=[500] {lanes}", seed)
+        variance = observed_run(plan, "currents").currents(500).variance
+        found.append((variance.value, variance.error))
+    values, errors = np.moveaxis(found, 1, 0)
+    ratios = np.sqrt((errors**2).mean(axis=0) / values.var(axis=0, ddof=1))
+    assert abs(ratios - 1).max() < tolerance(seeds)
 
 
 def test_a_pilot_that_is_merged_in_leaves_the_errors_nearly_as_they_were():

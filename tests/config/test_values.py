@@ -138,6 +138,12 @@ def test_a_config_beyond_a_limit_is_refused_in_little_memory(name, tmp_path):
     assert status == 1 and message in said and len(said) < 1000
 
 
+def test_plan_does_not_try_an_observable_beyond_the_limit_of_its_process():
+    words = "plan", "tasep", "--set=L=2e8", "--set=observables=currents"
+    status, said = command(*words, preexec_fn=limit_resources)
+    assert status == 1 and "too long to try the observables on" in said
+
+
 def test_python_values_have_the_same_limits():
     deep = [0.5]
     for _ in range(5000):

@@ -83,6 +83,13 @@ def test_a_change_of_the_answers_is_seen(name):
     assert list(compared(old, new)) == [("Mine", "changed")]
 
 
+@pytest.mark.parametrize("limit", [48, 55, 60, 68])
+def test_a_threshold_among_the_usual_free_numbers_is_seen_to_move(limit):
+    counts = (lambda self, n, o, k=k: n[:, 0].sum(axis=-1) > k for k in (limit, limit + 1))
+    old, new = (experiment_of(measuring(count), ensemble="grand") for count in counts)
+    assert list(compared(old, new)) == [("Mine", "changed")]
+
+
 def test_other_code_seeds_sizes_and_lags_with_the_same_answers_agree():
     calls = []
 
@@ -117,7 +124,7 @@ def test_the_trials_never_change_since_stored_fingerprints_rest_on_them():
         plan = plan_for(Model([0.6, 1.5], [1, 1], m=2), L=L, ensemble=ensemble)
         for pair in trial_pairs(plan.experiment):
             digest.update(np.array(pair, np.uint8).tobytes())
-    assert digest.hexdigest()[:16] == "a0880aab61637644"
+    assert digest.hexdigest()[:16] == "eb2050598520c349"
 
 
 SOURCE = """
@@ -135,6 +142,10 @@ IMPORTS = {
     "from a package": ("from box.inner import K", ""),
     "in the method": ("", "from params import K"),
     "by name": ("import importlib; K = importlib.import_module('params').K", ""),
+    "by name in the method": (
+        "import params, pickle",
+        "K = pickle.loads(pickle.dumps(params.value))()",
+    ),
     "on a path of its own": (
         "import os, sys; sys.path.append(os.path.dirname(__file__) + '/box'); from inner import K",
         "",
@@ -147,7 +158,7 @@ def write_folder(folder, value, top, inside):
     (folder / "obs.py").write_text(SOURCE.format(top=top, inside=inside))
     (folder / "helper.py").write_text("from params import K")
     for name in ("params.py", "box/inner.py"):
-        (folder / name).write_text(f"K = {value}")
+        (folder / name).write_text(f"K = {value}\ndef value(): return K")
     return f"{folder / 'obs.py'}:Obs"
 
 
@@ -218,7 +229,8 @@ def test_a_fingerprint_of_format_3_lets_the_run_go_on_and_merge_with_a_note(tmp_
     with h5py.File(shutil.copy(STORED / "finished.h5", old), "r+") as file:
         del file["run/observables"]
         file["run/observables"] = np.bytes_('{"Stays": "0123456789abcdef"}')
-    run = [str(tmp_path / "run.toml"), "-o"]
+    run, untouched = [str(tmp_path / "run.toml"), "-o"], shutil.copy(old, f"{old}.copy")
+    assert command(*run, old, "--set=P=20", patch=stop_after(1))[0] == 75
     assert main([*run, old, "--set=P=20"]) == 0
     assert "Stays has a fingerprint of its source code" in capsys.readouterr().err
     shutil.copy(STORED / "finished.h5", both)
@@ -226,11 +238,14 @@ def test_a_fingerprint_of_format_3_lets_the_run_go_on_and_merge_with_a_note(tmp_
     assert same_sums(read_result(old).tally, read_result(both).tally)
 
     assert main([*run, new, "--set=seed=8"]) == 0
-    assert main(["merge", old, new, "-o", both, "--overwrite"]) == 0
+    assert main(["merge", untouched, new, "-o", both, "--overwrite"]) == 0
     assert "taken to measure the same" in capsys.readouterr().err
     (tmp_path / "stays.py").write_text(source.replace("n * origin", "n + origin"))
     assert main([*run, other, "--set=seed=9"]) == 0
-    assert main(["merge", old, new, other, "-o", str(tmp_path / "abc.h5")]) == 1
+    for names in ([untouched, new], [both], [old]):  # it is taken on trust only once
+        assert main(["merge", *names, other, "-o", str(tmp_path / "abc.h5")]) == 1
+        assert "fingerprints differ" in capsys.readouterr().err
+    assert main([*run, old, "--set=P=24"]) == 1 and "has changed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

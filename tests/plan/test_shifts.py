@@ -69,6 +69,12 @@ def test_an_old_run_with_false_errors_says_so(preset, shift, settings, words, ou
         load(both)
 
 
+def test_an_old_run_whose_slow_lane_shared_its_few_events_says_so():
+    lanes = {"densities": [0.5, 0.5], "right": [1, 0.002], "left": [1, 0.002]}
+    plan = as_released("ssep", 2.0, L=2048, P=512, M=1, lags=[1500], **lanes)
+    assert any("too small" in note for note in cautions(with_source(plan, batch=512, parts=32)))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("whole_batches", [False, True])
 def test_an_old_run_with_sound_errors_says_nothing(whole_batches, output):

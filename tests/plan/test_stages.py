@@ -58,7 +58,7 @@ def test_a_resolution_set_by_hand_keeps_every_origin_in_every_stage():
 
 
 def test_a_catalysed_model_needs_no_second_batch_at_a_moderate_lag():
-    assert plan_of("example1", **ROW, b=0.4, lags=[1100, 3000, 10000]).batches == 1
+    assert plan_of("example1", **ROW, b=0.4, lags=[1200, 3000, 10000]).batches == 1
 
 
 @given(

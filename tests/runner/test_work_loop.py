@@ -52,6 +52,6 @@ def test_a_wide_batch_is_cut_before_a_run_is_refused(monkeypatch):
         monkeypatch.setattr(machine, "memory_pools", lambda room=room: {"node": (room, 0)})
         with (
             pytest.raises(Refused) if spare else contextlib.nullcontext(),
-            allotted(World(), Claim(plan, None, None, [], ""), [], (), 1) as work,
+            allotted(World(), Claim(plan, None, None, [], "", []), [], (), 1) as work,
         ):
             assert max(task.span[1] - task.span[0] for task in work.shares[0]) == widest

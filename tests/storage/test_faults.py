@@ -21,7 +21,7 @@ from tlmpi import TlmpiError
 from tlmpi.cli import main
 from tlmpi.commands import status
 from tlmpi.storage.hdf5 import read_result, write_result
-from tlmpi_analysis import load, write_report
+from tlmpi_analysis import analyse, load, write_report
 
 TINY = {"L": 8, "P": 2, "M": 1, "lags": "[1]"}
 
@@ -154,10 +154,12 @@ def test_a_report_clears_away_what_a_killed_one_left(tmp_path):
     assert not left.exists()
 
 
-def blurred(output, **settings):
+def blurred(output, first=4.0, **settings):
     """A run as an earlier tlmpi stored it from np.geomspace(1, 64, 7)."""
     config = tlmpi.load_config("tasep", {"L": 100, "P": 16, "M": 1, "lags": [4, 8]} | settings)
-    config = replace(config, run=replace(config.run, lags=(4.0, 7.999999999999999)))
+    config = replace(
+        config, run=replace(config.run, lags=tuple(sorted((first, 7.999999999999999))))
+    )
     write_result(output, result_of(tlmpi.plan.make_plan(config)))
     return str(output)
 
@@ -173,6 +175,20 @@ def test_lags_that_differ_by_rounding_merge_into_one(tmp_path, capsys):
     run = load(tmp_path / "all.h5")
     assert run.lags[:4] == (1, 2, 4, 8) and run.structure_function(8).weights.sum() == 48
     assert "nearly equal, and stay apart" in capsys.readouterr().err and not run.partial
+
+
+def test_an_old_run_with_one_lag_in_two_spellings_counts_once_in_a_merge(tmp_path, output):
+    new = tlmpi.simulate("tasep", tmp_path / "new.h5", L=100, P=16, M=1, lags=[8], quiet=True)
+    assert (
+        main(["merge", blurred(tmp_path / "old.h5", 8.0, seed=9), str(new), "-o", str(output)]) == 0
+    )
+    assert read_result(output).tally.samples.sum(axis=1).tolist() == [16, 32]
+
+
+def test_an_empty_name_is_not_the_current_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(TlmpiError, match="no file name"):
+        write_report(analyse(load(blurred("a.h5"))), "")
 
 
 def test_a_stored_run_keeps_its_blurred_lag_when_it_goes_on(output):

@@ -53,7 +53,8 @@ def main(arguments: argparse.Namespace) -> int:
 def _planned(config: Config, ranks: int) -> tuple[Plan, list[Probe]]:
     observables = load_observables(config.require_run().observables, config.folder)
     plan = make_plan(config, ranks, need_whole_batches(observables))
-    if observables and footprint(plan, 1, widest=1).working > machine.node_memory():
+    free = min(machine.node_memory(), machine.process_memory())
+    if observables and footprint(plan, 1, widest=1).working > free:
         raise TlmpiError("this ring is too long to try the observables on, in the memory free here")
     probes = tried(observables, plan)
     return observing(plan, probes), probes

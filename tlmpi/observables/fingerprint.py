@@ -4,6 +4,7 @@ import hashlib
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,10 +60,29 @@ def compared(old: Experiment, new: Experiment) -> Iterator[tuple[str, str]]:
     now = dict(new.observables)
     for name, then in old.observables:
         both = then, now.get(name, then)
-        if any(map(_OF_SOURCE.fullmatch, both)) and any(x.startswith(_OF_ANSWERS) for x in both):
+        if _superseded(*both) or _superseded(*both[::-1]):
             yield name, UNKNOWN
         elif both[0] != both[1] or name in other:
             yield name, CHANGED
+
+
+def with_answers(old: Experiment, new: Experiment) -> Experiment:
+    """`old`, with the answers of `new` in place of fingerprints of source code.
+
+    So an observable of an old run is taken on trust only once.
+    """
+    now = dict(new.observables)
+    names = {name for name, then in old.observables if _superseded(then, now.get(name, then))}
+    if not names:
+        return old
+    given = {grid.lag: [one for one in grid.answers if one[0] in names] for grid in new.grids}
+    grids = (replace(grid, answers=(*grid.answers, *given.get(grid.lag, ()))) for grid in old.grids)
+    marks = tuple((name, now[name] if name in names else then) for name, then in old.observables)
+    return replace(old, grids=tuple(grids), observables=marks)
+
+
+def _superseded(fingerprint: str, other: str) -> bool:
+    return bool(_OF_SOURCE.fullmatch(fingerprint)) and other.startswith(_OF_ANSWERS)
 
 
 def unchecked_note(name: str) -> str:

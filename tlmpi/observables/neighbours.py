@@ -1,7 +1,7 @@
 """Running a user's file as a script of its own, with the modules that lie beside it.
 
 Python keeps one module of each name. So those that a file imports from its folder are in
-`sys.modules` only while it runs or imports, and the next file, or the next run, reads its own.
+`sys.modules` only while its code runs, and the next file, or the next run, reads its own.
 """
 
 import builtins
@@ -10,15 +10,19 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
+
+from tlmpi.observables.base import Observable
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _NEVER_HIDDEN = {"__main__", "tlmpi", "tlmpi_analysis", *sys.stdlib_module_names}
 _turn = threading.RLock()
+_of_class: "WeakKeyDictionary[type, _Neighbours]" = WeakKeyDictionary()
 
 
 def run_file(code: CodeType, module: ModuleType, folder: Path) -> None:
@@ -27,6 +31,15 @@ def run_file(code: CodeType, module: ModuleType, folder: Path) -> None:
     importlib.invalidate_caches()
     with neighbours.in_place():
         exec(code, vars(module))
+    for value in vars(module).values():
+        if issubclass(kind := value if isinstance(value, type) else type(value), Observable):
+            _of_class[kind] = neighbours
+
+
+def neighbours_of(observable: Observable) -> AbstractContextManager[None]:
+    """For calls of its methods, in which pickle or a compiler may look a module up by its name."""
+    neighbours = _of_class.get(type(observable))
+    return neighbours.lent() if neighbours else nullcontext()
 
 
 class _Neighbours:
@@ -35,6 +48,25 @@ class _Neighbours:
         self._modules: dict[str, ModuleType] = {}
         self._imported: dict[tuple[str, tuple[str, ...], int], ModuleType] = {}
         self._in_place = False
+        self._borrowers = 0  # threads
+        self._displaced: dict[str, ModuleType | None] = {}
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Only the modules that are loaded already. It is quick, and threads may overlap in it."""
+        with _turn:
+            if not self._borrowers:
+                self._displaced = {name: sys.modules.get(name) for name in self._modules}
+                sys.modules.update(self._modules)
+            self._borrowers += 1
+        try:
+            yield
+        finally:
+            with _turn:
+                self._borrowers -= 1
+                for name, module in () if self._borrowers else self._displaced.items():
+                    sys.modules.pop(name, None)
+                    sys.modules.update({name: module} if module else {})
 
     def import_name(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0

@@ -16,6 +16,7 @@ from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, fingerprint_of
 from tlmpi.observables.loading import BUILT_IN
+from tlmpi.observables.neighbours import neighbours_of
 from tlmpi.observables.tally import LARGEST_SUM, OF_S
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import Shape
@@ -48,7 +49,8 @@ class Probe:
         if not observable.fingerprint:
             copies = {lag: self._copies[lag] for lag in experiment.lags}
             common = {COMMON_LAG: _with(observable, context | {"lag": COMMON_LAG})}
-            self.answers = answers_of(common | copies, experiment)
+            with neighbours_of(observable):
+                self.answers = answers_of(common | copies, experiment)
         self.fingerprint = str(observable.fingerprint or fingerprint_of(self.answers))
 
     def memory_mark(self, lags: Iterable[float]) -> str:
@@ -81,7 +83,7 @@ class Probe:
         return int(np.prod(shape)) * dtype.itemsize
 
     def remember(self, lag: float | None, n: np.ndarray) -> np.ndarray:
-        with blaming(f"in remember of {self.title}"):
+        with blaming(f"in remember of {self.title}"), neighbours_of(self._copies[lag]):
             answer = self._copies[lag].remember(n.astype(self._dtype))
         kept = self._integers("remember", answer, len(n))
         shape, dtype = self.kept.setdefault(lag, (kept.shape[1:], kept.dtype))
@@ -95,8 +97,9 @@ class Probe:
 
     def measure(self, lag: float, n: np.ndarray, origin: np.ndarray, samples: int) -> np.ndarray:
         """`samples` is how many the whole run will add up."""
-        with blaming(f"in measure of {self.title}, at lag {lag:g}"):
-            answer = self._copies[lag].measure(n.astype(self._dtype), origin.copy())
+        observable = self._copies[lag]
+        with blaming(f"in measure of {self.title}, at lag {lag:g}"), neighbours_of(observable):
+            answer = observable.measure(n.astype(self._dtype), origin.copy())
         values = self._integers("measure", answer, len(n))
         self._require_shape("measure", values, self.shapes.setdefault(lag, values.shape[1:]))
         if not values.size:

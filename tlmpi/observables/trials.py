@@ -4,6 +4,7 @@ They are part of the file format: a change here would refuse every stored run. S
 integer arithmetic alone, and from no library's random numbers.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,7 +34,7 @@ def _pair(experiment: Experiment, number: int) -> tuple[np.ndarray, np.ndarray]:
     earlier, later = np.empty((2, experiment.model.lanes, L), np.int32)
     for lane, particles in enumerate(experiment.particles):
         if experiment.ensemble == GRAND:
-            particles += (0, -particles // 2, (m * L - particles) // 2)[(number // 2 + lane) % 3]
+            particles = _free_number(particles, m * L, number + lane)
         salt = 8 * (number + _MOST * lane * (number % 7 != 3))
         ranks = _ranks(L, m, particles, number % 6, salt)
         earlier[lane] = _filled(ranks, particles, m)
@@ -44,6 +45,15 @@ def _pair(experiment: Experiment, number: int) -> tuple[np.ndarray, np.ndarray]:
         else:
             later[lane] = np.roll(earlier[lane], (0, 1, -(1 + number) * L // 41)[change - 2])
     return earlier, later
+
+
+def _free_number(mean: int, cells: int, number: int) -> int:
+    """Most lie within three standard deviations of the mean, evenly spread, and some far out."""
+    if number % 7 > 4:
+        return (mean // 2, (cells + mean) // 2)[number % 7 - 5]
+    reach = 1 + math.isqrt(9 * mean * (cells - mean) // cells)
+    golden = (40503 * number + 2**15) % 2**16
+    return min(cells, max(0, mean - reach + (2 * reach + 1) * golden // 2**16))
 
 
 def _ranks(L: int, m: int, particles: int, kind: int, salt: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
-from tlmpi.observables.fingerprint import compared, unchecked_note
+from tlmpi.observables.fingerprint import unchecked_note
 from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
@@ -110,8 +110,7 @@ class Job:
             self.probes = probes_of(world, observables, fresh)
         fresh = observing(fresh, self.probes)
         claim = world.from_root(lambda: self.output.claim(config, fresh))
-        unchecked = compared(claim.plan.experiment, fresh.experiment)
-        self.console.warn(*notes, *(f"note: {unchecked_note(name)}" for name, _ in unchecked))
+        self.console.warn(*notes, *(f"note: {unchecked_note(name)}" for name in claim.unchecked))
         return claim
 
     def _brief(

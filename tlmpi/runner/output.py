@@ -9,6 +9,7 @@ from pathlib import Path
 from tlmpi.cluster.mpi import World
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
+from tlmpi.observables.fingerprint import compared
 from tlmpi.observables.tally import Result
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.source import Span
@@ -29,6 +30,7 @@ class Claim:
     replaces: tuple[int, int] | None
     pieces: list[Path]
     launch: str  # tells this launch's checkpoints from all others
+    unchecked: list[str]  # the observables that are taken to be those of the stored work
 
     @property
     def done(self) -> list[Span]:
@@ -53,11 +55,14 @@ class Output:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
 
+        unchecked: set[str] = set()
+
         def look() -> tuple[Plan, Result | None]:
             old = None if self.overwrite else compatibility.read_existing(self.path)
             return (continuing(old, self.path) if old else fresh), old
 
         def continuing(old: Result, holder: Path) -> Plan:
+            unchecked.update(name for name, _ in compared(old.experiment, fresh.experiment))
             return compatibility.continued(old, fresh, config, holder)
 
         plan, old = look()
@@ -65,7 +70,7 @@ class Output:
             check_writable(self.path)
             make_folder(self.folder)
         elif not (os.path.isdir(self.folder) and os.access(self.folder, os.R_OK | os.W_OK)):
-            return Claim(plan, old, None, [], "")
+            return Claim(plan, old, None, [], "", sorted(unchecked))
         with writing(self.folder):
             self.lock = Lock(self.folder, identity(self.path) if self.overwrite else None)
             checkpoints.remove_drafts(self.folder)
@@ -79,7 +84,8 @@ class Output:
                 compatibility.require_part_of(old, saved, self.folder)
             plan = continuing(saved, self.folder)
         pieces = checkpoints.piece_paths(self.folder)
-        return Claim(plan, old, identity(self.path), pieces, secrets.token_hex(4))
+        launch = secrets.token_hex(4)
+        return Claim(plan, old, identity(self.path), pieces, launch, sorted(unchecked))
 
     def try_out(self, world: World) -> str:
         """Collective, before the work. Settle who writes the result, and say it."""

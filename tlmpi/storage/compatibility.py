@@ -7,7 +7,7 @@ from typing import Any
 
 from tlmpi.config.schema import Config, stored_config
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.fingerprint import CHANGED, compared
+from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
 from tlmpi.observables.tally import Result
 from tlmpi.physics.model import Model
 from tlmpi.plan.experiment import Experiment, Plan
@@ -79,19 +79,19 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
                     f"{holder} holds samples of observable {name} with shape {shape}, and it now "
                     f"gives {shapes[grid.lag][name]}. Restore it, choose another -o, or {give_up}"
                 )
-    return extended(plan, old.experiment, old.sources, config)
+    return extended(plan, with_answers(old.experiment, plan.experiment), old.sources, config)
 
 
 def is_part_of(earlier: Result, later: Result | Plan) -> bool:
     """Whether `later` is the same run, or that run with a higher P or more lags."""
 
-    def stages(run: Result | Plan) -> list[tuple[Experiment, Source]]:
-        whole = run.experiment
+    def stages(run: Result | Plan, other: Result | Plan) -> list[tuple[Experiment, Source]]:
+        whole = with_answers(run.experiment, other.experiment)
         return [(whole.measured_by(one), replace(whole.pinned(one), P=0)) for one in run.sources]
 
     return (
         earlier.sources[0].P <= later.sources[0].P
-        and stages(earlier) == stages(later)[: len(earlier.sources)]
+        and stages(earlier, later) == stages(later, earlier)[: len(earlier.sources)]
     )
 
 

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import accumulate, combinations
 from pathlib import Path
 
 from tlmpi.config.lags import close_lags, same_lags
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.fingerprint import CHANGED, compared, unchecked_note
+from tlmpi.observables.fingerprint import CHANGED, compared, unchecked_note, with_answers
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.experiment import Experiment, check_overflow
 from tlmpi.plan.grids import Grid
@@ -73,7 +74,13 @@ def merge(paths: Sequence[Path], same_observables: bool = False) -> tuple[Result
 
 
 def _with_lags(result: Result, lags: Mapping[float, float]) -> Result:
-    """Each lag spelled as all the runs agree to."""
+    """Each lag spelled as all the runs agree to.
+
+    An old run may have one lag in two spellings, with the same samples. Only one of them joins.
+    """
+    own = result.experiment.lags
+    joining = {lags[lag]: lag for lag in own} | {lag: lag for lag in own if lags[lag] == lag}
+    lags = {lag: lag for lag in own} | {lag: agreed for agreed, lag in joining.items()}
     grids = tuple(replace(grid, lag=lags[grid.lag]) for grid in result.experiment.grids)
     experiment = replace(result.experiment, grids=grids)
     sources = tuple(
@@ -115,7 +122,7 @@ def _check_answers(described: Sequence[Described]) -> list[str]:
 
 def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
     """The experiment with all lags. Each keeps the bins and sums that all its runs have."""
-    first = described[0][1].experiment
+    first = reduce(with_answers, (result.experiment for _, result in described))
     grids: dict[float, tuple[Path, Grid]] = {}
     lost: dict[str, set[float]] = {}
     for path, result in described:
@@ -141,7 +148,7 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
                     first=low,
                     bins=high - low,
                     shapes=shapes,
-                    answers=known.answers or grid.answers,
+                    answers=tuple(dict(grid.answers + known.answers).items()),
                 ),
             )
     notes = [

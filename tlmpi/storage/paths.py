@@ -14,8 +14,6 @@ LONGEST_NAME = 255  # bytes, unless the file system says less
 def output_path(name: str | os.PathLike[str]) -> Path:
     """The file that the user named. Pass their own text: a Path has lost its final slash."""
     path, text = settled(name), os.fspath(name)
-    if not text:
-        raise TlmpiError(f"{name!r} is no file name; give one such as run.h5")
     if os.path.basename(text) in ("", ".", ".."):
         raise TlmpiError(
             f"{text} is a folder's name; give that of a file, such as "

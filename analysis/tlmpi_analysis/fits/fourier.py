@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tlmpi.arrays import Array
+from tlmpi.config.lags import ROUNDING
 from tlmpi.errors import TlmpiError
 from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
@@ -180,9 +181,10 @@ def _spectra(
     chosen = sorted((one for one in given if one.lag > 0), key=lambda one: one.lag)
     clear = [one.lag for one in chosen if not (one.overlap or one.met)]
     first = min(clear, default=math.inf) if settings.first_lag is None else settings.first_lag
-    last = settings.last_lag
+    first, last = first * (1 - ROUNDING), settings.last_lag
     if last is None:
         last = max((lag for lag in clear if lag >= first), default=math.inf)
+    last *= 1 + ROUNDING
     spectra = (_spectrum(one, theory, settings) for one in chosen if first <= one.lag <= last)
     return [one for one in spectra if one]
 

@@ -54,6 +54,8 @@ def test_ranges_leave_out_overlapping_lags_unless_asked_and_are_stated(synthetic
         (t, 3000) for t in (1000, 2000, 3000)
     ]
     assert table[1].scale == fit_fourier(peaks, theory, FourierSettings(first_lag=2000)).scale
+    blurred = FourierSettings(first_lag=2000 + 3e-13, last_lag=table[1].last_lag * (1 - 2e-16))
+    assert table[1].scale == fit_fourier(peaks, theory, blurred).scale
 
     fit = fit_fourier(peaks, theory, FourierSettings(0, 7000, p_min=2, p_max=6))
     assert fit.overlap and fit.met
