@@ -10,6 +10,7 @@ from tlmpi.observables.loading import load_observables
 from tlmpi.observables.probe import observing, tried
 from tlmpi.observables.tally import Result
 from tlmpi.plan import make_plan
+from tlmpi.plan.effort import run_effort
 from tlmpi.runner.trajectory import simulate
 from tlmpi.team import Team
 from tlmpi_analysis import Run
@@ -50,6 +51,10 @@ def plan_for(model, **settings):
     run = {"L": 64, "P": 64, "M": 1, "tau": 1.0, "lags": (1.0,), "seed": 1} | settings
     run = {"resolution": None, "batch": None} | run | {"lags": tuple(run["lags"])}
     return make_plan(Config(model, RunSettings(**run), "test", ""))
+
+
+def share_of_further_stages(plan):
+    return run_effort(plan.experiment, plan.further) / run_effort(plan.experiment, plan.sources)
 
 
 def with_source(plan, **changes):
