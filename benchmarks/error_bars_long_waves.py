@@ -30,19 +30,19 @@ from tlmpi_analysis.fits.fourier import measured_spectrum
 from tlmpi_analysis.jackknife import jackknife_error
 
 # Where parts of a batch are the groups, most first lags are about the shortest that allow it.
-CASES = [
-    ("ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
-    ("ssep", "L=2048 P=512 M=12 tau=400 lags=[800]"),
-    ("ssep", "L=1000 P=64 M=4 tau=50 lags=[100]"),
-    ("ssep", "L=500 P=128 M=2 tau=16 lags=[2,16]"),
-    ("tasep", "L=4000 P=512 M=2 tau=1000 lags=[1000,4000]"),
-    ("tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
-    ("tasep", "L=4096 P=512 M=1 lags=[7200]"),
-    ("example1", "L=2000 P=512 M=2 tau=128 lags=[256]"),
-    ("example1", "L=4000 P=512 M=2 tau=1000 lags=[1000,2000]"),
-    ("example1", "L=8192 P=512 M=1 lags=[7000]"),
-    ("kpz-levy", "L=4096 P=512 M=1 lags=[4000]"),
-    ("demo", "L=4000 P=512 M=2 tau=1000 lags=[1000]"),
+CASES = [  # (the row's name, the preset, its settings)
+    ("ssep", "ssep", "L=2048 P=512 M=2 tau=400 lags=[800]"),
+    ("ssep, 12 origins", "ssep", "L=2048 P=512 M=12 tau=400 lags=[800]"),
+    ("ssep", "ssep", "L=1000 P=64 M=4 tau=50 lags=[100]"),
+    ("ssep", "ssep", "L=500 P=128 M=2 tau=16 lags=[2,16]"),
+    ("tasep", "tasep", "L=4000 P=512 M=2 tau=1000 lags=[1000,4000]"),
+    ("tasep at density 0.05", "tasep", "L=4000 P=256 M=1 lags=[2000] densities=[0.05]"),
+    ("tasep", "tasep", "L=4096 P=512 M=1 lags=[7200]"),
+    ("example1", "example1", "L=2000 P=512 M=2 tau=128 lags=[256]"),
+    ("example1", "example1", "L=4000 P=512 M=2 tau=1000 lags=[1000,2000]"),
+    ("example1", "example1", "L=8192 P=512 M=1 lags=[7000]"),
+    ("kpz-levy", "kpz-levy", "L=4096 P=512 M=1 lags=[4000]"),
+    ("example1, free numbers", "demo", "L=4000 P=512 M=2 tau=1000 lags=[1000]"),
 ]
 COLUMNS = ("spectrum, real", "imaginary", "second moment", "A", "Fourier scale")
 LOWEST = 6  # momenta of the spectrum
@@ -88,15 +88,12 @@ def ratio(pairs: np.ndarray) -> float:
     return float(np.mean(values.var(axis=0, ddof=1) / np.mean(errors**2, axis=0)) ** -0.5)
 
 
-def print_table(seeds: int, cases: Sequence[tuple[str, str]] = CASES) -> None:
+def print_table(seeds: int, cases: Sequence[tuple[str, str, str]] = CASES) -> None:
     print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "| gain |")
     print("|---" * (6 + len(COLUMNS)) + "|")
-    for preset, settings in cases:
+    for name, preset, settings in cases:
         configs = (load_config(preset, [*settings.split(), f"seed={n}"]) for n in range(seeds))
         plans = [make_plan(config) for config in configs]
-        name = preset + " at density 0.05" * ("densities" in settings)
-        name = name.replace("demo", "example1, free numbers")
-        name += ", 12 origins" * ("M=12" in settings)
         for lag, columns in samples(plans).items():
             source = next(one.source for one in plans[0].stages if lag in one.experiment.lags)
             cells = [name + ", paired" * (lag >= source.paired_from), str(plans[0].source.P)]

@@ -22,6 +22,7 @@ import psutil
 
 from tlmpi.cluster import ancestry, launcher
 from tlmpi.cluster.signals import UNFINISHED, Signals
+from tlmpi.cluster.surroundings import held_back
 
 GRACE = 300  # seconds that a rank may outlive its stand-in, to finish a step and save
 WATCH = 0.25  # seconds between two looks at another process
@@ -53,9 +54,8 @@ def leave_stand_in(signals: Signals) -> None:
 
 def _start(task: Callable[..., NoReturn], *arguments: object) -> None:
     """In a thread that leaves all signals to the main one."""
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-    threading.Thread(target=task, args=arguments, daemon=True).start()
-    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    with held_back(signal.valid_signals()):
+        threading.Thread(target=task, args=arguments, daemon=True).start()
 
 
 def _stand_in_for(child: int, signals: Signals) -> NoReturn:

@@ -64,9 +64,15 @@ class _Neighbours:
         finally:
             with _turn:
                 self._borrowers -= 1
-                for name, module in () if self._borrowers else self._displaced.items():
-                    sys.modules.pop(name, None)
-                    sys.modules.update({name: module} if module else {})
+                if not self._borrowers:
+                    self._restore()
+
+    def _restore(self) -> None:
+        for name, module in self._displaced.items():
+            if module is None:
+                sys.modules.pop(name, None)
+            else:
+                sys.modules[name] = module
 
     def import_name(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0

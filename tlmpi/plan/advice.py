@@ -1,7 +1,6 @@
 """Settings that make a run much slower than it need be, each with its cheaper choice."""
 
 import contextlib
-import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -41,8 +40,8 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
         """The time to a given error, at the lag where `other` gains the least."""
         mine, theirs = _worths(one, clocks), _worths(other, clocks)
         gain = min(theirs[lag] / mine[lag] for lag in theirs)
-        efforts = (run_effort(each.experiment, each.sources) for each in (one, other))
-        return gain * operator.truediv(*efforts)
+        effort, less = (run_effort(each.experiment, each.sources) for each in (one, other))
+        return gain * (effort / less)
 
     clocks = Clocks(experiment.model, experiment.L, experiment.peak_sizes(), paired=False)
     automatic = plan_with()

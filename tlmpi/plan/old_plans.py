@@ -24,7 +24,7 @@ def doubtful_errors(experiment: Experiment, sources: Iterable[Source]) -> list[s
         if source.streams_version < TIMED_SHIFTS and source.parts > 1
     )
     stages = [Plan(experiment, source).stages[0] for source in old]
-    if not (fault := _late_shifts(stages) or _shared_noise(stages)):
+    if not stages or not (fault := _late_shifts(stages) or _shared_noise(experiment, stages)):
         return []
     return [
         f"This run was planned by tlmpi 0.3 or earlier, and {fault}. Its values are right, but its "
@@ -41,12 +41,11 @@ def _late_shifts(stages: list[Plan]) -> str:
     return words * (found > LATE * planned)
 
 
-def _shared_noise(stages: list[Plan]) -> str:
-    lags = set()
+def _shared_noise(experiment: Experiment, stages: list[Plan]) -> str:
+    rules, lags = Sharing(experiment.model, experiment.L), set()
     for stage in stages:
-        experiment, source = stage.experiment, stage.source
-        rules = Sharing(experiment.model, experiment.L)
-        for lag, gap in zip(experiment.lags, source.shifts, strict=True):
+        source = stage.source
+        for lag, gap in zip(stage.experiment.lags, source.shifts, strict=True):
             clocks = rules.single if lag < source.paired_from else rules.paired
             if lag and max(clocks.excess(lag, gap, source.P)) > DOUBTFUL_EXCESS:
                 lags.add(lag)
