@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from tlmpi.cluster.signals import STOPPING, Signals
 from tlmpi.errors import TlmpiError
-from tlmpi.streams import guarded
+from tlmpi.outlets import guarded
 from tlmpi.version import __version__
 
 COMMANDS = {

@@ -11,9 +11,9 @@ from dataclasses import fields
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
+from tlmpi.outlets import guarded
 from tlmpi.paths import settled, shown
 from tlmpi.storage.paths import output_path
-from tlmpi.streams import guarded
 from tlmpi.version import __version__
 from tlmpi_analysis.export import write_netcdf
 from tlmpi_analysis.fits.comparison import Comparison, compare, scanned_parameter

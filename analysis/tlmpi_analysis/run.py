@@ -91,6 +91,7 @@ class Run:
         self.L, self.P, self.M, self.tau = experiment.L, result.P, experiment.M, experiment.tau
         self.model, self.ensemble = experiment.realised, experiment.ensemble
         self.sizes = experiment.peak_sizes()
+        self.mode_count = len(self.sizes.fluid.velocities)
         self.meeting_time = meeting_time(self.model, self.L, self.ensemble)
         self.observables = tuple(name for name, _ in experiment.observables)
         self._pending = pending

@@ -5,7 +5,7 @@ import os
 import sys
 
 from tlmpi.cluster import launcher
-from tlmpi.streams import Outlet
+from tlmpi.outlets import Outlet
 
 
 class Console:
@@ -14,7 +14,7 @@ class Console:
     def __init__(self, speaks: bool, quiet: bool = False) -> None:
         self.speaks, self.quiet = speaks, quiet or not speaks
         self._outlets = {1: Outlet.of(sys.stdout), 2: Outlet.of(sys.stderr)}
-        self._beyond = {number: launcher.stream_of(number) if speaks else None for number in (1, 2)}
+        self._beyond = {number: launcher.outlet_of(number) if speaks else None for number in (1, 2)}
         self._notebook = type(sys.stdout).__module__.startswith("ipykernel")
 
     def say(self, *lines: str) -> None:
@@ -32,8 +32,8 @@ class Console:
     def is_watched(self) -> bool:
         """Whether a person sees a bar. A launcher stands in between: ask where its stderr goes."""
         with contextlib.suppress(OSError):
-            if stream := self._beyond[2]:
-                return os.readlink(stream).startswith(("/dev/pts/", "/dev/tty"))
+            if outlet := self._beyond[2]:
+                return os.readlink(outlet).startswith(("/dev/pts/", "/dev/tty"))
         return self._notebook or self._outlets[2].isatty()
 
     def has_unicode(self) -> bool:

@@ -166,22 +166,22 @@ def cores_before_binding() -> Cores:
     return my_cores()
 
 
-def stream_of(descriptor: int) -> str | None:
+def outlet_of(descriptor: int) -> str | None:
     """A path to mpirun's own stdout (1) or stderr (2), if it runs on this node."""
     process = ancestry.nearest(_COMMANDS) if find() else None
     return f"/proc/{process.pid}/fd/{descriptor}" if process else None
 
 
-def would_fail(stream: str) -> bool:
+def would_fail(outlet: str) -> bool:
     """Whether that is a pipe with no reader, or a full disk. Hydra ends the job if it writes."""
     with contextlib.suppress(OSError):
-        status = os.stat(stream)
+        status = os.stat(outlet)
         if stat.S_ISREG(status.st_mode):
-            disk = os.statvfs(stream)
+            disk = os.statvfs(outlet)
             return disk.f_blocks > 0 and disk.f_bavail == 0
         if not stat.S_ISFIFO(status.st_mode):
-            return os.readlink(stream) == "/dev/full"
-        pipe, watch = os.open(stream, os.O_WRONLY | os.O_NONBLOCK), select.poll()
+            return os.readlink(outlet) == "/dev/full"
+        pipe, watch = os.open(outlet, os.O_WRONLY | os.O_NONBLOCK), select.poll()
         watch.register(pipe, select.POLLERR)
         broken = bool(watch.poll(0))
         os.close(pipe)

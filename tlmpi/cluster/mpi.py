@@ -18,7 +18,7 @@ from tlmpi.cluster.signals import STOPPING
 from tlmpi.cluster.surroundings import environment_kept, held_back
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.blame import users_traceback
-from tlmpi.streams import LAST_WAIT, Outlet
+from tlmpi.outlets import LAST_WAIT, Outlet
 
 T = TypeVar("T")
 

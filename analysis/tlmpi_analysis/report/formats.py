@@ -36,9 +36,9 @@ class Table:
             if any(isinstance(cell, Estimate) for cell in cells):
                 errors = [cell.error if isinstance(cell, Estimate) else None for cell in cells]
                 columns[f"{key} error"] = list(map(_exact, errors))
-        stream = io.StringIO()
-        csv.writer(stream).writerows([list(columns), *zip(*columns.values(), strict=True)])
-        return stream.getvalue()
+        text = io.StringIO()
+        csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
+        return text.getvalue()
 
     def shown(self) -> list[list[str]]:
         """The head and the rows, without the columns that are empty throughout."""

@@ -17,30 +17,30 @@ LAST_WAIT = 2.0  # seconds that the end of a log waits for such a reader
 
 
 class Outlet(io.TextIOBase):
-    """Passes text on to a stream, and never raises. Unless `patient`, it never waits either."""
+    """Passes text on to a target, and never raises. Unless `patient`, it never waits either."""
 
-    def __init__(self, stream: Any, patient: bool = False) -> None:
+    def __init__(self, target: Any, patient: bool = False) -> None:
         self.failure: OSError | None = None
-        self._stream, self.patient = stream, patient
-        self._descriptor = _descriptor_of(stream)
+        self._target, self.patient = target, patient
+        self._descriptor = _descriptor_of(target)
         self._encoder = codecs.getincrementalencoder(self.encoding)("backslashreplace")
         self._backlog = bytearray()
         self._lock = threading.RLock()
 
     @classmethod
-    def of(cls, stream: Any) -> "Outlet":
-        return stream if isinstance(stream, cls) else cls(stream)
+    def of(cls, target: Any) -> "Outlet":
+        return target if isinstance(target, cls) else cls(target)
 
     @property
     def encoding(self) -> str:  # type: ignore[override]
-        return getattr(self._stream, "encoding", None) or "utf-8"
+        return getattr(self._target, "encoding", None) or "utf-8"
 
     @property
     def buffer(self) -> Any:
-        return self._stream.buffer
+        return self._target.buffer
 
     def fileno(self) -> int:
-        return self._stream.fileno() if self._stream else super().fileno()
+        return self._target.fileno() if self._target else super().fileno()
 
     def isatty(self) -> bool:
         return self._descriptor is not None and os.isatty(self._descriptor)
@@ -51,7 +51,7 @@ class Outlet(io.TextIOBase):
     def write(self, text: str) -> int:
         if self._descriptor is None:
             with contextlib.suppress(Exception):  # closed, missing, or any object of the caller's
-                self._stream.write(
+                self._target.write(
                     text.encode(self.encoding, "backslashreplace").decode(self.encoding)
                 )
         else:
@@ -68,7 +68,7 @@ class Outlet(io.TextIOBase):
         """Pass on what the reader takes within this time. None waits as long as it takes."""
         if self._descriptor is None:
             with contextlib.suppress(Exception):
-                self._stream.flush()
+                self._target.flush()
             return
         end = time.monotonic() + (seconds or 0.0)
         with self._lock:
@@ -83,14 +83,14 @@ class Outlet(io.TextIOBase):
             except OSError as error:
                 self.failure = error
                 self._backlog.clear()
-            except ValueError:  # the caller has closed the stream meanwhile
+            except ValueError:  # the caller has closed the target meanwhile
                 self._backlog.clear()
             del self._backlog[:-BACKLOG]
 
     def _pass_on(self, descriptor: int) -> None:
         """Past Python's buffer, where failed text would stay and spoil the exit status."""
         with contextlib.suppress(BlockingIOError):
-            self._stream.flush()
+            self._target.flush()
             lines = self._backlog.rfind(b"\n", 0, PIECE) + 1  # whole, as ranks may share a log
             del self._backlog[: os.write(descriptor, self._backlog[: lines or PIECE])]
 
@@ -119,12 +119,12 @@ def guarded(command: Callable[[], int], log: bool) -> int:
     return status or 1
 
 
-def _descriptor_of(stream: Any) -> int | None:
-    """Only of a plain file: a notebook's stream has a descriptor that leads somewhere else."""
+def _descriptor_of(target: Any) -> int | None:
+    """Only of a plain file: a notebook's target has a descriptor that leads somewhere else."""
     with contextlib.suppress(OSError, ValueError):
-        if type(stream) is io.TextIOWrapper:
-            select.select([], [stream], [], 0)
-            return stream.fileno()
+        if type(target) is io.TextIOWrapper:
+            select.select([], [target], [], 0)
+            return target.fileno()
     return None
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import tlmpi_analysis.cli
 from launching import QUICK, assert_bits_of_a_straight_run, finish, script, sets, start
-from tlmpi import cli, streams
+from tlmpi import cli, outlets
 
 TINY = {"L": 64, "P": 8, "M": 2, "tau": 1, "lags": "[1]"}
 FAULTS = ["broken", "full", "closed", "missing", "ascii", "blocked"]
@@ -32,27 +32,31 @@ def clogged_pipe():
 def faulty(fault, folder):
     reader, writer = clogged_pipe()
     target = {"full": "/dev/full", "ascii": folder / "log"}.get(fault) or os.dup(writer)
-    with open(reader) as other_end, open(writer), open(target, "w", encoding="ascii") as stream:
+    with (
+        open(reader) as other_end,
+        open(writer),
+        open(target, "w", encoding="ascii") as target_file,
+    ):
         if fault == "broken":
             other_end.close()
         if fault == "closed":
-            stream.close()
-        yield None if fault == "missing" else stream
+            target_file.close()
+        yield None if fault == "missing" else target_file
 
 
 @pytest.fixture(autouse=True)
 def no_last_wait(monkeypatch):
-    monkeypatch.setattr(streams, "LAST_WAIT", 0.0)
+    monkeypatch.setattr(outlets, "LAST_WAIT", 0.0)
     monkeypatch.setattr(os, "environ", os.environ | {"TLMPI_MPI": "0"})
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_commands_that_write_files_succeed_whatever_the_streams(tmp_path, fault):
+def test_commands_that_write_files_succeed_whatever_the_outlets(tmp_path, fault):
     files = [str(tmp_path / f"é\udcff{seed}.h5") for seed in (1, 2, 3)]
     with (
-        faulty(fault, tmp_path) as stream,
-        contextlib.redirect_stdout(stream),
-        contextlib.redirect_stderr(stream),
+        faulty(fault, tmp_path) as target_file,
+        contextlib.redirect_stdout(target_file),
+        contextlib.redirect_stderr(target_file),
     ):
         for seed in (1, 2):
             assert cli.main(["tasep", "-o", files[seed], *sets(TINY | {"seed": seed})]) == 0
@@ -70,22 +74,22 @@ def test_a_command_that_only_prints_fails_only_where_its_output_is_lost(tmp_path
         (cli.main, ["status", result]),
         (tlmpi_analysis.cli.main, ["fit", result, "--lags", "20"]),
     ):
-        with faulty(fault, tmp_path) as stream, contextlib.redirect_stdout(stream):
+        with faulty(fault, tmp_path) as target_file, contextlib.redirect_stdout(target_file):
             assert main(words) == (fault == "full")
         assert ("cannot write the output" in capsys.readouterr().err) == (fault == "full")
 
 
 @pytest.mark.parametrize("log", [True, False])
 def test_a_slow_reader_of_a_non_blocking_pipe_gets_every_line(monkeypatch, log):
-    monkeypatch.setattr(streams, "LAST_WAIT", 60.0)
+    monkeypatch.setattr(outlets, "LAST_WAIT", 60.0)
     (reader, writer), got = clogged_pipe(), io.BytesIO()
     os.set_blocking(writer, False)
     text = "".join(f"line {number}\n" for number in range(20000))
     with open(reader, "rb") as other_end:
         thread = threading.Timer(0.05, lambda: got.write(other_end.read()))
         thread.start()
-        with open(writer, "w") as stream, contextlib.redirect_stdout(stream):
-            assert streams.guarded(lambda: print(text, end="") or 0, log) == 0
+        with open(writer, "w") as target_file, contextlib.redirect_stdout(target_file):
+            assert outlets.guarded(lambda: print(text, end="") or 0, log) == 0
         thread.join()
     assert got.getvalue().lstrip(b"\0") == text.encode()
 
