@@ -7,21 +7,12 @@ good to 1 / sqrt(2 n). The mean position is that under a Gaussian weight as wide
 
 import argparse
 import importlib
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable
 
 import numpy as np
 
-from tlmpi.batch import kernel_path
-from tlmpi.config.schema import load_config
-from tlmpi.observables.tally import Result
-from tlmpi.plan import make_plan
-from tlmpi.plan.experiment import Plan
-from tlmpi.runner.trajectory import simulate
-from tlmpi.storage.hdf5 import write_result
-from tlmpi.storage.merge import merge
+from repeats import pooled, print_rows
 from tlmpi_analysis import (
     Run,
     fit_l1,
@@ -69,24 +60,7 @@ COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity", "mean positio
 OTHER_TABLES = ("long-waves", "currents")  # each from a module beside this one
 
 
-def plans_of(preset: str, settings: str, seed: int) -> list[Plan]:
-    first, *others = (part.split() for part in settings.split("+"))
-    changes = enumerate([[], *others], start=seed * (1 + len(others)))
-    return [make_plan(load_config(preset, [*first, *more, f"seed={k}"])) for k, more in changes]
-
-
-def run_of(plans: Sequence[Plan]) -> Run:
-    results = [Result.of(plan, simulate(plan, kernel_path())) for plan in plans]
-    if len(results) == 1:
-        return Run(results[0])
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{number}.h5") for number in range(len(results))]
-        for path, result in zip(paths, results, strict=True):
-            write_result(path, result)
-        return Run(merge(paths)[0])
-
-
-def ratios(runs: Iterable[Run]) -> dict[float, list[float]]:
+def ratios(runs: Iterable[Run]) -> dict[float, list[float | str]]:
     """For each lag, stated error over scatter in each of COLUMNS; NaN where there is none."""
     found: dict[float, list[list[np.ndarray]]] = defaultdict(list)
     for run in runs:
@@ -95,7 +69,7 @@ def ratios(runs: Iterable[Run]) -> dict[float, list[float]]:
             s = run.structure_function(lag)
             distance = abs((s.x - theory.velocities[:, None] * lag + L / 2) % L - L / 2)
             near = distance <= 2 * sizes.widths(lag)[:, None]
-            diagonal = np.eye(run.model.lanes, dtype=bool)[:, :, None]
+            diagonal = np.eye(run.mode_count, dtype=bool)[:, :, None]
             both, each = np.array([s.value, s.error]), profiles(run, lag)
             fits, peaks = [fit_l1(one, theory) for one in each], map(measure_peak, each)
             found[lag].append(
@@ -109,7 +83,7 @@ def ratios(runs: Iterable[Run]) -> dict[float, list[float]]:
                 ]
             )
     return {
-        lag: [_pooled(np.array(c)) for c in zip(*rows, strict=True)] for lag, rows in found.items()
+        lag: [pooled(np.array(c)) for c in zip(*rows, strict=True)] for lag, rows in found.items()
     }
 
 
@@ -121,32 +95,6 @@ def position(profile: Profile, width: float) -> tuple[float, float]:
     return value, float(jackknife_error(value, profile.replicas @ weight, profile.weights))
 
 
-def _pooled(samples: np.ndarray) -> float:
-    """`samples` is [seed, (value, error), quantity]. Each quantity has the same weight."""
-    samples = samples[:, :, np.isfinite(samples).all(axis=(0, 1))]
-    if not samples.size:
-        return np.nan
-    return float(
-        np.mean(samples[:, 0].var(axis=0, ddof=1) / np.mean(samples[:, 1] ** 2, axis=0)) ** -0.5
-    )
-
-
-def print_table(seeds: int, cases: Sequence[tuple[str, str, str]]) -> None:
-    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "|")
-    print("|---" * (5 + len(COLUMNS)) + "|")
-    for name, preset, settings in cases:
-        stages = plans_of(preset, settings, 0)[0].stages
-        sources = {lag: one.source for one in stages for lag in one.experiment.lags}
-        runs = (run_of(plans_of(preset, settings, seed)) for seed in range(seeds))
-        for lag, row in ratios(runs).items():
-            source = sources[lag]
-            model = name + ", paired" * (source.paired_from <= lag)
-            groups = "batches" if source.parts == 1 else "parts"
-            cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in row)
-            batch = min(source.P, source.batch)
-            print(f"| {model} | {source.P} | {batch} | {groups} | {lag:g} | {cells} |", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=150)
@@ -155,7 +103,7 @@ def main() -> None:
     parser.add_argument("--only", choices=["peaks", *OTHER_TABLES], help="one of the tables")
     arguments = parser.parse_args()
     if arguments.only in (None, "peaks"):
-        print_table(arguments.seeds, CASES[arguments.first :][: arguments.count])
+        print_rows(COLUMNS, CASES[arguments.first :][: arguments.count], arguments.seeds, ratios)
     for name in (name for name in OTHER_TABLES if arguments.only in (None, name)):
         print()
         importlib.import_module(f"error_bars_{name.replace('-', '_')}").print_table(arguments.seeds)

@@ -8,16 +8,11 @@ over that with them, for each mode.
 
 import argparse
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from tlmpi.batch import kernel_path
-from tlmpi.config import load_config
-from tlmpi.observables.tally import Result
-from tlmpi.plan import make_plan
-from tlmpi.plan.experiment import Plan
-from tlmpi.runner.trajectory import simulate
+from repeats import Case, pooled, print_rows
 from tlmpi_analysis import (
     FourierSettings,
     Run,
@@ -64,45 +59,25 @@ def measures(run: Run, lag: float) -> Iterator[tuple[str, float, float]]:
             yield column, fit.scale, fit.scale_error
 
 
-def samples(plans: Sequence[Plan]) -> dict[float, dict[str, np.ndarray]]:
-    """For each lag and column, [seed, quantity, (value, error)]."""
-    found: dict[float, dict[str, list[tuple[float, float]]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for plan in plans:
-        run = Run(Result.of(plan, simulate(plan, kernel_path())))
+def ratios(runs: Iterable[Run]) -> dict[float, list[float | str]]:
+    """For each lag, stated error over scatter in each of COLUMNS, and then the gains."""
+    found, seeds = defaultdict[tuple[float, str], list[tuple[float, float]]](list), 0
+    for run in runs:
+        seeds += 1
         for lag in run.lags:
             for column, value, error in measures(run, lag):
-                found[lag][column].append((value, error))
-    return {
-        lag: {column: np.reshape(pairs, (len(plans), -1, 2)) for column, pairs in columns.items()}
-        for lag, columns in found.items()
-    }
+                found[lag, column].append((value, error))
+    both = {key: np.reshape(pairs, (seeds, -1, 2)).swapaxes(1, 2) for key, pairs in found.items()}
+
+    def gains(lag: float) -> str:
+        plain, new = (both[lag, key][:, 0].var(axis=0) for key in ("plain", "Fourier scale"))
+        return ", ".join(f"{gain:.1f}" for gain in plain / new if np.isfinite(gain))
+
+    return {lag: [*(pooled(both[lag, key]) for key in COLUMNS), gains(lag)] for lag in run.lags}
 
 
-def ratio(pairs: np.ndarray) -> float:
-    """Of the quantities that every seed has, each with the same weight; NaN if there is none."""
-    values, errors = np.moveaxis(pairs[:, np.isfinite(pairs).all(axis=(0, 2))], -1, 0)
-    if not values.size:
-        return np.nan
-    return float(np.mean(values.var(axis=0, ddof=1) / np.mean(errors**2, axis=0)) ** -0.5)
-
-
-def print_table(seeds: int, cases: Sequence[tuple[str, str, str]] = CASES) -> None:
-    print("| model | P | batch | groups | lag |", " | ".join(COLUMNS), "| gain |")
-    print("|---" * (6 + len(COLUMNS)) + "|")
-    for name, preset, settings in cases:
-        configs = (load_config(preset, [*settings.split(), f"seed={n}"]) for n in range(seeds))
-        plans = [make_plan(config) for config in configs]
-        for lag, columns in samples(plans).items():
-            source = next(one.source for one in plans[0].stages if lag in one.experiment.lags)
-            cells = [name + ", paired" * (lag >= source.paired_from), str(plans[0].source.P)]
-            cells += [str(min(source.P, source.batch)), "batches" if source.parts == 1 else "parts"]
-            cells.append(f"{lag:g}")
-            cells += [f"{ratio(columns[column]):.2f}".replace("nan", "") for column in COLUMNS]
-            plain, new = (columns[key][..., 0].var(axis=0) for key in ("plain", "Fourier scale"))
-            cells.append(", ".join(f"{gain:.1f}" for gain in plain / new if np.isfinite(gain)))
-            print(f"| {' | '.join(cells)} |", flush=True)
+def print_table(seeds: int, cases: Sequence[Case] = CASES) -> None:
+    print_rows([*COLUMNS, "gain"], cases, seeds, ratios)
 
 
 def main() -> None:

@@ -12,21 +12,22 @@ from dataclasses import replace
 from functools import partial
 from unittest import mock
 
-from tlmpi.batch import Batch, kernel_path
+from timing import full_batch
+from tlmpi.batch import choose_instruction_set
 from tlmpi.config import load_config
 from tlmpi.cost.footprint import footprint
+from tlmpi.observables.recorder import Sampling
 from tlmpi.observables.structure_function import StructureFunction
 from tlmpi.observables.tally import Tally
 from tlmpi.plan import make_plan
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.schedule import Stop, stops
-from tlmpi.team import Team
 
 ROUNDS, GROUP = 3, 16
 
 
 def without_sums(plan: Plan) -> Plan:
-    grids = tuple(replace(grid, shapes=()) for grid in plan.experiment.grids)
+    grids = tuple(replace(grid, shapes=grid.shapes[:1]) for grid in plan.experiment.grids)
     return replace(plan, experiment=replace(plan.experiment, grids=grids))
 
 
@@ -35,34 +36,33 @@ def main() -> None:
     with mock.patch("tlmpi.plan.grids.long_wave_stride", return_value=math.inf):
         plain = without_sums(make_plan(load_config("example1")))
     plans = {"without their sums and origins": plain, "with them": default}
-    experiment, source = default.experiment, default.source
-    batch = Batch(experiment.model, experiment.L, source, 0, source.batch, kernel_path(), Team())
-    batch.draw()
+    batch = full_batch(default.experiment.L, choose_instruction_set())
 
     def evolve(epoch: float, shifted: bool, paired: bool) -> None:
         batch.advance(batch.next_epoch, 1, epoch, shifted, paired)
 
     def measurer(plan: Plan, lag: int) -> Callable[[], None]:
-        grids = (plan.experiment.grids[lag],)
-        one = replace(plan, experiment=replace(experiment, grids=grids))
-        recorder = StructureFunction(one, batch, Tally.empty(one.experiment, 1), range(GROUP), 0)
-        return partial(recorder.measure, Stop(0.0, 0, 0.0, 0, 0, ((0, 0),)), rows)
+        stage = replace(plan.stages[0], timings=plan.stages[0].timings[lag : lag + 1])
+        tally = Tally.empty(plan.experiment.grids_of(stage), 1)
+        stop = Stop(0.0, range(0), 0.0, 0, origin=0, due=((0, 0),))
+        recorders = [StructureFunction(plan.experiment, stage)]
+        return partial(Sampling(stage, batch, tally, range(GROUP), 0).record, stop, rows, recorders)
 
     rows = batch.rows().copy()
     tasks: dict[Hashable, Callable[[], object]] = {"stop": batch.rows}
     counts: dict[str, dict[Hashable, float]] = {name: defaultdict(float) for name in plans}
     for name, plan in plans.items():
-        for stop in stops(plan):
+        for stop in stops(plan.stages[0]):
             counts[name]["stop"] += 1
-            shifts = stop.epochs / (stop.shift_every or math.inf)
-            for shifted, epochs in ((True, shifts), (False, stop.epochs - shifts)):
+            shifts = len(stop.epochs) / (stop.shift_every or math.inf)
+            for shifted, epochs in ((True, shifts), (False, len(stop.epochs) - shifts)):
                 if epochs:
                     kind = float(round(stop.epoch)), shifted, stop.paired
                     tasks[kind] = partial(evolve, *kind)
                     counts[name][kind] += epochs * stop.epoch / kind[0]
         for lag, grid in enumerate(plan.experiment.grids):
             tasks[lag, grid.has_long_waves] = measurer(plan, lag)
-            counts[name][lag, grid.has_long_waves] += grid.origins * source.batch / GROUP
+            counts[name][lag, grid.has_long_waves] += grid.origins * batch.size / GROUP
 
     seconds = dict.fromkeys(tasks, math.inf)
     for _ in range(ROUNDS):

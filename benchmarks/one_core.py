@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from timing import MODEL, Rate, compare, full_batch, kernel, show, timed
+from timing import MODEL, SYSTEM, Rate, compare, full_batch, kernel, show, timed
 from tlmpi._dynamics import TASKS
-from tlmpi.batch import Batch, kernel_path, kernel_paths
-from tlmpi.physics.moves import event_rate
+from tlmpi.batch import Batch, choose_instruction_set, usable_instruction_sets
 
 ATTEMPTS = 5 * 10**7
 # (paired hops, the shortest lag). A wide batch needs long lags, and longer ones need fewer shifts.
@@ -38,7 +37,7 @@ def bound() -> Rate:
     """The bare move, with as many events for a site update as single hops need."""
     library, events = compiled("bound"), 2**27
     library.fill()
-    updates = events * 512 * 3 / event_rate(MODEL)
+    updates = events * 512 * 3 / SYSTEM.dynamics.single.rate
     return lambda: updates / timed(lambda: library.run(ctypes.c_int64(events)))
 
 
@@ -57,8 +56,8 @@ def shares(batch: Batch, rate: Rate) -> None:
 def one_core(rounds: int) -> None:
     baseline = textbook()
     show("bound", compare(bound(), baseline, rounds), "textbook")
-    for instruction_set in kernel_paths():
-        chosen = instruction_set == kernel_path()
+    for instruction_set in usable_instruction_sets():
+        chosen = instruction_set == choose_instruction_set()
         for size in (512, 1024, 2048) if chosen else (512,):
             batch = full_batch(10**6, instruction_set, size=size)
             for paired, first_lag in FULL_CASES if size == 512 else WIDE_CASES:

@@ -12,11 +12,16 @@ import numpy as np
 
 import tlmpi_analysis
 from one_core import textbook
-from timing import timed
+from timing import compare, show, timed
 
 FIRST_ROW = {"L": 40_000, "P": 512, "M": 12, "tau": 1000, "lags": [3000, 10_000]}
 SHORT_LAGS = [1, 3, 10, 30, 100, 300, 1000]
 WANTED_ERROR = 0.001
+WHOLE_RUNS: dict[str, dict[str, Any]] = {  # on the paper's ring
+    "lags 1000 and 3000": {"M": 3, "lags": [1000, 3000]},
+    "lag 4000, P = 1024": {"P": 1024, "M": 1, "lags": [4000]},
+    "lag 21000": {"M": 1, "lags": [21_000]},
+}
 
 
 @dataclass(frozen=True)
@@ -74,12 +79,16 @@ def settings(rounds: int) -> None:
     show_rows({"b = 0.4, P = 488": slower | {"P": 488}, "b = 0.4, P = 512": slower}, 1)
     show_rows({"L = 400000": long_ring, "L = 400000, mpirun -n 2": long_ring | {"ranks": 2}}, 1)
 
+
+def whole_runs(rounds: int) -> None:
+    """On one core, each between two timings of the textbook loop."""
     baseline = textbook()
-    before, short = baseline(), job(L=10**6, M=3, lags=[1000, 3000])
-    ratio = short.updates / short.seconds / np.mean([before, baseline()])
-    print(
-        f"{'a short job, L = 1000000':32}{short.seconds:6.1f} s {ratio:6.0f} x textbook", flush=True
-    )
+    for name, keys in WHOLE_RUNS.items():
+
+        def rate(keys: dict[str, Any] = keys) -> float:
+            return (done := job(L=10**6, **keys)).updates / done.seconds
+
+        show(name, compare(rate, baseline, 1), "textbook")
 
 
 def relative_errors(done: Done, long_waves: bool) -> dict[str, float]:

@@ -17,11 +17,13 @@ import numpy as np
 from tlmpi.cluster.mpi import World
 from tlmpi.config.schema import load_config
 from tlmpi.cost.footprint import footprint
-from tlmpi.observables.tally import Frozen, Result, Tally
+from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan import make_plan
+from tlmpi.plan.grids import S
+from tlmpi.plan.stage import Span
 from tlmpi.runner import reduce
 from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.hdf5 import Piece
+from tlmpi.storage.hdf5 import Frozen, Piece
 
 
 def main() -> None:
@@ -30,11 +32,11 @@ def main() -> None:
     parser.add_argument("--huge", action="store_true")
     arguments, world = parser.parse_args(), World.start()
     plan = make_plan(load_config("example1", ["P=fill"]), world.size)
-    tally = Tally.empty(plan.experiment, plan.source.groups)
-    for lag, grid in enumerate(plan.experiment.grids):
-        tally.sums[lag][:] = 1
-        tally.samples[lag] = 512 * grid.origins // tally.groups
-    result = Result(plan.experiment, (plan.source,), tally)
+    tally = Tally.empty(plan.experiment.grids, plan.groups)
+    for grid in plan.experiment.grids:
+        tally.sums[grid.lag][S][:] = 1
+        tally.samples[grid.lag][:] = 512 * grid.origins // tally.groups
+    result = Result(plan, tally)
     folder = world.from_root(lambda: Path(tempfile.mkdtemp(dir=arguments.folder)))
     output, together = folder / "run.h5", world.size > 1 and hdf5.parallel_hdf5()
 
@@ -47,12 +49,12 @@ def main() -> None:
     peaks = world.from_all(lambda: 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
     def report() -> None:
-        if any((sums != world.size).any() for sums in hdf5.read_result(output).tally.sums):
+        if any((x[S] != world.size).any() for x in hdf5.read_result(output).tally.sums.values()):
             raise RuntimeError("the sums in the file are wrong")
         size = footprint(plan, 1).checkpoint
         frozen = Frozen(0, 0, np.ones(size // 8, np.uint64), np.zeros(512, np.int64), {})
         before = time.perf_counter()
-        checkpoints.save(folder / "batch.h5", Piece(result, [(0, 512)], 0.5, frozen))
+        checkpoints.save(folder / "batch.h5", Piece(result, [Span(0, 0, 512)], 0.5, frozen))
         print(
             f"{world.size} ranks, {'parallel' if together else 'serial'} "
             f"HDF5: reduction {reduced - started:.2f} s, file {written - reduced:.2f} s, largest "

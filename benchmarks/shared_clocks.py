@@ -13,15 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from error_bars import position
+from repeats import run_of
 from tlmpi import Model, load_config
-from tlmpi.batch import kernel_path
 from tlmpi.observables.currents import Currents
-from tlmpi.observables.probe import observing, tried
-from tlmpi.observables.tally import Result
+from tlmpi.observables.probe import tried
 from tlmpi.plan import make_plan
-from tlmpi.plan.independence import Sharing
-from tlmpi.runner.trajectory import simulate
-from tlmpi_analysis import Run, profiles
+from tlmpi.plan.excess import Clocks
+from tlmpi.seams import system_of
+from tlmpi_analysis import profiles
 
 PRESETS = "ssep tasep example1 example2 kpz-levy golden partial-exclusion umbilic"
 MODELS = {name: load_config(name).model for name in PRESETS.split()} | {
@@ -42,23 +41,25 @@ TICKS = ((128, 2), (512, 8), (2048, 32))  # in the lag, and between shifts
 
 def excesses(model: Model, ticks: float, gap_ticks: float, seeds: int) -> list[float]:
     """Measured and estimated, for the long waves and then for the position."""
-    sizes, tick = (rules := Sharing(model, 4000)).sizes, rules.single.tick
+    system = system_of(model, 4000)
+    assert system.equilibrium
+    sizes, tick = system.equilibrium.sizes, system.dynamics.single.tick
     lag, gap = round(ticks * tick, 1), gap_ticks * tick * 1.001
     L = 640 * math.ceil(1 + (np.ptp(sizes.fluid.velocities) * lag + 12 * sizes.widest(lag)) / 640)
     run = {"L": L, "P": 512, "batch": 512, "M": 1, "lags": [lag], "seed": 0}
     plan = make_plan(load_config({"model": model, "run": run}))
     probes = tried([Currents()], plan)
-    source = replace(plan.source, parts=16, shifts=(gap,), paired_from=math.inf)
+    timings = (plan.stages[0].timings[0]._replace(shift=gap),)
+    stage = replace(plan.stages[0], parts=16, timings=timings, pairing=None)
     samples = []
     for seed in range(seeds):
-        one = observing(replace(plan, source=replace(source, seed=seed)), probes)
-        data = Run(Result.of(one, simulate(one, kernel_path(), probes=probes)))
+        data = run_of([replace(plan, stages=(replace(stage, seed=seed),))], probes)
         waves = data.second_moment(lag), data.currents(lag).variance
         peaks = [position(peak, sizes.widths(lag)[peak.mode]) for peak in profiles(data, lag)]
         samples.append([*((wave.value, wave.error) for wave in waves), np.transpose(peaks)])
     values, errors = np.moveaxis(np.array(samples), 2, 0)
     found = values.var(axis=0, ddof=1) / (errors**2).mean(axis=0) - 1
-    estimated = Sharing(model, L).single.excess(lag, gap, 512)
+    estimated = Clocks(plan.experiment.system, paired=False).excess(lag, gap, 512)
     return [found[:2].max(), estimated[0], found[2].max(), estimated[1]]
 
 

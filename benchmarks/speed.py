@@ -6,11 +6,12 @@ import re
 from pathlib import Path
 
 from one_core import one_core
-from runs import settings, time_to_an_error
+from runs import settings, time_to_an_error, whole_runs
 from two_cores import two_cores
 from whole_job import whole_job
 
 PARTS = {
+    "runs": whole_runs,
     "kernel": one_core,
     "threads": two_cores,
     "settings": settings,

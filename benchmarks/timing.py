@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tlmpi.batch import Batch
+from tlmpi.batch import Batch, stream_key
 from tlmpi.config.schema import load_config
 from tlmpi.plan import make_plan
 from tlmpi.plan.schedule import stops
 from tlmpi.team import Team
 
 PAPER = make_plan(load_config("example1"))
-MODEL = PAPER.experiment.model
+MODEL, SYSTEM, (STAGE,) = load_config("example1").model, PAPER.experiment.system, PAPER.stages
 EPOCHS = 5  # in a round
 SPAWN = multiprocessing.get_context("spawn")
 
@@ -30,8 +30,10 @@ def timed(task: Callable[[], Any]) -> float:
 
 
 def full_batch(L: int, instruction_set: str, threads: int = 1, size: int = 512) -> Batch:
-    batch = Batch(MODEL, L, PAPER.source, 0, size, instruction_set, Team(threads))
-    batch.draw()
+    batch = Batch(
+        SYSTEM.dynamics, L, stream_key(1), STAGE.tile, size, instruction_set, Team(threads)
+    )
+    SYSTEM.start.fill(batch)
     batch.advance(0, 2, 0.0, 1)  # the first touch of memory is slow
     return batch
 
@@ -45,13 +47,15 @@ def miniature(P: int, paired: bool, first_lag: int) -> tuple[int, float]:
     """
     lags = [lag for lag in PAPER.experiment.lags if lag >= first_lag]
     keys = {"P": P, "batch": P, "L": 10**6 - (not paired), "lags": lags}
-    plan = make_plan(load_config("example1", keys))
-    if plan.source.parts == 1:
+    (stage,) = make_plan(load_config("example1", keys)).stages
+    if stage.parts == 1:
         raise RuntimeError(f"one batch of {P} would give the paper's run no errors")
-    chosen = [stop for stop in stops(plan) if stop.epochs and stop.paired == paired]
-    epochs = sum(stop.epochs for stop in chosen)
-    shifts = math.ceil(EPOCHS * sum(stop.epochs / stop.shift_every for stop in chosen) / epochs)
-    return shifts, sum(stop.epochs * stop.epoch for stop in chosen) / epochs
+    chosen = [stop for stop in stops(stage) if stop.epochs and stop.paired == paired]
+    epochs = sum(len(stop.epochs) for stop in chosen)
+    shifts = math.ceil(
+        EPOCHS * sum(len(stop.epochs) / stop.shift_every for stop in chosen) / epochs
+    )
+    return shifts, sum(len(stop.epochs) * stop.epoch for stop in chosen) / epochs
 
 
 def kernel(batch: Batch, paired: bool = True, first_lag: int = 0) -> Rate:

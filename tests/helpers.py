@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmpi.batch import Batch, kernel_path
+from tlmpi.batch import Batch, choose_instruction_set
 from tlmpi.config.schema import Config, RunSettings, load_config
 from tlmpi.observables.loading import load_observables
 from tlmpi.observables.probe import observing, tried
@@ -22,14 +22,14 @@ def plan_of(config="demo", **settings):
 
 
 def result_of(plan):
-    tally = simulate(plan, kernel_path())
+    tally = simulate(plan, choose_instruction_set())
     return Result.of(plan, tally)
 
 
 def observed_run(plan, *observables):
     probes = tried(load_observables(observables), plan)
     plan = observing(plan, probes)
-    return Run(Result.of(plan, simulate(plan, kernel_path(), probes=probes)))
+    return Run(Result.of(plan, simulate(plan, choose_instruction_set(), probes=probes)))
 
 
 def same_sums(tally, other):
@@ -64,7 +64,7 @@ def with_source(plan, **changes):
 
 def batch_of(model, L, size=64, tile=16, seed=1, path=None, threads=1):
     source = with_source(plan_for(model, L=L, seed=seed), tile=tile).source
-    batch = Batch(model, L, source, 0, size, kernel_path(path), Team(threads))
+    batch = Batch(model, L, source, 0, size, choose_instruction_set(path), Team(threads))
     batch.draw()
     return batch
 

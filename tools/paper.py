@@ -61,7 +61,7 @@ def draw(analysis: Analysis, path: Path) -> None:
 
 def write_small(result: Result, path: Path) -> None:
     """The same sums in fewer groups, compressed."""
-    tally = Tally.empty(result.experiment, min(KEPT_GROUPS, result.tally.groups))
+    tally = Tally.empty(result.plan.experiment.grids, min(KEPT_GROUPS, result.tally.groups))
     tally.add(result.tally)
     with tempfile.TemporaryDirectory() as folder:
         write_result(Path(folder, "plain.h5"), replace(result, tally=tally))

@@ -6,5 +6,5 @@ set -euo pipefail
 source "$(dirname "$0")/scratch_copy.sh"
 export TLMPI_KERNEL=avx512
 TLMPI_STAND_INS=1 build_kernel
-"$python" -W error -c 'from tlmpi.batch import kernel_path; assert kernel_path() == "avx512"'
+"$python" -W error -c 'from tlmpi.batch import choose_instruction_set; assert choose_instruction_set() == "avx512"'
 "$python" -m pytest -q tests/batch tests/observables/test_segments.py -k "bits or time_order or self_check"

@@ -5,38 +5,35 @@ import math
 import numbers
 import os
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tlmpi.arrays import Array, IntArray, read_only
+from tlmpi.arrays import IntArray, read_only
 from tlmpi.errors import TlmpiError
 from tlmpi.numerics import usual_numerics
 from tlmpi.observables.tally import Result
 from tlmpi.paths import settled
-from tlmpi.physics.ensembles import CANONICAL, rounding_ring
+from tlmpi.physics.ensembles import CANONICAL
+from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.hydrodynamics import Hydrodynamics
-from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.model import Model
-from tlmpi.physics.peak_sizes import meeting_time
+from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan.grids import Grid
+from tlmpi.plan.grids import S as NAME_OF_S
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.old_plans import doubtful_errors
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.export import dataset
 from tlmpi_analysis.jackknife import effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
+from tlmpi_analysis.structure_function import StructureFunction
 from tlmpi_analysis.sums import mean_rows, number_moments
-
-if TYPE_CHECKING:
-    import xarray
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 
@@ -45,60 +42,39 @@ class DoubtfulErrors(UserWarning):
     """An old run was planned in a way that makes its stated errors too small."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StructureFunction:
-    """S[a, b](x, lag) per site: a is the lane or mode at (x, lag), and b the one at (0, 0).
-
-    With bins of `width` sites it is S smoothed by the window max(0, width - |k|) / width^2.
-    """
-
-    lag: float
-    basis: str
-    width: int
-    x: IntArray  # signed, ascending displacement in sites
-    value: Array  # [N, N, len(x)]
-    error: Array  # its standard error
-    replicas: Array  # [group, N, N, len(x)]: the value without that group
-    weights: IntArray  # [group]: its samples, for jackknife_error
-    completeness: float  # the share of the planned samples that is in
-    model: Model  # at the densities realised on the ring
-    L: int
-    canonical_correction: bool  # whether it was made; free particle numbers need none
-    ensemble: str = CANONICAL
-
-    @property
-    def partial(self) -> bool:
-        return self.completeness < 1
-
-    def __repr__(self) -> str:
-        return (
-            f"<StructureFunction of the {self.basis} at lag {self.lag:.12g}"
-            f"{', partial' * self.partial}: {len(self.x)} bins of {self.width} site(s), "
-            f"x from {self.x[0]} to {self.x[-1]}>"
-        )
-
-    def to_xarray(self) -> "xarray.Dataset":
-        """S and its errors in both bases, with x, R and the model. It needs the extra `xarray`."""
-        return dataset(self)
-
-
 class Run:
     """The data of one run, or of merged ones, from `load`. What it returns is yours to change."""
 
     def __init__(self, result: Result, pending: str = "") -> None:
-        experiment = result.experiment
-        self.result, self.name = result, result.name
-        self.L, self.P, self.M, self.tau = experiment.L, result.P, experiment.M, experiment.tau
-        self.model, self.ensemble = experiment.realised, experiment.ensemble
-        self.sizes = experiment.peak_sizes()
-        self.mode_count = len(self.sizes.fluid.velocities)
-        self.meeting_time = meeting_time(self.model, self.L, self.ensemble)
+        experiment, system = result.plan.experiment, result.plan.experiment.system
+        self.result, self.experiment, self.name = result, experiment, result.plan.name
+        self.L, self.P, self.M, self.tau = system.L, result.plan.P, experiment.M, experiment.tau
+        self.model: Model = system.realised
+        self.ensemble = system.ensemble
         self.observables = tuple(name for name, _ in experiment.observables)
         self._pending = pending
         self._completeness = result.completeness()
-        self.partial = min(self._completeness) < 1
-        pairs = zip(experiment.lags, self._completeness, strict=True)
-        self.lags = tuple(lag for lag, share in pairs if share > 0)
+        self.partial = min(self._completeness.values()) < 1
+        self.lags = tuple(lag for lag, share in self._completeness.items() if share > 0)
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        if not (equilibrium := self.experiment.system.equilibrium):
+            raise TlmpiError("this needs the model's theory, and there is none for this run")
+        return equilibrium
+
+    @property
+    def sizes(self) -> PeakSizes:
+        return self.equilibrium.sizes
+
+    @property
+    def mode_count(self) -> int:
+        return len(self.equilibrium.fluid.velocities)
+
+    @property
+    def meeting_time(self) -> float:
+        """When the outermost modes meet round the ring."""
+        return self.equilibrium.meeting_time
 
     @property
     def hydrodynamics(self) -> Hydrodynamics:
@@ -107,12 +83,24 @@ class Run:
 
     def theory(self, zero: float | None = None, *, degenerate: bool = False) -> Theory:
         """Mode-coupling theory at the realised densities. Equal velocities need `degenerate`."""
-        L = rounding_ring(self.L, self.ensemble)
-        return theory(self.result.experiment.model, L, zero, degenerate=degenerate)
+        return self.equilibrium.theory(zero, degenerate=degenerate)
 
     def grid(self, lag: float) -> Grid:
-        """The bins and origins of a lag."""
-        return self.result.experiment.grids[self._index(lag)]
+        """The bins and origins of a lag. It may be given as it is printed, if that is unique."""
+        lags, known = self.experiment.lags, ", ".join(f"{one:.12g}" for one in self.lags)
+        if isinstance(lag, bool) or not isinstance(lag, numbers.Real):
+            raise TlmpiError(f"lag = {lag!r} is not a number; give one of {known}")
+        nearest = lags[int(np.argmin(np.abs(np.subtract(lags, float(lag)))))]
+        if not abs(nearest - lag) <= 1e-9 * nearest:
+            printed = [one for one in lags if lag in _roundings(one)]
+            if len(printed) != 1:
+                raise TlmpiError(f"this run has no lag {lag:.12g}; its lags are {known}")
+            nearest = printed[0]
+        if not self._completeness[nearest]:
+            raise TlmpiError(
+                f"lag {lag:.12g} has no data yet, as the run is unfinished; these have: {known}"
+            )
+        return self.experiment.grid_at[nearest]
 
     @property
     def notes(self) -> list[str]:
@@ -128,13 +116,14 @@ class Run:
                 f"The run is unfinished, so these data are partial: {len(self.lags)} of "
                 f"{len(self._completeness)} lags have data."
             )
-        if lacking := sum(not self.grid(lag).has_long_waves for lag in self.lags):
+        lacking = sum(not self.experiment.grid_at[lag].has_long_waves for lag in self.lags)
+        if lacking and self.experiment.system.equilibrium:
             which = "" if lacking == len(self.lags) else f" at {lacking} of its lags"
             notes.append(
                 f"This run has no equal-time sums{which}, as it has data from before tlmpi 0.3. "
                 "Second moments and the memory fit need them, and the Fourier fit is noisier."
             )
-        fewest = min((row for row in self.result.tally.samples if row.any()), key=effective_groups)
+        fewest = min((row for row in self.result.tally.counts() if row.any()), key=effective_groups)
         return [*notes, *self._doubts, *filter(None, [self._why_few_groups(fewest)])]
 
     @usual_numerics
@@ -149,22 +138,25 @@ class Run:
         """
         _check_basis(basis)
         canonical_correction = arguments.flag("canonical_correction", canonical_correction)
-        index, experiment = self._index(lag), self.result.experiment
-        grid, fluid, samples = experiment.grids[index], self.sizes.fluid, self._samples(index)
-        fixed = self.ensemble == CANONICAL
+        grid, experiment, fixed = self.grid(lag), self.experiment, self.ensemble == CANONICAL
+        sums, samples = self._summed(grid)
+        if NAME_OF_S not in sums:
+            raise TlmpiError("this run has no structure function, as its start is not stationary")
 
         # A sample's density less the centres' is this times (1, its extra particles).
         usual = (
-            np.divide(experiment.particles, self.L) - experiment.centres(grid.width) / grid.width
+            np.divide(experiment.system.particles, self.L)
+            - experiment.centres(grid.width) / grid.width
         )
         excess = np.column_stack([usual, np.eye(len(usual)) / self.L])
-        offset = -excess @ number_moments(self.result, index) @ excess.T
+        offset = -excess @ number_moments(sums, samples) @ excess.T
         if canonical_correction or not fixed:
-            offset += experiment.mass * fluid.K / self.L
+            offset += self.equilibrium.mass * self.equilibrium.fluid.K / self.L
         pairs = (self.L // grid.width) * grid.width**2
-        S = mean_rows(self.result.tally.sums[index], samples) / pairs + offset[..., None]
+        S = mean_rows(sums[NAME_OF_S], samples) / pairs + offset[..., None]
         if basis == "modes":
-            S = np.einsum("ai,bj,gijx->gabx", fluid.R, fluid.R, S, optimize=True)
+            R = self.equilibrium.fluid.R
+            S = np.einsum("ai,bj,gijx->gabx", R, R, S, optimize=True)
 
         self._warn_of_few_groups(samples)
         error = jackknife_error(S[0], S[1:], samples)
@@ -177,7 +169,7 @@ class Run:
             error,
             S[1:],
             samples,
-            self._completeness[index],
+            self._completeness[grid.lag],
             self.model,
             self.L,
             canonical_correction and fixed,
@@ -210,7 +202,7 @@ class Run:
         if reason := obstacle(waves):
             raise TlmpiError(f"lag {waves.lag:.12g} has no second moment: {reason}")
         self._warn_of_few_groups(waves.weights)
-        rows = np.column_stack([second_moment(waves, a) for a in range(self.model.lanes)])
+        rows = np.column_stack([second_moment(waves, a) for a in range(self.mode_count)])
         return Estimate.from_replicas(rows[0], rows[1:], waves.weights)
 
     def diffusion(self, lag: float) -> Estimate:
@@ -226,18 +218,19 @@ class Run:
 
     def long_waves(self, lag: float) -> LongWaves | None:
         """The sums behind `spectrum` and `second_moment`, or None if the file has none."""
-        index, tally, grid = self._index(lag), self.result.tally, self.grid(lag)
-        if not grid.has_long_waves:
+        if not (grid := self.grid(lag)).has_long_waves:
             return None
+        sums, samples = self._summed(grid)
         return LongWaves(
-            self.result.experiment,
+            self.experiment,
             self.sizes,
+            self.equilibrium.mass,
             grid.lag,
             grid.layout(self.L),
-            read_only(tally.sums[index]),
-            read_only(tally.observed[LONG_WAVES][index]),
-            self._samples(index),
-            number_moments(self.result, index),
+            read_only(sums[NAME_OF_S]),
+            read_only(sums[LONG_WAVES]),
+            samples,
+            number_moments(sums, samples),
         )
 
     @usual_numerics
@@ -254,8 +247,8 @@ class Run:
                 f"this run did not measure an observable {name!r}: {known}. Name it in "
                 "`observables`, in a new run"
             )
-        index, tally = self._index(lag), self.result.tally
-        sums, samples = tally.observed[name][index].astype(float), self._samples(index)
+        named, samples = self._summed(self.grid(lag))
+        sums = named[name].astype(float)
         self._warn_of_few_groups(samples)
         # About the mean, so that a large constant part costs the error no digits.
         value, shape = sums.sum(axis=0) / samples.sum(), (-1, *[1] * (sums.ndim - 1))
@@ -276,10 +269,11 @@ class Run:
 
     @cached_property
     def _doubts(self) -> list[str]:
-        return doubtful_errors(self.result.experiment, self.result.sources)
+        return doubtful_errors(self.result.plan)
 
-    def _samples(self, index: int) -> IntArray:
-        return self.result.tally.samples[index].copy()
+    def _summed(self, grid: Grid) -> tuple[dict[str, IntArray], IntArray]:
+        """A lag's sums, and a copy of its groups' samples."""
+        return self.result.tally.sums[grid.lag], self.result.tally.samples[grid.lag].copy()
 
     def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
         if waves := self.long_waves(lag):
@@ -293,23 +287,6 @@ class Run:
     def _warn_of_few_groups(self, samples: IntArray) -> None:
         if reason := self._why_few_groups(samples):
             warnings.warn(reason, stacklevel=4)
-
-    def _index(self, lag: float) -> int:
-        """A lag may be given as it is printed, in four digits or more, if that is unique."""
-        lags, known = self.result.experiment.lags, ", ".join(f"{one:.12g}" for one in self.lags)
-        if isinstance(lag, bool) or not isinstance(lag, numbers.Real):
-            raise TlmpiError(f"lag = {lag!r} is not a number; give one of {known}")
-        index = int(np.argmin(np.abs(np.subtract(lags, float(lag)))))
-        if not abs(lags[index] - lag) <= 1e-9 * lags[index]:
-            printed = [place for place, one in enumerate(lags) if lag in _roundings(one)]
-            if len(printed) != 1:
-                raise TlmpiError(f"this run has no lag {lag:.12g}; its lags are {known}")
-            index = printed[0]
-        if not self._completeness[index]:
-            raise TlmpiError(
-                f"lag {lag:.12g} has no data yet, as the run is unfinished; these have: {known}"
-            )
-        return index
 
     def _why_few_groups(self, samples: IntArray) -> str:
         """Empty if there are enough. Small groups count for little beside large ones."""
@@ -347,7 +324,9 @@ def load(path: str | os.PathLike[str]) -> Run:
     if not isinstance(path, str | os.PathLike):
         raise TlmpiError(f"load takes the name of a result file, and got {path!r}")
     result = read_run(file := settled(path))
-    run = Run(result, pending(file, result) if min(result.completeness()) == 1 else "")
+    run = Run(
+        result, pending(file, result.plan) if min(result.completeness().values()) == 1 else ""
+    )
     for doubt in run._doubts:
         warnings.warn(f"{file}: {doubt}", DoubtfulErrors, stacklevel=3)
     return run

@@ -3,9 +3,7 @@
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
-from tlmpi.observables.tally import Result
-from tlmpi.physics.ensembles import GRAND
-from tlmpi.plan.grids import NUMBERS
+from tlmpi.plan.grids import NUMBERS, S
 
 
 def mean_rows(sums: np.ndarray, samples: IntArray) -> Array:
@@ -15,13 +13,12 @@ def mean_rows(sums: np.ndarray, samples: IntArray) -> Array:
     return np.concatenate([total[None], total - sums]) / counts
 
 
-def number_moments(result: Result, lag: int) -> Array:
-    """Rows of the mean of u u^T, where u = (1, each lane's particles less the usual number).
+def number_moments(sums: dict[str, IntArray], samples: IntArray) -> Array:
+    """Rows of the mean of u u^T, where u = (1, each species' particles less the usual number).
 
     A sample holds a constant that depends on its particle numbers alone. Taking away that of the
     samples themselves, in place of its expectation, costs no bias and saves its noise.
     """
-    tally = result.tally
-    if result.experiment.ensemble == GRAND:
-        return mean_rows(tally.observed[NUMBERS][lag], tally.samples[lag])
-    return np.diag([1.0] + [0.0] * result.experiment.model.lanes)[None]
+    if NUMBERS in sums:
+        return mean_rows(sums[NUMBERS], samples)
+    return np.diag([1.0] + [0.0] * sums[S].shape[1])[None]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from helpers import batch_of, plan_for, with_source
 from strategies import models
 from tlmpi import Model, TlmpiError, paper_model, team
-from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.batch import Batch, choose_instruction_set, usable_instruction_sets
 from tlmpi.limits import MOST_PAIRED_MOVES
 from tlmpi.physics.moves import paired_moves_of
 from tlmpi.team import Team
@@ -18,7 +18,7 @@ EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
 
 def moved(model, L, tile, events, first, size, instruction_set=None, threads=1):
     source = with_source(plan_for(model, L=L), tile=tile).source
-    batch = Batch(model, L, source, 3, size, kernel_path(instruction_set), Team(threads), first)
+    batch = Batch(model, L, source, 3, size, choose_instruction_set(instruction_set), Team(threads), first)
     batch.draw()
     batch.advance(0, 3, events / batch.rate, 2)
     if model.m == 1 and len(paired_moves_of(model)) <= MOST_PAIRED_MOVES:
@@ -33,7 +33,7 @@ def moved(model, L, tile, events, first, size, instruction_set=None, threads=1):
     st.sampled_from([24, 64, 128]),
     st.floats(0.1, 25),
     st.sampled_from([513, 1000, 1100, 2048]),
-    st.sampled_from(kernel_paths()),
+    st.sampled_from(usable_instruction_sets()),
     st.sampled_from([1, 3]),
 )
 def test_a_wide_batch_has_the_bits_of_its_parts_run_alone(

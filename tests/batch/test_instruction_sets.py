@@ -3,7 +3,7 @@
 import pytest
 
 from tlmpi import TlmpiError, _counting
-from tlmpi.batch import instruction_sets, kernel_path, kernel_paths
+from tlmpi.batch import instruction_sets, choose_instruction_set, usable_instruction_sets
 
 
 @pytest.fixture
@@ -15,21 +15,21 @@ def unchecked():
 
 def test_a_setting_forces_an_instruction_set(monkeypatch):
     monkeypatch.setenv("TLMPI_KERNEL", "portable")
-    assert kernel_path() == "portable"
+    assert choose_instruction_set() == "portable"
     with pytest.raises(TlmpiError, match="'sse9' is unknown"):
-        kernel_path("sse9")
+        choose_instruction_set("sse9")
 
 
 @pytest.mark.filterwarnings("error")
 def test_every_instruction_set_passes_its_self_check(unchecked):
-    assert [kernel_path(name) for name in kernel_paths()] == kernel_paths()
-    assert kernel_path("auto") == kernel_paths()[0]
+    assert [choose_instruction_set(name) for name in usable_instruction_sets()] == usable_instruction_sets()
+    assert choose_instruction_set("auto") == usable_instruction_sets()[0]
 
 
-@pytest.mark.skipif(len(kernel_paths()) == 1, reason="this CPU has only the portable kernel")
+@pytest.mark.skipif(len(usable_instruction_sets()) == 1, reason="this CPU has only the portable kernel")
 @pytest.mark.parametrize("fault", ["single hops", "paired hops", "counting", "spectra"])
 def test_an_instruction_set_with_other_bits_gives_way_to_the_next(fault, unchecked, monkeypatch):
-    best, second = kernel_paths()[:2]
+    best, second = usable_instruction_sets()[:2]
     advance, count = instruction_sets.Batch.advance, _counting.count
     correlate = _counting.add_cross_spectra
 
@@ -48,4 +48,4 @@ def test_an_instruction_set_with_other_bits_gives_way_to_the_next(fault, uncheck
     monkeypatch.setattr(_counting, "count", count_wrongly)
     monkeypatch.setattr(_counting, "add_cross_spectra", correlate_wrongly)
     with pytest.warns(RuntimeWarning, match=f"{best} kernel gives other bits"):
-        assert kernel_path("auto") == kernel_path(best) == second
+        assert choose_instruction_set("auto") == choose_instruction_set(best) == second

@@ -9,7 +9,7 @@ from scipy import stats
 from helpers import batch_of, cells, plan_for, run_of, with_source
 from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
-from tlmpi.batch import kernel_paths
+from tlmpi.batch import usable_instruction_sets
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import event_rate
 from tlmpi_analysis import jackknife_error
@@ -128,7 +128,7 @@ def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
 @given(models(), st.integers(4, 700), st.sampled_from([1, 65, 130, 512]), st.integers(0, 3))
 def test_every_path_gives_the_same_bits_and_keeps_the_particles(model, L, size, shift_every):
     results = []
-    for path in kernel_paths():
+    for path in usable_instruction_sets():
         batch = batch_of(model, L, size, 64, path=path)
         batch.advance(0, 4, 5 / event_rate(model), shift_every)
         results.append(batch.occupations())

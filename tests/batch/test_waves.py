@@ -11,7 +11,7 @@ from scipy import stats
 from helpers import batch_of, cells, plan_for, plan_of
 from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
-from tlmpi.batch import kernel_paths
+from tlmpi.batch import usable_instruction_sets
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import moves_of, paired_event_rate, paired_moves_of
 from tlmpi.plan.excess import velocities_by_move
@@ -127,7 +127,7 @@ def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
 @pytest.mark.parametrize("model", [EXAMPLE, REACHING, TASEP])
 def test_paths_threads_and_width_leave_the_bits_alone(model, size, monkeypatch):
     monkeypatch.setattr(team, "SMALLEST_SHARE", 1)
-    batches = [batch_of(model, 2002, size, 128, path=path) for path in kernel_paths()]
+    batches = [batch_of(model, 2002, size, 128, path=path) for path in usable_instruction_sets()]
     batches += [batch_of(model, 2002, 512, 128, threads=threads) for threads in (2, 7, 100)]
     for batch in batches:
         batch.advance(0, 3, lasting(model, 8), 2, paired=True)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from helpers import plan_for, with_source
 from strategies import models
 from tlmpi import paper_model
-from tlmpi.batch import Batch, kernel_path
+from tlmpi.batch import Batch, choose_instruction_set
 from tlmpi.plan.long_waves import KNOT, NAME, Layout
 from tlmpi.plan.schedule import stops
 from tlmpi.runner.trajectory import simulate
@@ -62,7 +62,7 @@ def direct_sums(plan, grid):
 
 
 def assert_sums_are_as_defined(plan):
-    tally = simulate(plan, kernel_path())
+    tally = simulate(plan, choose_instruction_set())
     for lag, grid in enumerate(plan.experiment.grids):
         assert np.array_equal(tally.observed[NAME][lag].sum(axis=0), direct_sums(plan, grid))
 

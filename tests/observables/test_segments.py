@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import plan_of, same_sums
-from tlmpi.batch import kernel_path, kernel_paths
+from tlmpi.batch import choose_instruction_set, usable_instruction_sets
 from tlmpi.observables.segments import Segments
 from tlmpi.observables.structure_function import segments_for
 from tlmpi.runner.trajectory import simulate
@@ -18,7 +18,7 @@ from tlmpi.runner.trajectory import simulate
     st.integers(8, 60),
     st.integers(0, 50),
     st.integers(1, 5),
-    st.sampled_from(kernel_paths()),
+    st.sampled_from(usable_instruction_sets()),
 )
 def test_segments_give_the_bits_of_the_direct_sum(lanes, reach, reaches, more, P, instruction_set):
     ring = reach * reaches + more
@@ -43,6 +43,6 @@ def test_a_run_has_the_same_sums_with_segments_and_without(L, monkeypatch):
     plan = plan_of("example1", L=L, P=3, M=2, tau=20, lags=[0, 3, 200], batch=3)
     assert all(segments_for(L, grid) for grid in plan.experiment.grids)
     assert {grid.width for grid in plan.experiment.grids} > {1}
-    in_segments = simulate(plan, kernel_path())
+    in_segments = simulate(plan, choose_instruction_set())
     monkeypatch.setattr(Segments, "pay", lambda ring, reach: False)
-    assert same_sums(in_segments, simulate(plan, kernel_path()))
+    assert same_sums(in_segments, simulate(plan, choose_instruction_set()))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from helpers import plan_for, plan_of, with_source
 from strategies import models
 from tlmpi import TlmpiError, paper_model, team
-from tlmpi.batch import Batch, kernel_path, kernel_paths
+from tlmpi.batch import Batch, choose_instruction_set, usable_instruction_sets
 from tlmpi.observables.closed_ring import rounded
 from tlmpi.observables.tally import Tally
 from tlmpi.plan.dealing import spans_left
@@ -63,7 +63,7 @@ def test_fft_equals_the_direct_sum(model, L, resolution, P, lags):
     plan = plan_for(
         model, L=L, P=P, M=4, tau=0.1, lags=sorted(lags), resolution=resolution, batch=4
     )
-    assert_same(simulate(plan, kernel_path()), direct_sums(plan))
+    assert_same(simulate(plan, choose_instruction_set()), direct_sums(plan))
 
 
 @pytest.mark.parametrize("L", [2000, 2003])
@@ -71,15 +71,15 @@ def test_fft_equals_the_direct_sum_in_a_light_cone_with_skipped_origins(L):
     plan = plan_for(EXAMPLE, L=L, P=5, M=12, tau=5.0, lags=[3.0, 150.0, 200.0], batch=5)
     longest = plan.experiment.grids[-1]
     assert longest.width > 1 and longest.stride > 1 and longest.bins * longest.width < L / 2
-    assert_same(simulate(plan, kernel_path()), direct_sums(plan))
+    assert_same(simulate(plan, choose_instruction_set()), direct_sums(plan))
 
 
 def test_every_path_and_thread_count_gives_the_same_sums(monkeypatch):
     monkeypatch.setattr(team, "SMALLEST_SHARE", 1)
     plan = plan_of(L=5003, P=150, M=2, tau=100, lags=[300, 400])
     assert plan.source.parts > 1
-    expected = simulate(plan, kernel_path())
-    for path, threads in zip(kernel_paths()[::-1], (3, 50, 2), strict=False):
+    expected = simulate(plan, choose_instruction_set())
+    for path, threads in zip(usable_instruction_sets()[::-1], (3, 50, 2), strict=False):
         assert_same(simulate(plan, path, Team(threads)), expected)
 
 
@@ -87,11 +87,11 @@ def test_a_batch_done_in_two_spans_equals_the_whole():
     plan = plan_of(L=600, P=100, M=3, tau=50, lags=[300], batch=100)
     total = Tally.empty(plan.experiment, plan.source.groups)
     for span in ((0, 37), (37, 100)):
-        trajectory = Trajectory(plan, span, kernel_path(), Team())
+        trajectory = Trajectory(plan, span, choose_instruction_set(), Team())
         list(trajectory.steps())
         total.add(trajectory.tally)
         assert not trajectory.recorders[0].memory
-    assert_same(total, simulate(plan, kernel_path()))
+    assert_same(total, simulate(plan, choose_instruction_set()))
 
 
 def test_times_that_are_equal_as_decimals_are_one_stop():

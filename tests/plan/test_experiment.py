@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from helpers import plan_for, plan_of, run_of
 from strategies import models
 from tlmpi import Model
-from tlmpi.batch import kernel_path
+from tlmpi.batch import choose_instruction_set
 from tlmpi.cli import main
 from tlmpi.cluster import machine
 from tlmpi.cost.footprint import footprint
@@ -91,7 +91,7 @@ def test_what_is_left_and_what_is_taken_cover_each_configuration_once(P, batch, 
 def test_the_memory_estimate_is_within_a_quarter(settings):
     plan = plan_of(**settings)
     tracemalloc.start()
-    simulate(plan, kernel_path())
+    simulate(plan, choose_instruction_set())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert footprint(plan, threads=1).working == pytest.approx(peak, rel=0.25)

@@ -13,7 +13,7 @@ from helpers import plan_for, plan_of, result_of, run_of, same_sums
 from launching import sets, stop_after, tlmpi
 from strategies import models
 from tlmpi import Model, load_config
-from tlmpi.batch import kernel_path
+from tlmpi.batch import choose_instruction_set
 from tlmpi.observables.tally import Tally
 from tlmpi.plan import stages
 from tlmpi.plan.advice import costly_settings
@@ -128,7 +128,7 @@ def test_a_wide_batch_gives_the_same_sums_whole_and_in_blocks():
     plan = plan_of(L=300, P=1100, batch=2048, M=2, tau=3, lags=[5])
     total = Tally.empty(plan.experiment, plan.groups)
     for span in ((0, 512), (512, 700), (700, 1100)):
-        trajectory = Trajectory(plan, span, kernel_path(), Team())
+        trajectory = Trajectory(plan, span, choose_instruction_set(), Team())
         list(trajectory.steps())
         total.add(trajectory.tally)
     assert same_sums(total, result_of(plan).tally)

@@ -1,6 +1,12 @@
 """The one driver of the kernel, and the choice of its instruction set."""
 
-from tlmpi.batch.driver import Batch, buffer_words
-from tlmpi.batch.instruction_sets import kernel_path, kernel_paths
+from tlmpi.batch.driver import Batch, buffer_words, stream_key
+from tlmpi.batch.instruction_sets import choose_instruction_set, usable_instruction_sets
 
-__all__ = ["Batch", "buffer_words", "kernel_path", "kernel_paths"]
+__all__ = [
+    "Batch",
+    "buffer_words",
+    "choose_instruction_set",
+    "stream_key",
+    "usable_instruction_sets",
+]

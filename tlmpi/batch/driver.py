@@ -1,6 +1,7 @@
 """A batch: configurations that the kernel moves together, one bit each, in slabs of 512."""
 
 import math
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import cycle
@@ -11,10 +12,7 @@ import numpy as np
 from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
-from tlmpi.physics.ensembles import CANONICAL, GRAND
-from tlmpi.physics.model import Model
-from tlmpi.physics.moves import Catalyst, Gate, event_rate, moves_of, paired_moves_of
-from tlmpi.plan.source import Source
+from tlmpi.physics.dynamics import Catalyst, Dynamics, Gate
 from tlmpi.team import Team
 
 try:
@@ -37,26 +35,32 @@ def slabs_for(configurations: int) -> int:
     return -(-configurations // FULL_BATCH)
 
 
-def buffer_words(model: Model, L: int, configurations: int) -> int:
+def buffer_words(dynamics: Dynamics, L: int, configurations: int) -> int:
     """The size of a batch, padded so that it holds the kernel's layout or the rows."""
-    cells = 64 * (L * model.m // 64 + 1) * model.lanes
+    cells = 64 * (L * dynamics.capacity // 64 + 1) * dynamics.species
     return cells * words_for(configurations) * slabs_for(configurations)
 
 
+def stream_key(seed: int, batch: int = 0, stage: int = 0) -> Words:
+    """Of all a batch's random streams. No stage has 10^12 batches, so no two share a key."""
+    seeds = np.random.SeedSequence(seed, spawn_key=(stage * 10**12 + batch,))
+    return seeds.generate_state(2, np.uint64).astype(np.uint64)
+
+
 class Batch:
-    """Configurations first .. size - 1 of batch `index`. Their bits depend on neither number.
+    """Configurations first .. size - 1 of the batch with this key. No bit depends on either number.
 
     `first` is a multiple of 512. The methods count from there, and `self.size` is the number held.
     """
 
     def __init__(
         self,
-        model: Model,
+        dynamics: Dynamics,
         L: int,
-        source: Source,
-        index: int,
+        key: Words,
+        tile: int,
         size: int,
-        path: str,
+        instruction_set: str,
         team: Team,
         first: int = 0,
     ) -> None:
@@ -65,50 +69,41 @@ class Batch:
                 f"first = {first} and size = {size} are no part of a batch; give a multiple of "
                 f"{FULL_BATCH} for first, and a size above it"
             )
-        self.model, self.L, self.team, self.instruction_set = model, L, team, path
-        self.first, self.size = first, size - first
+        self.dynamics, self.L, self.key = dynamics, L, key
+        self.team, self.instruction_set = team, instruction_set
+        self.first, self.size, self._length = first, size - first, L * dynamics.capacity
         self.words, self.slabs = words_for(self.size), slabs_for(self.size)
-        self.rate = event_rate(model)
+        self.rate = dynamics.single.rate
         self.next_epoch = 0  # the first whose random numbers are unused
-        seeds = np.random.SeedSequence(source.seed, spawn_key=(index,))
-        self.key = seeds.generate_state(2, np.uint64).astype(np.uint64)
-        state, spare = (_aligned_zeros(buffer_words(model, L, self.size)) for _ in range(2))
-        moves = _move_table(model, self.words, paired=False)
+        state, spare = (_aligned_zeros(buffer_words(dynamics, L, self.size)) for _ in range(2))
+        moves = _move_table(dynamics, self.words, paired=False)
         self.ring = _dynamics.Ring(
-            state, spare, L, moves, source.tile, self.key, path, first // FULL_BATCH, self.slabs
+            state, spare, L, moves, tile, key, instruction_set, first // FULL_BATCH, self.slabs
         )
 
     @cached_property
     def waves(self) -> _dynamics.Waves:
-        return _dynamics.Waves(self.ring, _move_table(self.model, self.words, paired=True))
+        return _dynamics.Waves(self.ring, _move_table(self.dynamics, self.words, paired=True))
 
-    def draw(self, ensemble: str = CANONICAL) -> None:
-        """Start from independent draws of the stationary measure."""
-        model, rows = self.model, self._spare_as_rows()
-        where = self.key, self.first
+    def scatter(self, particles: Sequence[int]) -> None:
+        """Start with so many particles of each species, on cells that are drawn at random."""
+        self._draw(_counting.draw_rows, np.array(particles))
 
-        def fill(low: int, high: int) -> None:
-            if ensemble == GRAND:
-                shares = (Fraction(density) / model.m for density in model.densities)
-                chances = np.array([int(2**64 * share) for share in shares], np.uint64)
-                _counting.draw_free_rows(rows, low, high, self.L * model.m, chances, *where)
-            else:
-                particles = np.array(model.particles(self.L))
-                _counting.draw_rows(rows, low, high, self.L * model.m, particles, *where)
-
-        self.team.split(fill, 0, self.size, rows.size)
-        self._start_from(rows)
+    def toss(self, densities: Sequence[float]) -> None:
+        """Start with each cell filled at random by itself."""
+        shares = (Fraction(density) / self.dynamics.capacity for density in densities)
+        self._draw(_counting.draw_free_rows, np.array([int(2**64 * p) for p in shares], np.uint64))
 
     def place(self, n: np.ndarray) -> None:
-        """Start from these occupation numbers: [configuration, lane, site], or one for all.
+        """Start from these occupation numbers: [configuration, species, site], or one for all.
 
-        A site's channels are all alike to the dynamics, so its particles take the first ones.
+        A site's cells are all alike to the dynamics, so its particles take the first ones.
         """
         rows = self._spare_as_rows()
         rows[:] = 0
         for row, one in zip(rows[: self.size].view(np.uint8), cycle(n), strict=False):
-            full = one[:, :, None] > np.arange(self.model.m)
-            packed = np.packbits(full.reshape(self.model.lanes, -1), axis=1, bitorder="little")
+            full = one[:, :, None] > np.arange(self.dynamics.capacity)
+            packed = np.packbits(full.reshape(len(one), -1), axis=1, bitorder="little")
             row[:, : packed.shape[1]] = packed
         self._start_from(rows)
 
@@ -155,7 +150,7 @@ class Batch:
         self.team.each(work.work, [()] * hands, events)
 
     def rows(self) -> Words:
-        """[configuration, lane, word], still rotated. They last until the batch moves again."""
+        """[configuration, species, word], still rotated. They last until the batch moves again."""
         rows = self._spare_as_rows()
         self._transpose(rows, to_rows=True)
         return rows
@@ -163,28 +158,33 @@ class Batch:
     def counts(
         self, rows: Words, low: int, high: int, site: int, width: int, bins: int
     ) -> np.ndarray:
-        """[configuration low .. high - 1, lane, bin]: particles in bins of `width` from `site` on.
+        """[configuration low .. high - 1, species, bin], in bins of `width` from `site` on.
 
         Sites are each configuration's own: its rotation is undone.
         """
-        m = self.model.m
+        m = self.dynamics.capacity
         starts = (site + self.ring.offsets[low:high]) % self.L * m
         return _counting.count(
-            rows[low:high], self.L * m, starts, width * m, bins, self.instruction_set
+            rows[low:high], self._length, starts, width * m, bins, self.instruction_set
         )
 
     def particles(self, rows: Words) -> IntArray:
-        """[configuration, lane]: the particles on the whole ring."""
-        words, rest = divmod(self.L * self.model.m, 64)
+        """[configuration, species]: the particles on the whole ring."""
+        words, rest = divmod(self._length, 64)
         whole = np.bitwise_count(rows[: self.size, :, :words]).sum(axis=-1, dtype=np.int64)
         return whole + np.bitwise_count(rows[: self.size, :, words] & np.uint64(2**rest - 1))
 
     def occupations(self) -> np.ndarray:
-        """[configuration, lane, site]: the occupation numbers n."""
+        """[configuration, species, site]: the occupation numbers n."""
         return self.counts(self.rows(), 0, self.size, 0, 1, self.L)
 
+    def _draw(self, draw: Callable[..., None], amounts: np.ndarray) -> None:
+        rows, rest = self._spare_as_rows(), (self._length, amounts, self.key, self.first)
+        self.team.split(lambda low, high: draw(rows, low, high, *rest), 0, self.size, rows.size)
+        self._start_from(rows)
+
     def _spare_as_rows(self) -> Words:
-        return self.ring.spare.reshape(64 * self.words * self.slabs, self.model.lanes, -1)
+        return self.ring.spare.reshape(64 * self.words * self.slabs, self.dynamics.species, -1)
 
     def _start_from(self, rows: Words) -> None:
         self._transpose(rows, to_rows=False)
@@ -217,13 +217,15 @@ def _aligned_zeros(words: int) -> Words:
     return buffer[start : start + words]
 
 
-def _move_table(model: Model, words: int, paired: bool) -> _dynamics.Moves:
+def _move_table(dynamics: Dynamics, words: int, paired: bool) -> _dynamics.Moves:
     def row(gate: Gate) -> tuple[int, int, int]:
         if isinstance(gate, Catalyst):
-            return gate.lane, gate.site, gate.must_be_empty
+            return gate.species, gate.site, gate.must_be_empty
         return _dynamics.GATE_ALWAYS if gate else _dynamics.GATE_NEVER, 0, 0
 
-    moves = paired_moves_of(model) if paired else moves_of(model)
-    table = np.array([(move.lane, *row(move.right), *row(move.left)) for move in moves], np.int64)
+    moves = dynamics.hops(paired).moves
+    table = np.array(
+        [(move.species, *row(move.right), *row(move.left)) for move in moves], np.int64
+    )
     rates = np.array([move.rate for move in moves])
-    return _dynamics.Moves(table, rates, model.lanes, model.m, words, paired)
+    return _dynamics.Moves(table, rates, dynamics.species, dynamics.capacity, words, paired)

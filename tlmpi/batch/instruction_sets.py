@@ -6,27 +6,27 @@ from functools import cache
 
 import numpy as np
 
-from tlmpi.batch.driver import Batch, _counting, _dynamics
+from tlmpi.batch.driver import Batch, _counting, _dynamics, stream_key
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.model import Model, paper_model
-from tlmpi.plan.source import Source
+from tlmpi.seams import system_of
 from tlmpi.team import Team
 
 INSTRUCTION_SETS = ("avx512", "avx2", "portable")  # fastest first
 
 
-def kernel_paths() -> list[str]:
+def usable_instruction_sets() -> list[str]:
     """The instruction sets that this CPU can run, fastest first."""
     return [name for name in INSTRUCTION_SETS if _dynamics.available(name)]
 
 
-def kernel_path(wanted: str | None = None) -> str:
+def choose_instruction_set(wanted: str | None = None) -> str:
     """The instruction set `wanted`, else the one that TLMPI_KERNEL names, else the fastest.
 
     One that fails its self-check gives way to the next, with a warning.
     """
     name = str(wanted or os.environ.get("TLMPI_KERNEL") or "auto").lower()
-    usable = kernel_paths()
+    usable = usable_instruction_sets()
     if name != "auto" and name not in usable:
         fault = "is not one that this CPU can run" if name in INSTRUCTION_SETS else "is unknown"
         raise TlmpiError(
@@ -57,10 +57,10 @@ def _trial(instruction_set: str) -> list[bytes]:
     many_moves = Model([0.5], [1.0], [0.2], [[-0.2]], m=3)
     cases = [(model, size) for model in (plain, negative) for size in (1, 65, 129, 257)]
     L, results = 150, []
-    source = Source(seed=1, P=1024, batch=1024, parts=1, tile=100, epoch=1.0, shifts=())
     for model, size in (*cases, (negative, 513), (many_moves, 2)):
-        batch = Batch(model, L, source, 0, size, instruction_set, Team())
-        batch.draw()
+        system = system_of(model, L)
+        batch = Batch(system.dynamics, L, stream_key(1), 100, size, instruction_set, Team())
+        system.start.fill(batch)
         batch.advance(0, 2, 3 / batch.rate, 2)
         if model.m == 1:
             batch.advance(2, 1, 60 / batch.rate, 1, paired=True)

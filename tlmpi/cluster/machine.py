@@ -74,11 +74,6 @@ def memory_held() -> tuple[int, int]:
     return held.rss - shared, shared
 
 
-def node_memory() -> float:
-    """Bytes that the processes on this node can still take, within any job or container limit."""
-    return min(size - max(used, sum(memory_held())) for size, used in memory_pools().values())
-
-
 def process_memory() -> float:
     """Bytes that this process can still take under `ulimit -v` and `ulimit -d`."""
     held, free = psutil.Process().memory_info(), math.inf

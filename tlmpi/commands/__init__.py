@@ -42,7 +42,7 @@ def add_thread_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kernel",
-        metavar="PATH",
+        metavar="NAME",
         help="avx512, avx2 or portable; default: TLMPI_KERNEL, else the fastest. All give the "
         "same bits",
     )

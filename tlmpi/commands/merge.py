@@ -40,5 +40,5 @@ def main(arguments: argparse.Namespace) -> int:
         hdf5.write_result(draft, result)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
-    print(f"Wrote {shown(output)}: P = {result.P} from {len(result.seeds)} seed(s).")
+    print(f"Wrote {shown(output)}: P = {result.plan.P} from {len(result.plan.seeds)} seed(s).")
     return 0

@@ -3,13 +3,14 @@
 import argparse
 from collections.abc import Sequence
 
-from tlmpi.batch import kernel_path
+from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster import machine
 from tlmpi.cluster.placement import foreseen
 from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count_up_to
 from tlmpi.config.schema import Config
 from tlmpi.cost.calibration import MEASURED_CELLS, task_seconds
 from tlmpi.cost.footprint import footprint
+from tlmpi.cost.preflight import shortage_alone
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH, MOST_RANKS
 from tlmpi.observables.blame import users_traceback
@@ -22,7 +23,7 @@ from tlmpi.plan.experiment import Plan
 from tlmpi.runner.advice import advice
 from tlmpi.runner.briefing import briefing
 from tlmpi.team import Team
-from tlmpi.units import show_bytes, show_duration
+from tlmpi.units import show_duration
 
 START_AND_END = 1.0  # seconds to start Python and MPI, and to write the file
 
@@ -42,7 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     try:
         plan, probes = _planned(config_from(arguments), arguments.ranks)
-        _show(plan, probes, arguments.ranks, arguments.threads, kernel_path(arguments.kernel))
+        _show(
+            plan,
+            probes,
+            arguments.ranks,
+            arguments.threads,
+            choose_instruction_set(arguments.kernel),
+        )
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None
@@ -53,39 +60,34 @@ def main(arguments: argparse.Namespace) -> int:
 def _planned(config: Config, ranks: int) -> tuple[Plan, list[Probe]]:
     observables = load_observables(config.require_run().observables, config.folder)
     plan = make_plan(config, ranks, need_whole_batches(observables))
-    free = min(machine.node_memory(), machine.process_memory())
-    if observables and footprint(plan, 1, widest=1).working > free:
+    if observables and shortage_alone(footprint(plan, 1, widest=1)):
         raise TlmpiError("this ring is too long to try the observables on, in the memory free here")
     probes = tried(observables, plan)
     return observing(plan, probes), probes
 
 
-def _show(plan: Plan, probes: Sequence[Probe], ranks: int, asked: int | None, path: str) -> None:
+def _show(plan: Plan, probes: Sequence[Probe], ranks: int, asked: int | None, kernel: str) -> None:
     shares = deal(plan, ranks)
     busy, spans = len(shares), [task.span for share in shares for task in share]
     placement = foreseen(ranks, busy, asked)
-    threads, widest = placement.threads[0], max(FULL_BATCH, *(b - a for a, b in spans))
+    threads, widest = placement.threads[0], max(FULL_BATCH, *(span.size for span in spans))
     needs = footprint(plan, threads, probes, widest)
     print(f"Plan for {plan.name} on {ranks} rank(s)")
-    print(*briefing(plan, needs, ranks, busy, threads, path), sep="\n", flush=True)
+    print(*briefing(plan, needs, ranks, busy, threads, kernel), sep="\n", flush=True)
 
     here = machine.my_cores()
     cores = max(1, int(machine.core_share(here, [here])))
     with Team(min(threads, cores)) as team:
-        seconds = task_seconds(plan, shares, path, team, probes) * team.threads / threads
+        seconds = task_seconds(plan, shares, kernel, team, probes) * team.threads / threads
     print(
         f"  time    about {show_duration(START_AND_END + seconds.max())}, or "
         f"{seconds.sum() * threads / 3600:.3g} core-hours"
     )
-    model = plan.experiment.model
-    if probes and plan.experiment.L * model.lanes * model.m > MEASURED_CELLS:
+    if probes and plan.experiment.L * plan.experiment.system.dynamics.cells > MEASURED_CELLS:
         print("note: that leaves out the observables, which are not timed on so long a ring")
     if busy * threads > cores:
         print(f"note: that time is for {busy * threads} cores like these; this machine has {cores}")
-    if needs.memory > machine.node_memory():
-        print(
-            f"warning: one rank does not fit in the {show_bytes(machine.node_memory())} of memory "
-            "free here"
-        )
+    if fault := shortage_alone(needs):
+        print(f"warning: on this machine, {fault}")
     for line in cautions(plan) + advice(plan, len(spans), ranks, placement):
         print(line)

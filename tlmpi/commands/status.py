@@ -37,23 +37,19 @@ def status(output: Path) -> list[str]:
     if os.path.exists(output):
         try:
             result = hdf5.read_result(output)
-            pending = checkpoints.pending(output, result)
+            pending = checkpoints.pending(output, result.plan)
         except TlmpiError:
             if not (running or described):
                 raise
             pending = REPLACEMENT  # of a file that is damaged, or is no result
     if result and not running and not pending:
-        cost = show_duration(result.tally.core_seconds)
-        return [
-            f"{shown(output)}: finished, 100% done, with P = {result.P} after {cost} of core time"
-        ]
+        P, cost = result.plan.P, show_duration(result.tally.core_seconds)
+        return [f"{shown(output)}: finished, 100% done, with P = {P} after {cost} of core time"]
 
     kept = result if pending == EXTENSION else None
-    done = [source.span for source in kept.sources] if kept else []
+    done = kept.plan.spans if kept else []
     entries = checkpoints.usable(entries, done)
-    saved = 0.0
-    if described:
-        saved = (described.work(done) + sum(entry.work for entry in entries)) / described.P
+    saved = checkpoints.share_done(described, entries, done) if described else 0.0
     if running:
         lines = [f"{shown(output)}: running{lock.describe(running)}, {_pace(running, saved)}"]
     else:
@@ -66,7 +62,7 @@ def status(output: Path) -> list[str]:
             + "; the same command resumes it"
         ]
     if pending:
-        old = f"result, with P = {result.P}" if result else "content"
+        old = f"result, with P = {result.plan.P}" if result else "content"
         lines.append(
             f"  {'an' if pending == EXTENSION else 'a'} {pending} is unfinished"
             + " (--overwrite)" * (pending == REPLACEMENT)

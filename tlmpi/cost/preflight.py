@@ -23,9 +23,14 @@ class Demand(NamedTuple):
     pools: frozenset[str]  # the node and the control groups that it is charged to
 
 
+def shortage_alone(needs: Footprint) -> str:
+    """Why this process could not be a busy rank even alone on its node, or "" if it could."""
+    return shortage([mine := _demand(needs.working)], mine)
+
+
 def check_one_rank(world: World, needs: Footprint) -> None:
     """Collective. Refuse a run of which no node can hold even one batch."""
-    faults = world.from_all(lambda: shortage([mine := _demand(needs.working)], mine))
+    faults = world.from_all(lambda: shortage_alone(needs))
     if all(faults):
         raise Refused(faults[0])
 

@@ -11,7 +11,7 @@ from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.ensembles import GRAND
 from tlmpi.physics.mode_coupling import Theory, theory
 from tlmpi.physics.model import Model
-from tlmpi.physics.moves import event_rate
+from tlmpi.physics.moves import single_hops
 from tlmpi.physics.peak_sizes import full_widths
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import choose_grids
@@ -20,6 +20,7 @@ from tlmpi.plan.independence import (
     SITES_PER_CONFIGURATION,
     Sharing,
 )
+from tlmpi.seams import system_of
 
 EVENTS = 2e10  # in the whole run: some minutes of one core
 DOUBLINGS = (5, 4)  # from the shortest lag to the longest: the first that the events pay for
@@ -35,7 +36,8 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
 
     If EVENTS pay for none such, it is the one that comes nearest. L is a multiple of 1000.
     """
-    found, rate = theory(model), event_rate(model)
+    found, hops = theory(model), single_hops(model)
+    rate = hops.rate
 
     def affordable(longest: float, budget: float = EVENTS) -> bool:
         return rate * _shortest_ring(found, longest) * DURATIONS[0] * longest <= budget
@@ -48,16 +50,16 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
         L = int(next(size for size in _round_numbers(least) if size % 1000 == 0))
         M = round(ORIGINS_IN_A_LAG * max(1, budget / (rate * L * lags[-1]) - 1)) + 1
         tau = lags[-1] / ORIGINS_IN_A_LAG
-        grids = choose_grids(model, L, M, tau, lags, None, GRAND)
+        system = system_of(model, L, GRAND)
+        grids = choose_grids(system, M, tau, lags, None)
         # As one stage, so that the batch is the one which serves every lag.
-        source = Sharing(model, L, ensemble=GRAND).source(P, grids, seed, None)
-        return Plan(Experiment(model, L, M, tau, None, grids, ensemble=GRAND), source)
+        stage = Sharing(system).stage(P, tau, grids, seed, None)
+        return Plan(Experiment(system, M, tau, None, grids), (stage,))
 
     def merit(plan: Plan) -> tuple[int, float]:
-        return plan.source.batch, min(APART, _distance(found, plan.experiment.lags[-1]))
+        return plan.stages[0].batch, min(APART, _distance(found, plan.experiment.lags[-1]))
 
-    tick = model.lanes * model.m / rate
-    ladder = _round_numbers(FIRST_LAG * tick)
+    ladder = _round_numbers(FIRST_LAG * hops.tick)
     first = next(ladder)
     later = itertools.takewhile(lambda lag: affordable(lag * 2 ** DOUBLINGS[-1]), ladder)
     plan = max(map(plan_from, (first, *later)), key=merit)
@@ -68,13 +70,13 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
             f"the peaks still overlap at the longest lag, {plan.experiment.lags[-1]:g}; parting "
             "them takes more than some minutes, so raise the lags, and L in proportion"
         )
-    if plan.source.batches > 1:
-        while plan.source.batches > 1 and plan.source.P > FEWEST_GROUPS:
-            plan = plan_from(plan.experiment.lags[0], max(plan.source.batch, FEWEST_GROUPS))
-        plan = plan_from(plan.experiment.lags[0], plan.source.P, EVENTS / plan.source.batches)
+    if plan.batches > 1:
+        while plan.batches > 1 and plan.P > FEWEST_GROUPS:
+            plan = plan_from(plan.experiment.lags[0], max(plan.stages[0].batch, FEWEST_GROUPS))
+        plan = plan_from(plan.experiment.lags[0], plan.P, EVENTS / plan.batches)
         warnings.append(
-            f"at these lags true error bars allow batches of only {plan.source.batch}, so P is "
-            f"{plan.source.P}; raise it for more statistics, at a cost in proportion"
+            f"at these lags true error bars allow batches of only {plan.stages[0].batch}, so P is "
+            f"{plan.P}; raise it for more statistics, at a cost in proportion"
         )
     if (work := events(plan) / EVENTS) > 1.5:
         warnings.append(
@@ -85,20 +87,20 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
 
 
 def events(plan: Plan) -> float:
-    experiment = plan.experiment
-    return event_rate(experiment.model) * experiment.L * experiment.duration * plan.source.batches
+    system = plan.experiment.system
+    return system.dynamics.single.rate * system.L * plan.stages[0].duration * plan.batches
 
 
 def run_table(plan: Plan) -> dict[str, Any]:
-    experiment, source = plan.experiment, plan.source
+    experiment = plan.experiment
     return {
         "L": experiment.L,
-        "P": source.P,
+        "P": plan.P,
         "M": experiment.M,
         "tau": experiment.tau,
         "lags": experiment.lags,
-        "seed": source.seed,
-        "ensemble": experiment.ensemble,
+        "seed": plan.seeds[0],
+        "ensemble": experiment.system.ensemble,
     }
 
 

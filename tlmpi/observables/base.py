@@ -1,12 +1,9 @@
 """The class that a user's observable derives from."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-if TYPE_CHECKING:
-    from tlmpi.physics.model import Model
+from tlmpi.physics.model import Model
 
 
 class Observable:
@@ -21,7 +18,7 @@ class Observable:
     ring, and `self.lag` the lag. A `remember` that does not read `self.lag` serves all lags.
     """
 
-    model: "Model"
+    model: Model
     L: int
     lag: float
 

@@ -1,71 +1,76 @@
 """Feeding a batch to an observable, a few configurations at a time."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from tlmpi.arrays import Words
-from tlmpi.batch import Batch
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.probe import Probe
-from tlmpi.observables.recorder import Recorder
-from tlmpi.observables.tally import Memory, Tally
-from tlmpi.plan.experiment import Plan
+from tlmpi.observables.recorder import Memory, Recorder, Sampling
+from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
+from tlmpi.plan.stage import Stage, Timing
 from tlmpi.team import cut
 
 CHUNK_NUMBERS = 2**16  # in `n` or in an answer, unless one configuration has more
 ALL_LAGS = -1
 
 
-def chunk_numbers(probe: Probe, plan: Plan) -> int:
-    """The most numbers that one configuration has in any array that the observable handles."""
-    shapes = (*probe.shapes.values(), *(shape for shape, _ in probe.kept.values()))
-    sites = plan.experiment.model.lanes * plan.experiment.L
-    return max(sites, *(int(np.prod(shape)) for shape in shapes))
-
-
 class Chunks(Recorder):
     """`memory[origin, lag]` is what was remembered for that lag's index, or for ALL_LAGS."""
 
-    def __init__(
-        self, probe: Probe, plan: Plan, batch: Batch, tally: Tally, members: range, start: int
-    ) -> None:
-        super().__init__(plan, batch, tally, members, start)
-        self.probe, self.name, self.P = probe, probe.name, plan.source.P
-        self._numbers = chunk_numbers(probe, plan)
-        self.mark = probe.memory_mark(plan.experiment.lags)
+    def __init__(self, experiment: Experiment, stage: Stage, probe: Probe) -> None:
+        super().__init__(experiment, stage)
+        self.probe, self.name, self.mark = probe, probe.name, probe.memory_mark(stage.lags)
+        shapes = (*probe.shapes.values(), *(shape for shape, _ in probe.kept.values()))
+        # The most that one configuration has in any array that the observable handles.
+        self._numbers = max(self.dynamics.species * self.L, *map(math.prod, shapes))
 
-    def measure(self, stop: Stop, rows: Words) -> None:
-        grids, probe = self.experiment.grids, self.probe
-        fresh: dict[tuple[int, int], float | None] = {}
-        if stop.origin is not None:
-            for index, grid in enumerate(grids):
-                if grid.uses(stop.origin):
-                    fresh[self._key(stop.origin, index)] = grid.lag if probe.for_each_lag else None
+    def measure(self, stop: Stop, seen: Sampling) -> None:
+        timings, probe = self.stage.timings, self.probe
+        fresh = {
+            self._key(stop.origin, index): timing.lag if probe.for_each_lag else None
+            for index, timing in enumerate(timings)
+            if stop.origin is not None and timing.uses(stop.origin)
+        }
         for key, lag in fresh.items():
             shape, dtype = probe.kept[lag]
-            self.memory[key] = np.empty((len(self.members), *shape), dtype)
+            self.memory[key] = np.empty((len(seen.members), *shape), dtype)
 
         def work(group: int, first: int, last: int) -> None:
             for low, high in cut(first, last, -(-(last - first) * self._numbers // CHUNK_NUMBERS)):
-                n, own = self.batch.counts(rows, low, high, 0, 1, self.batch.L), self.own(low, high)
+                n, own = seen.counts(low, high, 1), seen.own(low, high)
                 for key, lag in fresh.items():
                     self.memory[key][own] = probe.remember(lag, n)
                 for index, origin in stop.due:
-                    grid, kept = grids[index], self.memory[self._key(origin, index)][own]
-                    sums = probe.measure(grid.lag, n, kept, self.P * grid.origins).sum(axis=0)
-                    with self.lock:
-                        self.tally.observed[self.name][index][group] += sums
+                    timing, kept = timings[index], self.memory[self._key(origin, index)][own]
+                    samples = probe.measure(timing.lag, n, kept, self.stage.P * timing.origins)
+                    seen.add(timing.lag, self.name, group, samples.sum(axis=0))
 
-        self.batch.team.each(work, self.jobs, len(self.members) * self._numbers)
+        seen.team.each(work, seen.jobs, len(seen.members) * self._numbers)
         for index, origin in stop.due:
-            if probe.for_each_lag or not any(grid.uses(origin) for grid in grids[index + 1 :]):
+            if probe.for_each_lag or not any(one.uses(origin) for one in timings[index + 1 :]):
                 del self.memory[self._key(origin, index)]
+
+    def kept(self) -> Iterator[tuple[int, list[Timing]]]:
+        timings, for_each_lag = list(self.stage.timings), self.probe.for_each_lag
+        for waiting in [[one] for one in timings] if for_each_lag else [timings]:
+            shape, dtype = self.probe.kept[waiting[0].lag if for_each_lag else None]
+            yield math.prod(shape) * dtype.itemsize, waiting
+
+    def workspace(self) -> int:
+        """n as counted and as passed, the origin, and some arrays of the user's."""
+        return 36 * max(self._numbers, CHUNK_NUMBERS)
+
+    def weight(self, stop: Stop) -> float:
+        return (1 + len(stop.due)) / 8
 
     def restore(self, memory: Memory, mark: str) -> None:
         """Code that measures the same may yet remember otherwise."""
         changed = bool(mark and self.mark) and mark != self.mark
         for (_, index), kept in memory.items():
-            lag = None if index == ALL_LAGS else self.experiment.lags[index]
+            lag = None if index == ALL_LAGS else self.grids[index].lag
             alike = self.probe.for_each_lag == (lag is not None)
             if changed or not alike or self.probe.kept[lag] != (kept.shape[1:], kept.dtype):
                 raise TlmpiError(

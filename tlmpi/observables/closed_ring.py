@@ -33,11 +33,11 @@ class ClosedRing:
         layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
         self.bins, self.length = layout.ring, closed_length(layout.ring)
         self._centres, self._tiles = centres[:, None], not layout.surplus
-        usual = experiment.particles
+        usual = experiment.system.particles
         self._last_centre = usual - (self.bins - 1) * centres - layout.totals(usual, centres)
 
     def closed(self, counts: np.ndarray, particles: IntArray) -> np.ndarray:
-        """From counts[configuration, lane, bin] in the whole bins to those in the ring's."""
+        """From counts[configuration, species, bin] in the whole bins to those in the ring's."""
         if self._tiles:
             return counts
         whole = counts[..., : self.bins - 1]

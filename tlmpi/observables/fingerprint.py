@@ -12,6 +12,7 @@ import numpy as np
 from tlmpi.observables.base import Observable
 from tlmpi.observables.trials import trial_pairs
 from tlmpi.plan.experiment import Experiment
+from tlmpi.seams import System
 
 COMMON_LAG = 1.0  # at which every observable is tried, so that runs with no lag in common compare
 _OF_ANSWERS = "answers-"
@@ -27,7 +28,7 @@ class Answers(NamedTuple):
     measured: str
 
 
-def answers_of(copies: Mapping[float, Observable], experiment: Experiment) -> dict[float, Answers]:
+def answers_of(copies: Mapping[float, Observable], system: System) -> dict[float, Answers]:
     """`copies` is the observable as it is set up for each lag.
 
     A trial may be far from anything that the run will meet. So it is no fault if the observable
@@ -35,7 +36,7 @@ def answers_of(copies: Mapping[float, Observable], experiment: Experiment) -> di
     """
     hashes = {lag: (hashlib.sha256(), hashlib.sha256()) for lag in copies}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        for earlier, later in trial_pairs(experiment):
+        for earlier, later in trial_pairs(system):
             for lag, observable in copies.items():
                 for hashed, answer in zip(
                     hashes[lag], _ask(observable, earlier, later), strict=True

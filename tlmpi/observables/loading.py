@@ -13,8 +13,8 @@ from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.neighbours import run_file
-from tlmpi.observables.tally import OF_S
 from tlmpi.paths import settled
+from tlmpi.plan.grids import S
 
 BUILT_IN = {"currents": "tlmpi.observables.currents:Currents"}
 
@@ -25,8 +25,8 @@ def load_observables(wanted: Iterable[Wanted], folder: Path | None = None) -> li
     """Files are sought in `folder`, and then in the current one."""
     found = []
     for one in wanted:
-        if one == OF_S:
-            continue  # every run has it
+        if one == S:
+            continue  # it is measured unasked
         kind = _named(one, folder) if isinstance(one, str) else one
         if isinstance(kind, type) and issubclass(kind, Observable):
             with blaming(f"while making the observable {kind.__name__}, with no arguments"):

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from tlmpi.arrays import has_masked_entries
-from tlmpi.batch import Batch
+from tlmpi.batch import Batch, stream_key
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, fingerprint_of
 from tlmpi.observables.loading import BUILT_IN
 from tlmpi.observables.neighbours import neighbours_of
-from tlmpi.observables.tally import LARGEST_SUM, OF_S
+from tlmpi.observables.tally import LARGEST_SUM
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.grids import Shape
+from tlmpi.plan.grids import S, Shape
 from tlmpi.team import Team
 
 TRIED = 3  # configurations
@@ -35,11 +35,11 @@ class Probe:
         self.title = f"observable {self.name}" + f" ({kind.__name__})" * (
             self.name != kind.__name__
         )
-        self._check_class(observable, experiment.model.m)
+        self._check_class(observable, experiment.system.dynamics.capacity)
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
         self._dtype = observable.dtype
-        context = {"model": experiment.realised, "L": experiment.L}
+        context = {"model": experiment.system.realised, "L": experiment.L}
         self._copies = {
             lag: _with(observable, context | ({} if lag is None else {"lag": lag}))
             for lag in (None, *experiment.lags)
@@ -50,7 +50,7 @@ class Probe:
             copies = {lag: self._copies[lag] for lag in experiment.lags}
             common = {COMMON_LAG: _with(observable, context | {"lag": COMMON_LAG})}
             with neighbours_of(observable):
-                self.answers = answers_of(common | copies, experiment)
+                self.answers = answers_of(common | copies, experiment.system)
         self.fingerprint = str(observable.fingerprint or fingerprint_of(self.answers))
 
     def memory_mark(self, lags: Iterable[float]) -> str:
@@ -69,18 +69,13 @@ class Probe:
             own = (self.remember(lag, sample[0]) for lag in experiment.lags)
             if not all(np.array_equal(shared, kept) for kept in own):
                 del self.kept[None]
-        for lag, samples in zip(experiment.lags, experiment.samples(plan.sources), strict=True):
+        for lag, samples in plan.samples().items():
             self._try(lag, sample[0], sample[1], samples)
 
     @property
     def for_each_lag(self) -> bool:
         """Whether each lag remembers something of its own."""
         return None not in self.kept
-
-    def kept_bytes(self, lag: float) -> int:
-        """Of one origin of one configuration."""
-        shape, dtype = self.kept[lag if self.for_each_lag else None]
-        return int(np.prod(shape)) * dtype.itemsize
 
     def remember(self, lag: float | None, n: np.ndarray) -> np.ndarray:
         with blaming(f"in remember of {self.title}"), neighbours_of(self._copies[lag]):
@@ -128,7 +123,7 @@ class Probe:
             )
 
     def _check_class(self, observable: Observable, m: int) -> None:
-        if not re.fullmatch(r"\w[\w.=+-]*", self.name) or self.name == OF_S:
+        if not re.fullmatch(r"\w[\w.=+-]*", self.name) or self.name == S:
             raise TlmpiError(
                 f"{self.title}: that name is not allowed; set `name` to another, of letters, "
                 "digits and _ . = + -"
@@ -188,8 +183,10 @@ def tried(observables: Sequence[Observable], plan: Plan) -> list[Probe]:
     if not observables:
         return []
     experiment = plan.experiment
-    batch = Batch(experiment.model, experiment.L, plan.source, 0, TRIED, "portable", Team())
-    batch.draw(experiment.ensemble)
+    system, stage = experiment.system, plan.stages[0]
+    key = stream_key(stage.seed)
+    batch = Batch(system.dynamics, system.L, key, stage.tile, TRIED, "portable", Team())
+    system.start.fill(batch)
     earlier = batch.occupations()
     batch.advance(0, 1, 1 / batch.rate, 0)
     probes = [Probe(one, plan, (earlier, batch.occupations())) for one in observables]

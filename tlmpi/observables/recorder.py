@@ -1,49 +1,100 @@
-"""What the structure function and every other observable share: taking a batch's samples."""
+"""A recorder turns a batch into named integer sums for each lag."""
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
 from itertools import groupby
 
-from tlmpi.arrays import Words
+import numpy as np
+
+from tlmpi.arrays import IntArray, Words
 from tlmpi.batch import Batch
-from tlmpi.observables.tally import Memory, Tally
-from tlmpi.plan.experiment import Plan
+from tlmpi.observables.tally import Tally
+from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
+from tlmpi.plan.stage import Stage, Timing
 from tlmpi.team import cut
+
+Memory = dict[tuple[int, int], np.ndarray]  # by origin, and a number that tells its kinds apart
+
+
+class Sampling:
+    """What recorders see of a batch, and the tally that they add to.
+
+    `members` are the configurations to measure, as the batch counts them, and the stage counts
+    them from `start` further on.
+    """
+
+    rows: Words  # of the batch, at this stop
+
+    def __init__(
+        self, stage: Stage, batch: Batch, tally: Tally, members: range, start: int
+    ) -> None:
+        self.batch, self.team, self.tally, self.members = batch, batch.team, tally, members
+        self._lock, self._lags = threading.Lock(), stage.lags
+        grouped = groupby(members, key=lambda member: stage.group(start + member))
+        runs = [(group, list(run)) for group, run in grouped]
+        self._samples = np.bincount([g for g, run in runs for _ in run], minlength=tally.groups)
+        self.jobs = [  # (group, first, stop): enough of them for all threads
+            (group, low, high)
+            for group, run in runs
+            for low, high in cut(run[0], run[-1] + 1, -(-batch.team.threads // len(runs)))
+        ]
+
+    def record(self, stop: Stop, rows: Words, recorders: Iterable["Recorder"]) -> None:
+        self.rows = rows
+        for recorder in recorders:
+            recorder.measure(stop, self)
+        for index, _ in stop.due:
+            self.tally.samples[self._lags[index]] += self._samples
+
+    @cached_property
+    def particles(self) -> IntArray:
+        """[configuration, species]. They are conserved, and so counted once."""
+        return self.batch.particles(self.rows)
+
+    def counts(self, low: int, high: int, width: int, bins: int = 0, site: int = 0) -> np.ndarray:
+        """[configuration, species, bin], from `site` on. By default all whole bins of the ring."""
+        return self.batch.counts(self.rows, low, high, site, width, bins or self.batch.L // width)
+
+    def add(self, lag: float, name: str, group: int, sums: IntArray) -> None:
+        """Any thread may."""
+        with self._lock:
+            self.tally.sums[lag][name][group] += sums
+
+    def own(self, first: int, stop: int) -> slice:
+        """Where these members lie in an array of a recorder's memory."""
+        return slice(first - self.members.start, stop - self.members.start)
 
 
 class Recorder(ABC):
-    """Measures one observable on a batch of a one-stage plan, and adds it to `tally`.
-
-    `members` are the configurations to measure, as the batch counts them, and the stage counts
-    them from `start` further on. `memory` holds what is kept of each origin with a lag to come.
-    """
+    """Each batch gets new ones. `memory` holds what is kept of origins, and goes in checkpoints."""
 
     name: str
     mark = ""  # changes with the meaning of `memory`, if that can be told
 
-    def __init__(self, plan: Plan, batch: Batch, tally: Tally, members: range, start: int) -> None:
-        self.experiment, self.batch, self.tally = plan.experiment, batch, tally
-        self.members = members
+    def __init__(self, experiment: Experiment, stage: Stage) -> None:
+        self.experiment, self.stage, self.grids = experiment, stage, experiment.grids_of(stage)
+        self.L, self.dynamics = experiment.L, experiment.system.dynamics
         self.memory: Memory = {}
-        self.lock = threading.Lock()  # of the tally
-        grouped = groupby(members, key=lambda member: plan.source.group(start + member))
-        runs = [(group, list(run)) for group, run in grouped]
-        pieces = -(-batch.team.threads // len(runs))
-        self.jobs = [  # (group, first, stop): enough of them for all threads
-            (group, low, high)
-            for group, run in runs
-            for low, high in cut(run[0], run[-1] + 1, pieces)
-        ]
 
     @abstractmethod
-    def measure(self, stop: Stop, rows: Words) -> None:
+    def measure(self, stop: Stop, seen: Sampling) -> None:
         """Keep what is needed of this stop's origin, and add the samples that end here."""
 
     def restore(self, memory: Memory, mark: str) -> None:
         """Go on with what a checkpoint kept."""
         self.memory = memory
 
-    def own(self, first: int, stop: int) -> slice:
-        """Where these members lie in an array of `memory`."""
-        return slice(first - self.members.start, stop - self.members.start)
+    def kept(self) -> Iterable[tuple[int, list[Timing]]]:
+        """(bytes, the lags that wait for them), for all it keeps of a configuration's origin."""
+        return ()
+
+    def workspace(self) -> int:
+        """The most bytes that one thread needs while it measures."""
+        return 0
+
+    def weight(self, stop: Stop) -> float:
+        """Its rough cost at a stop, where correlating all sites once is 1."""
+        return 0.0

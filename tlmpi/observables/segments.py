@@ -49,29 +49,29 @@ class Segments:
         """How many to take at once, so that few of the kernel's places stay empty."""
         return next(n for n in range(1, 9) if 8 * (-n * self.count % AT_ONCE) <= n * self.count)
 
-    def workspace_bytes(self, lanes: int) -> int:
-        signals = 20 * self.configurations * lanes * (self.ring + self.size)
-        return signals + self.size * lanes * (200 + 128 * lanes)
+    def workspace_bytes(self, N: int) -> int:
+        signals = 20 * self.configurations * N * (self.ring + self.size)
+        return signals + self.size * N * (200 + 128 * N)
 
     def correlate(
         self,
         ends: Iterator[tuple[np.ndarray, np.ndarray]],
         centre: Callable[[np.ndarray, np.ndarray], None],
-        lanes: int,
+        N: int,
         instruction_set: str,
     ) -> tuple[Array, Array]:
-        """(across the lag, at its two ends together), each [lane, lane, displacement].
+        """(across the lag, at its two ends together), each [species, species, displacement].
 
-        `ends` gives later and earlier counts, [configuration, lane, bin], for up to
+        `ends` gives later and earlier counts, [configuration, species, bin], for up to
         `self.configurations` at a time. centre(counts, out) makes the ring's bins of them.
-        Displacements run from 0 to reach, and then from -reach to -1.
+        N counts the species. Displacements run from 0 to reach, and then from -reach to -1.
         """
         pieces = (self.step + self.reach, self.size), (self.reach, _overlap_size(self.reach))
-        products = lanes * lanes + lanes * (lanes + 1) // 2
+        products = N * N + N * (N + 1) // 2
         spectra = [np.zeros((size, products), complex) for _, size in pieces]
-        scratch = np.empty(2 * AT_ONCE * (lanes * (self.size + 1) + 1))
+        scratch = np.empty(2 * AT_ONCE * (N * (self.size + 1) + 1))
         length = self.count * self.step + self.reach
-        buffer = np.zeros((self.configurations, 2, lanes, length), np.int32)
+        buffer = np.zeros((self.configurations, 2, N, length), np.int32)
         for later, earlier in ends:
             both = buffer[: len(later)]
             centre(later, both[:, 0, :, : self.ring])
@@ -85,11 +85,11 @@ class Segments:
         whole, twice = (
             fft.ifft(sums.T[:, _bit_reversed(len(sums))]).real[:, x] for sums in spectra
         )
-        across, upper = np.split(whole - twice, [lanes * lanes])
-        a, b = np.triu_indices(lanes)
-        equal_time = np.empty((lanes, lanes, len(x)))
+        across, upper = np.split(whole - twice, [N * N])
+        a, b = np.triu_indices(N)
+        equal_time = np.empty((N, N, len(x)))
         equal_time[a, b], equal_time[b, a] = upper, upper[:, -x]
-        return across.reshape(lanes, lanes, -1), equal_time
+        return across.reshape(N, N, -1), equal_time
 
     def _cost(self) -> float:
         slowness = max(1.0, self.size / CACHED_SIZE) ** 0.3

@@ -9,41 +9,42 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tlmpi.physics.ensembles import GRAND
-from tlmpi.plan.experiment import Experiment
+from tlmpi.seams import System
 
 _FEWEST, _MOST = 12, 240  # pairs: a short ring needs more to show as many patterns
-_SITES = 2**16  # of all lanes, in all pairs together or else in one
+_SITES = 2**16  # of all species, in all pairs together or else in one
 
 
-def trial_pairs(experiment: Experiment) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Earlier and later n[configuration, lane, site], a few at a time.
+def trial_pairs(system: System) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Earlier and later n[configuration, species, site], a few at a time.
 
     They have particle numbers that the run could have, and are otherwise as varied as can be:
-    random, clumped at every scale, packed and evenly spread; with lanes alike and unlike; and later
-    the same, moved, slightly changed or unrelated.
+    random, clumped at every scale, packed and evenly spread; with species alike and unlike; and
+    later the same, moved, slightly changed or unrelated.
     """
-    at_once = min(_MOST, max(1, _SITES // (experiment.model.lanes * experiment.L)))
+    at_once = min(_MOST, max(1, _SITES // (system.dynamics.species * system.L)))
     for first in range(0, max(_FEWEST, at_once), at_once):
-        pairs = [_pair(experiment, number) for number in range(first, first + at_once)]
+        pairs = [_pair(system, number) for number in range(first, first + at_once)]
         yield np.array([earlier for earlier, _ in pairs]), np.array([later for _, later in pairs])
 
 
-def _pair(experiment: Experiment, number: int) -> tuple[np.ndarray, np.ndarray]:
-    L, m = experiment.L, experiment.model.m
-    earlier, later = np.empty((2, experiment.model.lanes, L), np.int32)
-    for lane, particles in enumerate(experiment.particles):
-        if experiment.ensemble == GRAND:
-            particles = _free_number(particles, m * L, number + lane)
-        salt = 8 * (number + _MOST * lane * (number % 7 != 3))
+def _pair(system: System, number: int) -> tuple[np.ndarray, np.ndarray]:
+    L, m = system.L, system.dynamics.capacity
+    earlier, later = np.empty((2, system.dynamics.species, L), np.int32)
+    for species, particles in enumerate(system.particles):
+        if system.start.free_numbers:
+            particles = _free_number(particles, m * L, number + species)
+        salt = 8 * (number + _MOST * species * (number % 7 != 3))
         ranks = _ranks(L, m, particles, number % 6, salt)
-        earlier[lane] = _filled(ranks, particles, m)
+        earlier[species] = _filled(ranks, particles, m)
         if (change := number % 5) == 0:
-            later[lane] = _filled(ranks + _noise(np.arange(m * L), salt + 2) // 4, particles, m)
+            later[species] = _filled(ranks + _noise(np.arange(m * L), salt + 2) // 4, particles, m)
         elif change == 1:
-            later[lane] = _filled(_ranks(L, m, particles, number // 5 % 6, salt + 4), particles, m)
+            later[species] = _filled(
+                _ranks(L, m, particles, number // 5 % 6, salt + 4), particles, m
+            )
         else:
-            later[lane] = np.roll(earlier[lane], (0, 1, -(1 + number) * L // 41)[change - 2])
+            later[species] = np.roll(earlier[species], (0, 1, -(1 + number) * L // 41)[change - 2])
     return earlier, later
 
 

@@ -4,7 +4,6 @@ A ring with free numbers is a piece of the infinite system, until the light cone
 Fixed numbers lack the fluctuations of the mean densities, which narrows every peak.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.hydrodynamics import Hydrodynamics
-from tlmpi.physics.model import Model
 
 CANONICAL, GRAND = "canonical", "grand"
 CURE = f'ensemble = "{GRAND}"'
@@ -32,23 +30,6 @@ def read_ensemble(value: Any) -> str:
 def rounding_ring(L: int, ensemble: str) -> int | None:
     """The ring to which densities are rounded, as `theory` takes it. Free numbers need none."""
     return L if ensemble == CANONICAL else None
-
-
-def realised(model: Model, L: int, ensemble: str) -> Model:
-    """The model at the mean densities that the ring has."""
-    return model.on_ring(L) if ensemble == CANONICAL else model
-
-
-def usual_particles(model: Model, L: int, ensemble: str) -> tuple[int, ...]:
-    """Each lane's fixed particle number, or the whole number nearest to its mean."""
-    if ensemble == CANONICAL:
-        return model.particles(L)
-    return tuple(math.floor(density * L + 0.5) for density in model.densities)
-
-
-def ring_mass(model: Model, L: int, ensemble: str) -> float:
-    """The sum over the ring of a mode's S, with the canonical correction if numbers are fixed."""
-    return 1 + 1 / (model.m * L - 1) if ensemble == CANONICAL else 1.0
 
 
 def ring_deficit(fluid: Hydrodynamics, a: int, p: Array, t: float) -> Array:

@@ -13,6 +13,7 @@ from tlmpi import display, toml_writer
 from tlmpi.arrays import number_array
 from tlmpi.errors import TlmpiError, require_number, wrong_type
 from tlmpi.limits import MOST_LANES
+from tlmpi.physics.starts import nearest_numbers
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -79,7 +80,7 @@ class Model:
         """Each lane's particle number on a ring of L sites: density * L, rounded."""
         if not (require_number("L", L, "a number of sites") >= 1 and float(L).is_integer()):
             raise TlmpiError(f"L = {L} is the number of sites; give a whole number from 1 up")
-        numbers = tuple(math.floor(density * L + 0.5) for density in self.densities)
+        numbers = nearest_numbers(self.densities, L)
         for lane, number in enumerate(numbers):
             if not 0 < number < self.m * L:
                 raise TlmpiError(

@@ -1,41 +1,11 @@
-"""A model's rates as constant-rate moves on one-bit cells, which is all that the kernel knows.
+"""A lane model's rates as moves at constant rates. Each lane is a species, with m cells a site."""
 
-A site holds m one-bit channels for each lane. A move picks a channel on each side of a bond.
-If they differ, the particle hops across, provided that the gate for its direction is open.
-A right and a left hop exclude each other, so one move serves both. Two hops in one direction on
-neighbouring bonds exclude each other too, and a *paired* move serves those instead.
-"""
-
-from dataclasses import dataclass
-
+from tlmpi.physics.dynamics import Catalyst, Gate, Hops, Move
 from tlmpi.physics.model import ROUNDING, Model, Vector, slowest_rate
 
 
-@dataclass(frozen=True)
-class Catalyst:
-    """A gate that is open if a channel of `lane`, `site` sites from the bond's left end, is full.
-
-    With `must_be_empty` it is open if that channel is empty.
-    """
-
-    lane: int
-    site: int
-    must_be_empty: bool
-
-
-Gate = Catalyst | bool  # True is always open, False never
-
-
-@dataclass(frozen=True)
-class Move:
-    lane: int
-    right: Gate
-    left: Gate
-    rate: float  # on each bond, summed over the choices of channel
-
-
-def moves_of(model: Model) -> list[Move]:
-    """Moves whose sum, averaged over the channels, is the model's hop rates."""
+def single_hops(model: Model) -> Hops:
+    """Moves whose sum, averaged over the cells, is the model's hop rates."""
     moves = []
     for lane in range(model.lanes):
         right = _gates(lane, model.right[lane], model.right_coupling[lane], model.m)
@@ -43,17 +13,17 @@ def moves_of(model: Model) -> list[Move]:
         while right or left:
             rate = min(side[0][1] for side in (right, left) if side)
             moves.append(Move(lane, _spend(right, rate), _spend(left, rate), rate))
-    return moves
+    return Hops(moves, model.lanes * model.m, bonds=1)
 
 
 def event_rate(model: Model) -> float:
     """Events on a bond in a unit of time, over all lanes."""
-    return sum(move.rate for move in moves_of(model))
+    return single_hops(model).rate
 
 
-def paired_moves_of(model: Model) -> list[Move]:
+def paired_hops(model: Model) -> Hops:
     """Moves of one direction each, to be made on two neighbouring bonds at once."""
-    return [
+    moves = [
         Move(lane, gate, False, rate) if rightwards else Move(lane, False, gate, rate)
         for lane in range(model.lanes)
         for rightwards, base, couplings in (
@@ -62,11 +32,7 @@ def paired_moves_of(model: Model) -> list[Move]:
         )
         for gate, rate in _gates(lane, base[lane], couplings[lane], model.m)
     ]
-
-
-def paired_event_rate(model: Model) -> float:
-    """Paired events for each bond in a unit of time: half of those on a block of two."""
-    return sum(move.rate for move in paired_moves_of(model)) / 2
+    return Hops(moves, model.lanes * model.m, bonds=2)
 
 
 def _gates(lane: int, base: float, couplings: Vector, m: int) -> list[tuple[Gate, float]]:

@@ -5,31 +5,22 @@ batches count the leading term and bare diffusion, so they err on the narrow, sa
 merge only while these stay as they are. A designed ring counts every term, to err on the wide side.
 """
 
-import contextlib
 import math
 from typing import TypeVar
 
 import numpy as np
 
 from tlmpi.arrays import Array, read_only
-from tlmpi.errors import TlmpiError
 from tlmpi.physics.crossovers import Spreading, term_width
-from tlmpi.physics.ensembles import CANONICAL, missing_variance, realised, rounding_ring
-from tlmpi.physics.hydrodynamics import Hydrodynamics, hydrodynamics
-from tlmpi.physics.mode_coupling import theory
-from tlmpi.physics.model import Model
-from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY, Mode
+from tlmpi.physics.ensembles import missing_variance
+from tlmpi.physics.hydrodynamics import Hydrodynamics
+from tlmpi.physics.mode_coupling import Theory
+from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY
 
 PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
 
 Arrays = TypeVar("Arrays", Hydrodynamics, Spreading)
-
-
-def meeting_time(model: Model, L: int, ensemble: str = CANONICAL) -> float:
-    """L / (v_max - v_min): when the outermost modes meet round the ring."""
-    spread = float(np.ptp(hydrodynamics(realised(model, L, ensemble)).velocities))
-    return L / spread if spread > 0 else math.inf
 
 
 def full_widths(terms: Spreading, t: float) -> Array:
@@ -45,15 +36,13 @@ def _frozen(arrays: Arrays) -> Arrays:
 class PeakSizes:
     """Rough sizes of the peaks. They hold where theory has no scale, or does not apply, too."""
 
-    def __init__(self, model: Model, L: int, ensemble: str = CANONICAL) -> None:
-        self.fluid = _frozen(hydrodynamics(realised(model, L, ensemble)))
-        self._ring = rounding_ring(L, ensemble)
-        self._spreading: Spreading | None = None
-        self.modes: tuple[Mode, ...] = ()
-        self._scales, self._z = np.zeros(model.lanes), np.full(model.lanes, 2.0)
-        with contextlib.suppress(TlmpiError):
-            predicted = theory(model, self._ring)
-            self.modes, self._spreading = predicted.modes, _frozen(predicted.spreading)
+    def __init__(self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None) -> None:
+        """`ring` is L if the particle numbers are fixed."""
+        self.fluid, self._ring = _frozen(fluid), ring
+        self._spreading = _frozen(predicted.spreading) if predicted else None
+        self.modes = predicted.modes if predicted else ()
+        self._scales, self._z = np.zeros_like(fluid.velocities), np.full(len(fluid.velocities), 2.0)
+        if predicted:
             self._z = predicted.spreading.z
             for a, mode in enumerate(self.modes):
                 if mode.kind != DIFFUSIVE:

@@ -3,16 +3,17 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from tlmpi.config.schema import Config, RunSettings
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.effort import run_effort
-from tlmpi.plan.excess import Clocks
+from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import SITES_PER_CONFIGURATION
 from tlmpi.plan.planner import make_plan
+from tlmpi.seams import AnyModel
 
 COSTLY = 1.5  # times the time of the cheaper choice, to the same error
 COSTLY_LAGS = 2.0  # the same for leaving out lags, which also gives less
@@ -22,31 +23,30 @@ SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
 def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     """`share_left` is of the work, where batch is "auto" and the plan may be an earlier run's."""
-    experiment, source = plan.experiment, plan.source
-    if run_effort(experiment, plan.sources) < SHORT_RUN:
+    experiment, system = plan.experiment, plan.experiment.system
+    if run_effort(experiment, plan.stages) < SHORT_RUN:
         return []
     run = RunSettings(
-        experiment.L, source.P, experiment.M, experiment.tau, experiment.lags, source.seed,
-        experiment.resolution, None, (), experiment.ensemble,
+        system.L, plan.P, experiment.M, experiment.tau, experiment.lags, plan.seeds[0],
+        experiment.resolution, None, (), system.ensemble,
     )  # fmt: skip
 
     def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
         with contextlib.suppress(TlmpiError):
-            config = Config(experiment.model, replace(run, **changes), "", "")
+            config = Config(cast(AnyModel, system.model), replace(run, **changes), "", "")
             return make_plan(config, 1, whole_batches)
         return plan
 
     def slowness(one: Plan, other: Plan) -> float:
         """The time to a given error, at the lag where `other` gains the least."""
-        mine, theirs = _worths(one, clocks), _worths(other, clocks)
+        mine, theirs = _worths(one), _worths(other)
         gain = min(theirs[lag] / mine[lag] for lag in theirs)
-        effort, less = (run_effort(each.experiment, each.sources) for each in (one, other))
+        effort, less = (run_effort(each.experiment, each.stages) for each in (one, other))
         return gain * (effort / less)
 
-    clocks = Clocks(experiment.model, experiment.L, experiment.peak_sizes(), paired=False)
     automatic = plan_with()
     factor = slowness(plan, automatic)
-    found = [(factor, COSTLY, f"batch = {source.batch}", 'batch = "auto"')]
+    found = [(factor, COSTLY, f"batch = {plan.stages[0].batch}", 'batch = "auto"')]
     if share_left is not None:
         kept = "keeping the batches that it began with"
         found = [(share_left * factor, COSTLY, kept, "a new one, with another seed, to merge")]
@@ -60,17 +60,14 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     ]
 
 
-def _worths(plan: Plan, clocks: Clocks) -> dict[float, float]:
-    return {
-        lag: clocks.worth(lag, min(stage.source.batch, stage.source.P))
-        for stage in plan.stages
-        for lag in stage.experiment.lags
-    }
+def _worths(plan: Plan) -> dict[float, float]:
+    tick = plan.experiment.system.dynamics.single.tick
+    return {lag: worth(lag, min(one.batch, one.P), tick) for one in plan.stages for lag in one.lags}
 
 
 def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """(the setting, the cheaper choice, the changes that make it)."""
-    experiment, source = plan.experiment, plan.source
+    experiment, stage = plan.experiment, plan.stages[0]
     L, lags = experiment.L, experiment.lags
     if L % 2:
         yield f"the odd L = {L}", f"L = {L + 1}, which allows paired hops", {"L": L + 1}
@@ -82,15 +79,14 @@ def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
             "one with parts_are_independent = True (see docs/observables.md for when that holds)",
             {"whole_batches": False},
         )
-    if 0 < (rest := source.P % source.batch) <= SPARED_SHARE * source.P:
+    if 0 < (rest := stage.P % stage.batch) <= SPARED_SHARE * stage.P:
         yield (
-            f"P = {source.P}",
-            f"P = {source.P - rest}, which fills its batches",
-            {"P": source.P - rest},
+            f"P = {stage.P}",
+            f"P = {stage.P - rest}, which fills its batches",
+            {"P": stage.P - rest},
         )
-    fast = [lag for lag in lags if lag >= min(source.paired_from, lags[-1] / 4)]
-    if source.paired_from > lags[-1]:
-        fast = [lag for lag in lags if lag >= plan.stages[0].experiment.lags[0]]
+    shortest = min(stage.pairing.first_lag, lags[-1] / 4) if stage.pairing else stage.lags[0]
+    fast = [lag for lag in lags if lag >= shortest]
     if len(fast) < len(lags):
         short = len(lags) - len(fast)
         yield (
@@ -98,7 +94,7 @@ def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
             "leaving them out",
             {"lags": tuple(fast)},
         )
-    if source.batch < min(source.P, FULL_BATCH) and not plan.whole_batches:
+    if stage.batch < min(stage.P, FULL_BATCH) and not plan.whole_batches:
         wide = SITES_PER_CONFIGURATION * FULL_BATCH
         if wide > L:
             yield f"the short ring L = {L}, which narrows the batches,", f"L = {wide}", {"L": wide}

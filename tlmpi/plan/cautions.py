@@ -1,7 +1,8 @@
 """What a user should know of a plan before spending the time."""
 
-from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS, missing_variance
-from tlmpi.physics.peak_sizes import meeting_time
+import math
+
+from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS, SLIGHT_BIAS, missing_variance
 from tlmpi.physics.universality import DIFFUSIVE
 from tlmpi.plan.advice import costly_settings
 from tlmpi.plan.experiment import Experiment, Plan
@@ -11,11 +12,14 @@ from tlmpi.plan.old_plans import doubtful_errors
 
 def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
     """`share_left` is as for `costly_settings`."""
-    experiment, source = plan.experiment, min(plan.sources, key=lambda source: source.groups)
-    model, L = experiment.model, experiment.L
-    said = _fixed_numbers(experiment) if experiment.ensemble == CANONICAL else []
-    said += [f"warning: {doubt}" for doubt in doubtful_errors(experiment, plan.sources)]
-    meeting = meeting_time(model, L, experiment.ensemble)
+    experiment, stage = plan.experiment, min(plan.stages, key=lambda stage: stage.groups)
+    L, equilibrium = experiment.L, experiment.system.equilibrium
+    said = [f"note: {note}" for note in experiment.system.notes]
+    bias, words = _ring_bias(experiment)
+    if bias >= NOTABLE_BIAS:
+        said.append(f"note: on so short a ring, fixed particle numbers {words}")
+    said += [f"warning: {doubt}" for doubt in doubtful_errors(plan)]
+    meeting = equilibrium.meeting_time if equilibrium else math.inf
     if late := [lag for lag in experiment.lags if lag > meeting]:
         listed = [f"{lag:.12g}" for lag in late]
         if len(listed) > 6:
@@ -25,25 +29,32 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
             f"{', '.join(listed)}: the modes meet round it at t = "
             f"{meeting:.6g}; L = {int(L * late[-1] / meeting) + 1} or more keeps them apart"
         )
-    if source.P == 1:
+    if stage.P == 1:
         said.append(
             "warning: P = 1 gives no error bars: they come from the scatter between configurations"
         )
-    elif source.groups < min(FEWEST_GROUPS, source.P) and source.parts == 1 and source.batch > 1:
-        errors = "unreliable" if source.groups > 1 else "NaN"
+    elif stage.groups < min(FEWEST_GROUPS, stage.P) and stage.parts == 1 and stage.batch > 1:
+        errors = "unreliable" if stage.groups > 1 else "NaN"
         said.append(
-            f"warning: batch = {source.batch} is too wide for true error bars. For what this run "
+            f"warning: batch = {stage.batch} is too wide for true error bars. For what this run "
             f"measures, the configurations of a batch are correlated, which leaves "
-            f"{source.groups} independent group(s), so the errors will be {errors}; "
-            'set batch = "auto", or raise P to '
-            f"{FEWEST_GROUPS * source.batch}"
+            f"{stage.groups} independent group(s), so the errors will be {errors}; "
+            f'set batch = "auto", or raise P to {FEWEST_GROUPS * stage.batch}'
         )
     return said + costly_settings(plan, share_left)
 
 
-def ring_bias(experiment: Experiment) -> tuple[float, str]:
+def start_in_words(experiment: Experiment) -> str:
+    """With a slight bias. A larger one is among the cautions."""
+    bias, words = _ring_bias(experiment)
+    return experiment.system.start.words + f", which {words}" * (SLIGHT_BIAS <= bias < NOTABLE_BIAS)
+
+
+def _ring_bias(experiment: Experiment) -> tuple[float, str]:
     """The most by which fixed particle numbers lower a scale, and that in words, with the cure."""
-    lag, sizes = experiment.lags[-1], experiment.peak_sizes()
+    if not (equilibrium := experiment.system.equilibrium):
+        return 0.0, ""
+    lag, sizes = experiment.lags[-1], equilibrium.sizes
     biases = -sizes.ring_bias(lag)
     bias = float(biases.max())
     mode = int((biases >= 0.999 * bias).argmax())
@@ -52,11 +63,3 @@ def ring_bias(experiment: Experiment) -> tuple[float, str]:
         missing = missing_variance(sizes.fluid, mode, sizes.widths(lag)[mode], lag, experiment.L)
         loss = f"the D of mode {mode} by {missing / (2 * lag):.2g}, or roughly {bias:.1%},"
     return bias, f"lower {loss} at lag {lag:.12g}; {CURE} has no such bias"
-
-
-def _fixed_numbers(experiment: Experiment) -> list[str]:
-    said = [f"note: {note}" for note in experiment.model.rounding_notes(experiment.L)]
-    bias, words = ring_bias(experiment)
-    return said + [f"note: on so short a ring, fixed particle numbers {words}"] * (
-        bias >= NOTABLE_BIAS
-    )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.plan.effort import batch_effort
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.source import STAGE, Source, Span
-from tlmpi.plan.stages import WIDTHS
+from tlmpi.plan.stage import Span, Stage
+from tlmpi.plan.staging import WIDTHS
 
 
 class Task(NamedTuple):
@@ -18,15 +18,16 @@ class Task(NamedTuple):
     effort: float  # of all of it
 
 
-def spans_left(source: Source, taken: Iterable[Span] = (), block: int = STAGE) -> Iterator[Span]:
-    """The source's configurations outside `taken`, cut where batches, or blocks in them, end."""
-    start, end = source.span
-    first = start
-    for low, high in [*sorted(span for span in taken if start <= span[0] < end), (end, end)]:
+def spans_left(
+    stage: Stage, taken: Iterable[Span] = (), widest: int = WIDEST_BATCH
+) -> Iterator[Span]:
+    """The configurations outside `taken`, cut where batches, or pieces of them that wide, end."""
+    own, first = sorted(span[1:] for span in taken if span.stage == stage.number), 0
+    for low, high in [*own, (stage.P, stage.P)]:
         while first < low:
-            place = (first - start) % source.batch
-            stop = min(low, first - place + min(source.batch, (place // block + 1) * block))
-            yield first, stop
+            place = first % stage.batch
+            stop = min(low, first - place + min(stage.batch, (place // widest + 1) * widest))
+            yield Span(stage.number, first, stop)
             first = stop
         first = max(first, high)
 
@@ -41,27 +42,24 @@ def deal(
     """The tasks of each rank that gets any, the busiest first. `begun` gives each one's progress.
 
     A rank takes batches under way first, so that their checkpoints leave the disk soon. A wide
-    batch is cut into blocks where ranks would stand idle, and into none wider than `widest`.
+    batch is cut where ranks would stand idle, and into no piece wider than `widest`.
     """
     begun = begun or {}
     taken = [*finished, *begun]
 
     @cache
-    def effort(stage: int, size: int) -> float:
-        part = plan.stages[stage]
-        return batch_effort(
-            part.experiment, part.source, max(size, min(part.source.batch, FULL_BATCH))
+    def effort(number: int, size: int) -> float:
+        stage = plan.stages[number]
+        return batch_effort(plan.experiment, stage, max(size, min(stage.batch, FULL_BATCH)))
+
+    def hands(width: int) -> list[list[Task]]:
+        fresh = {span: 0.0 for stage in plan.stages for span in spans_left(stage, taken, width)}
+        left = {**begun, **fresh}
+        return _balanced(
+            [Task(span, left[span], effort(span.stage, span.size)) for span in left], ranks
         )
 
-    def hands(block: int) -> list[list[Task]]:
-        fresh = {span: 0.0 for one in plan.sources for span in spans_left(one, taken, block)}
-        tasks = [
-            Task(span, progress, effort(span[0] // STAGE, span[1] - span[0]))
-            for span, progress in {**begun, **fresh}.items()
-        ]
-        return _balanced(tasks, ranks)
-
-    widest = min(widest, max(source.batch for source in plan.sources))
+    widest = min(widest, max(stage.batch for stage in plan.stages))
     choices = map(hands, [widest, *(width for width in WIDTHS[::-1] if width < widest)])
     return min(choices, key=lambda choice: max(map(load, choice), default=0.0))
 

@@ -6,14 +6,17 @@ follow from how configurations draw together between shifts. Their constants fol
 of what benchmarks/shared_clocks.py measures, for a wide range of models, lags and shifts.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tlmpi.arrays import Array
 from tlmpi.limits import FULL_BATCH
+from tlmpi.physics.dynamics import Catalyst, Gate, Move
 from tlmpi.physics.hydrodynamics import Hydrodynamics, current_derivatives
+from tlmpi.physics.lanes import LaneSystem
 from tlmpi.physics.model import Model
-from tlmpi.physics.moves import Catalyst, Gate, Move, moves_of, paired_moves_of
-from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.seams import System
 
 # Each shift parts only half of the pairs, so two configurations stay together for a few gaps.
 TOGETHER = 4
@@ -25,23 +28,30 @@ HEIGHT = 0.05  # the correlation of two configurations' S at the shortest lags
 
 
 class Clocks:
-    """The events of single or of paired hops, which all of a batch share."""
+    """The events of a lane model's single or paired hops, which all of a batch share."""
 
-    def __init__(self, model: Model, L: int, sizes: PeakSizes, paired: bool) -> None:
-        moves, bonds = (paired_moves_of(model), 2) if paired else (moves_of(model), 1)
-        rates, fluid = np.array([move.rate for move in moves]) / bonds, sizes.fluid
-        self.tick = model.lanes * model.m / sum(rates.tolist())
-        self._L, self._sizes = L, sizes
+    def __init__(self, system: System, paired: bool) -> None:
+        assert isinstance(system, LaneSystem) and system.equilibrium
+        model, hops, sizes = system.model, system.dynamics.hops(paired), system.equilibrium.sizes
+        moves, bonds, fluid = hops.moves, hops.bonds, sizes.fluid
+        rates, own = (
+            np.array([move.rate for move in moves]) / bonds,
+            [move.species for move in moves],
+        )
+        self.tick, self._L, self._sizes = hops.tick, system.L, sizes
         # The count of each move fluctuates, and moves a peak by sqrt(shaking t / L).
         self._shaking = velocities_by_move(model, fluid, moves).T ** 2 @ (1 / rates)
         # A move that swaps two cells keeps two configurations as unlike as they were.
         one_way = rates * [move.right != move.left for move in moves]
-        self._one_way = np.bincount([move.lane for move in moves], one_way).max() / model.m
-        lanes, weights = _likeness(model), fluid.R**2 * np.diag(fluid.K)
+        self._one_way = np.bincount(own, one_way).max() / model.m
+        lanes, weights = (
+            _likeness(model, system.dynamics.single.moves),
+            fluid.R**2 * np.diag(fluid.K),
+        )
         self._likeness = weights @ lanes
         # A lane that is slower than the rest has seen fewer events, whatever the others have.
         self.slowest_tick = max(self.tick, bonds * _slowest_tick(model, moves))
-        events = np.bincount([move.lane for move in moves], rates, model.lanes) / model.m
+        events = np.bincount(own, rates, model.lanes) / model.m
         self._own_ticks = np.maximum(self.tick, weights @ (1 / np.where(events, events, np.inf)))
         # Catalysts make new differences, which limits how alike the currents of a mode become. A
         # lane without any keeps its share of that, however it is mixed with others.
@@ -74,27 +84,28 @@ class Clocks:
         position = fellows * position + batch * self._shaking / own
         return fellows * float(waves.max()), float(position.max())
 
-    def worth(self, lag: float, batch: int) -> float:
-        """The share of an independent sample that a configuration of such a batch gives to S."""
-        return 1 / (1 + (batch - 1) * HEIGHT / (1 + lag / self.tick)) if lag else 1.0
+
+def worth(lag: float, batch: int, tick: float) -> float:
+    """The share of an independent sample that a configuration of such a batch gives to S."""
+    return 1 / (1 + (batch - 1) * HEIGHT / (1 + lag / tick)) if lag else 1.0
 
 
-def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: list[Move]) -> Array:
+def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: Sequence[Move]) -> Array:
     """[move, mode]: what each move gives to the velocity of each mode."""
     rho, m = np.array(model.densities), model.m
     drift, g = np.zeros((len(moves), model.lanes)), np.zeros((len(moves), model.lanes, model.lanes))
     for k, move in enumerate(moves):
         for gate, rate in ((move.right, move.rate / m), (move.left, -move.rate / m)):
             if isinstance(gate, Catalyst):
-                drift[k, move.lane] += rate * gate.must_be_empty
-                g[k, move.lane, gate.lane] += (-rate if gate.must_be_empty else rate) / m
+                drift[k, move.species] += rate * gate.must_be_empty
+                g[k, move.species, gate.species] += (-rate if gate.must_be_empty else rate) / m
             else:
-                drift[k, move.lane] += rate * gate
+                drift[k, move.species] += rate * gate
     J = current_derivatives(np.broadcast_to(rho, drift.shape), drift + g @ rho, g, m)[0]
     return np.einsum("ai,kij,ja->ka", fluid.R, J, np.linalg.inv(fluid.R))
 
 
-def _slowest_tick(model: Model, moves: list[Move]) -> float:
+def _slowest_tick(model: Model, moves: Sequence[Move]) -> float:
     """The time after which every lane's attempts on a bond have a relative variance below 1.
 
     A move counts as far as its gate is open, so a fast one that seldom acts hides no slow one.
@@ -102,8 +113,8 @@ def _slowest_tick(model: Model, moves: list[Move]) -> float:
     mean, variance = np.zeros((2, model.lanes))
     for move in moves:
         chance = max(_chance(model, move.right), _chance(model, move.left))
-        mean[move.lane] += move.rate * chance
-        variance[move.lane] += move.rate * chance**2
+        mean[move.species] += move.rate * chance
+        variance[move.species] += move.rate * chance**2
     mean[mean == 0] = np.inf  # a frozen lane has no clock
     return model.m * float((variance / mean / mean).max())
 
@@ -112,18 +123,18 @@ def _chance(model: Model, gate: Gate) -> float:
     """That the gate is open."""
     if not isinstance(gate, Catalyst):
         return gate
-    return abs(gate.must_be_empty - model.densities[gate.lane] / model.m)
+    return abs(gate.must_be_empty - model.densities[gate.species] / model.m)
 
 
-def _likeness(model: Model) -> Array:
+def _likeness(model: Model, moves: Sequence[Move]) -> Array:
     """For each lane, the chance that a gate which is open in one configuration is so in another.
 
     A catalyst on the lane itself does not part them: it merges as the lane does.
     """
     one, both = np.zeros((2, model.lanes))
-    for move in moves_of(model):
+    for move in moves:
         for gate in (move.right, move.left):
-            foreign = isinstance(gate, Catalyst) and gate.lane != move.lane
-            one[move.lane] += move.rate * _chance(model, gate)
-            both[move.lane] += move.rate * _chance(model, gate) ** (1 + foreign)
+            foreign = isinstance(gate, Catalyst) and gate.species != move.species
+            one[move.species] += move.rate * _chance(model, gate)
+            both[move.species] += move.rate * _chance(model, gate) ** (1 + foreign)
     return both / np.where(one > 0, one, 1.0)

@@ -1,17 +1,16 @@
 """Where and when each lag is measured: its bins, its window and its time origins."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from tlmpi.physics.ensembles import CANONICAL, GRAND
-from tlmpi.physics.model import Model
-from tlmpi.physics.moves import event_rate
+from tlmpi.arrays import IntArray
 from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan import long_waves
+from tlmpi.seams import System
 
 FEWEST_BINS = 64  # on the ring, under "auto"
 FEWEST_ORIGINS = 8  # that "auto" leaves a short lag
@@ -19,7 +18,9 @@ LONG_WAVE_ORIGINS = 64  # about the most that "auto" gives a lag for the sake of
 ORIGIN_TICKS = 5e7  # between those at least, times the square of the narrowest peak's width
 WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, cone or not
 
-# With free particle numbers, the sums of u u^T for u = (1, each lane's particles less the usual).
+# The names of the sums that no observable makes, beside the long waves.
+S = "structure_function"
+# With free particle numbers, the sums of u u^T for u = (1, each species' particles less the usual).
 NUMBERS = "particle numbers"  # with a space, which no observable's name has
 
 Shape = tuple[int, ...]
@@ -27,11 +28,11 @@ Shape = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Grid:
-    """One lag's estimate lies at displacements (first + j) * width, for j < bins.
+    """What one lag measures. Each group keeps integer sums of the names and shapes in `shapes`.
 
-    It comes from the origins at times i * stride * tau, for i < origins. Beside S, each
-    group keeps integer sums of the names and shapes in `shapes`. `answers` has, by its name, a
-    hash of what each observable gave at this lag on the trial configurations.
+    S lies at the displacements (first + j) * width, for j < bins; a run without it has no bins.
+    The lag has as many samples as if each of the run's P configurations had `origins` origins,
+    stride * tau apart. `answers` has a hash of what each observable gave on its trials.
     """
 
     lag: float
@@ -44,7 +45,8 @@ class Grid:
     answers: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "shapes", tuple(sorted(self.shapes)))
+        in_files = sorted(self.shapes, key=lambda pair: (pair[0] != S, pair))
+        object.__setattr__(self, "shapes", tuple(in_files))
         object.__setattr__(self, "answers", tuple(sorted(self.answers)))
 
     @property
@@ -58,37 +60,67 @@ class Grid:
 
     @property
     def has_long_waves(self) -> bool:
-        """False in a run that began before the equal-time sums were measured."""
+        """False without a theory, and in a run from before the equal-time sums were measured."""
         return any(name == long_waves.NAME for name, _ in self.shapes)
 
     def layout(self, L: int) -> long_waves.Layout:
         """Of the long waves' sums, on a ring of L sites."""
         return _layout(L, *self.bins_key)
 
-    def with_long_waves(self, L: int, lanes: int) -> "Grid":
-        """With their sums in `shapes`, in the shape that these bins give them."""
-        shapes = dict(self.shapes) | {long_waves.NAME: (lanes, lanes, self.layout(L).size)}
-        return replace(self, shapes=tuple(shapes.items()))
+    def shared(self, other: "Grid") -> "Grid":
+        """What two runs with bins of one width both have of this lag."""
+        first = max(self.first, other.first)
+        bins = min(self.first + self.bins, other.first + other.bins) - first
+        shapes = dict(set(self.shapes) & set(other.shapes))
+        if self.bins_key != other.bins_key:  # as by another version, for equal velocities
+            shapes.pop(long_waves.NAME, None)
+            shapes[S] = (*dict(self.shapes)[S][:-1], bins)
+        answers = tuple(dict(other.answers + self.answers).items())
+        return replace(self, first=first, bins=bins, shapes=tuple(shapes.items()), answers=answers)
 
-    def uses(self, origin: int) -> bool:
-        return origin % self.stride == 0 and origin // self.stride < self.origins
+    def cut(self, sums: dict[str, IntArray], shared: "Grid") -> dict[str, IntArray]:
+        """Of this grid's sums, the part that `shared` has too."""
+        window = slice(shared.first - self.first, shared.first - self.first + shared.bins)
+        return {
+            name: sums[name][..., window if name == S else slice(None)] for name, _ in shared.shapes
+        }
 
 
 _layout = lru_cache(maxsize=256)(long_waves.Layout)  # each is asked for at every sample
 
 
 def choose_grids(
-    model: Model,
-    L: int,
+    system: System, M: int, tau: float, lags: Sequence[float], resolution: int | None
+) -> tuple[Grid, ...]:
+    """For ascending lags; resolution None is "auto". Bins depend on the ring and the lag alone."""
+    if not system.start.stationary:
+        return tuple(Grid(lag, 1, 0, 0, 1, M) for lag in lags)
+    L, N = system.L, system.dynamics.species
+    if system.equilibrium:
+        grids = _peak_grids(system, system.equilibrium.sizes, M, tau, lags, resolution)
+    else:  # nothing tells where the peaks are, or how wide
+        width = resolution or 1
+        grids = [Grid(lag, width, *_window((0, L), width, L, 0), 1, M) for lag in lags]
+
+    def shapes(grid: Grid) -> Iterator[tuple[str, Shape]]:
+        yield S, (N, N, grid.bins)
+        if system.equilibrium:
+            yield long_waves.NAME, (N, N, grid.layout(L).size)
+        if system.start.free_numbers:
+            yield NUMBERS, (1 + N, 1 + N)
+
+    return tuple(replace(grid, shapes=tuple(shapes(grid))) for grid in grids)
+
+
+def _peak_grids(
+    system: System,
+    sizes: PeakSizes,
     M: int,
     tau: float,
     lags: Sequence[float],
     resolution: int | None,
-    ensemble: str = CANONICAL,
-) -> tuple[Grid, ...]:
-    """For ascending lags; resolution None is "auto". Bins depend on the ring and the lag alone."""
-    sizes = PeakSizes(model, L, ensemble)
-    shapes = ((NUMBERS, (1 + model.lanes,) * 2),) if ensemble == GRAND else ()
+) -> list[Grid]:
+    L, tick = system.L, system.dynamics.single.tick
     widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
     longest = _spaced_origins(M, tau, lags[-1], M)[1]
     grids = []
@@ -97,13 +129,12 @@ def choose_grids(
         # longest, and no less: for the peak, more origins would only cost time and memory.
         wanted = max(FEWEST_ORIGINS, math.ceil(4 * longest * width / widths[-1]))
         stride, origins = (1, M) if resolution else _spaced_origins(M, tau, lag, wanted)
-        closer = long_wave_stride(model, M, tau, lag, sizes.narrowest(lag))
+        closer = long_wave_stride(tick, M, tau, lag, sizes.narrowest(lag))
         if closer < stride:
             stride, origins = closer, (M - 1) // closer + 1
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
-        grid = Grid(lag, width, first, bins, stride, origins, shapes)
-        grids.append(grid.with_long_waves(L, model.lanes))
-    return tuple(grids)
+        grids.append(Grid(lag, width, first, bins, stride, origins))
+    return grids
 
 
 def _bin_width(peak: float, L: int) -> int:
@@ -121,13 +152,12 @@ def _window(cone: tuple[float, float], width: int, L: int, fewest: int) -> tuple
     return first - (bins - (last - first + 1)) // 2, bins
 
 
-def long_wave_stride(model: Model, M: int, tau: float, lag: float, peak: float) -> int:
+def long_wave_stride(tick: float, M: int, tau: float, lag: float, peak: float) -> int:
     """Long waves gain from origins down to half a lag apart, and get them where that is cheap.
 
     A narrow peak's bins are dear, and its short lag is precise anyway. A power of two lets lags
     share their origins.
     """
-    tick = model.lanes * model.m / event_rate(model)
     spacing = max(lag / 2, ORIGIN_TICKS * tick / max(1.0, peak) / max(1.0, peak))
     return 1 << round(math.log2(max(1.0, M / LONG_WAVE_ORIGINS, min(spacing / tau, 2 * M))))
 

@@ -1,11 +1,9 @@
 """The tiles and epochs that make the kernel fast. They shape a seed's bits, but no statistics."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from tlmpi.limits import MOST_PAIRED_MOVES, MOST_WAVE_EVENTS
-from tlmpi.physics.model import Model
-from tlmpi.physics.moves import event_rate, paired_event_rate, paired_moves_of
+from tlmpi.seams import Dynamics
 
 PAIRING_GAIN = 1.5  # paired hops pay where they cut the events by this factor
 SMALLEST_PAIRED_TILE = 256
@@ -13,30 +11,24 @@ REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
 
 
-@dataclass(frozen=True)
-class KernelSizes:
+class KernelSizes(NamedTuple):
     tile: int  # sites
     epoch: float  # the longest of single hops
-    paired_epoch: float  # the longest of paired hops; infinite where hops cannot be paired
+    paired_epoch: float | None  # the longest of paired hops, if they can be paired
 
 
-def kernel_sizes(model: Model, L: int) -> KernelSizes:
-    cells = model.lanes * model.m
+def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
+    cells, single, paired = dynamics.cells, dynamics.single, dynamics.paired
     tile = 1 << (min(TILE_CELLS // cells, REACHABLE_CELLS // cells - 6).bit_length() - 1)
     # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
-    epoch = tile / 24 / event_rate(model)
-    if not _can_pair(model, L, tile):
-        return KernelSizes(tile, epoch, math.inf)
-    # Each end of a tile holds up one block for each event on a block: a ninth of the tile.
-    events = min(tile / 18, MOST_WAVE_EVENTS - 1)
-    return KernelSizes(tile, epoch, events / (2 * paired_event_rate(model)))
-
-
-def _can_pair(model: Model, L: int, tile: int) -> bool:
-    return (
-        model.m == 1
+    epoch = tile / 24 / single.rate
+    can_pair = (
+        dynamics.capacity == 1
         and L % 2 == 0
         and L >= tile >= SMALLEST_PAIRED_TILE
-        and len(paired_moves_of(model)) <= MOST_PAIRED_MOVES
-        and event_rate(model) >= PAIRING_GAIN * paired_event_rate(model)
+        and len(paired.moves) <= MOST_PAIRED_MOVES
+        and single.rate >= PAIRING_GAIN * paired.rate
     )
+    # Each end of a tile holds up one pair of bonds for each event on a pair: a ninth of the tile.
+    events = min(tile / 18, MOST_WAVE_EVENTS - 1)
+    return KernelSizes(tile, epoch, events / (2 * paired.rate) if can_pair else None)

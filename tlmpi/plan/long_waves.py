@@ -76,7 +76,7 @@ class Layout:
         return self.places["inside"].stop
 
     def totals(self, particles: Sequence[int], centres: IntArray) -> IntArray:
-        """What each lane's counts, less their centres, add up to on the closed ring.
+        """What each species' counts, less their centres, add up to on the closed ring.
 
         The last bin has a centre of its own, so that its mean is within 1/2 of the others'.
         """
@@ -93,11 +93,11 @@ def kept(part: str, values: np.ndarray) -> np.ndarray:
     *lead, length = values.shape
     if not (part in COARSE and length):
         return values
-    blocks = -(-length // KNOT)
-    padded = np.zeros((*lead, blocks, KNOT), values.dtype)
+    stretches = -(-length // KNOT)
+    padded = np.zeros((*lead, stretches, KNOT), values.dtype)
     padded.reshape(*lead, -1)[..., :length] = values
     rising = np.arange(KNOT)
-    knots = np.zeros((*lead, blocks + 1), values.dtype)
+    knots = np.zeros((*lead, stretches + 1), values.dtype)
     knots[..., :-1] = padded @ (KNOT - rising)
     knots[..., 1:] += padded @ rising
     return knots

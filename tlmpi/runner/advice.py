@@ -9,7 +9,7 @@ def advice(plan: Plan, batches: int, ranks: int, placement: Placement) -> list[s
     """`batches` counts those that are left to do."""
     if not placement.threads:
         return []
-    useful = max(1, plan.experiment.L // plan.source.tile // 2)  # threads, for one batch
+    useful = max(1, plan.experiment.L // plan.stages[0].tile // 2)  # threads, for one batch
     return [
         *_idle_ranks(plan, ranks, placement, useful),
         *_idle_cores(batches, ranks, placement, useful),
@@ -29,7 +29,7 @@ def _idle_ranks(plan: Plan, ranks: int, placement: Placement, useful: int) -> li
     busy = len(placement.threads)
     if busy == ranks:
         return []
-    working, full = _working(placement, useful), ranks * min(plan.source.batch, FULL_BATCH)
+    working, full = _working(placement, useful), ranks * min(plan.stages[0].batch, FULL_BATCH)
     note = f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole batch"
     if working > busy and not placement.asked:
         note += "; the busy ranks' threads take over their cores"
@@ -39,7 +39,7 @@ def _idle_ranks(plan: Plan, ranks: int, placement: Placement, useful: int) -> li
             note += f", as this ring keeps only about {useful} thread(s) a batch busy"
         elif not placement.asked:
             note += ", as a batch's threads stay on one node"
-    if full > plan.source.P:
+    if full > plan.P:
         note += f'. P = {full} (or "fill") would give every rank a batch'
     return [note]
 

@@ -34,7 +34,7 @@ def allotted(
     widest = WIDEST_BATCH
     while True:
         shares = shares_left(claim.plan, entries, claim.done, world.size, widest)
-        held = max((task.span[1] - task.span[0] for tasks in shares for task in tasks), default=1)
+        held = max((task.span.size for tasks in shares for task in tasks), default=1)
         needs_with = partial(footprint, claim.plan, probes=probes, widest=max(held, FULL_BATCH))
         last = min(held, widest) <= FULL_BATCH
         with placed(world, len(shares), threads) as offer:

@@ -9,8 +9,8 @@ import numpy as np
 from tlmpi.arrays import Words
 from tlmpi.observables.tally import Tally
 
-BLOCK = 2**13  # numbers that each have a weight of their own
-_MODULUS, _NEXT_BLOCK = 2**64, 0x9E3779B97F4A7C15
+CHUNK = 2**13  # numbers that each have a weight of their own
+_MODULUS, _NEXT_CHUNK = 2**64, 0x9E3779B97F4A7C15
 
 
 def linear_checksum(tally: Tally) -> int:
@@ -18,13 +18,12 @@ def linear_checksum(tally: Tally) -> int:
 
     Every weight w_i is odd, so any one wrong number shows. They differ, so a misplaced one does.
     """
-    sums = (array for lag in range(len(tally.sums)) for array in tally.arrays(lag).values())
     value = 0
-    for array in (tally.samples, *sums):
+    for array in (tally.counts(), *tally.arrays()):
         flat = array.reshape(-1).view(np.uint64)
-        for start in range(0, flat.size, BLOCK):
-            block = flat[start : start + BLOCK]
-            value = (value * _NEXT_BLOCK + int(block @ _weights()[: block.size])) % _MODULUS
+        for start in range(0, flat.size, CHUNK):
+            chunk = flat[start : start + CHUNK]
+            value = (value * _NEXT_CHUNK + int(chunk @ _weights()[: chunk.size])) % _MODULUS
     return value
 
 
@@ -35,4 +34,4 @@ def of_total(checksums: Iterable[int]) -> int:
 
 @cache
 def _weights() -> Words:
-    return np.frombuffer(hashlib.shake_128().digest(8 * BLOCK), "<u8") | np.uint64(1)
+    return np.frombuffer(hashlib.shake_128().digest(8 * CHUNK), "<u8") | np.uint64(1)

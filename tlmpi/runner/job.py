@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from functools import partial
 
-from tlmpi.batch import kernel_path
+from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster.console import Console
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.progress import Progress
@@ -22,6 +22,7 @@ from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
 from tlmpi.paths import shown
+from tlmpi.plan.as_begun import as_begun
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.planner import make_plan
 from tlmpi.runner.advice import advice
@@ -31,9 +32,8 @@ from tlmpi.runner.output import Claim, Output, take_stock
 from tlmpi.runner.probing import observables_of, probes_of
 from tlmpi.runner.request import Request
 from tlmpi.runner.work_loop import WorkLoop
-from tlmpi.runner.worker import Worker, plan_share
+from tlmpi.runner.worker import Worker
 from tlmpi.storage import checkpoints, hdf5
-from tlmpi.storage.as_begun import as_begun
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.team import Team
 from tlmpi.units import show_duration
@@ -72,26 +72,25 @@ class Job:
         plan = claim.plan
         if claim.finished:
             self.console.say(
-                f"{shown(self.output.path)} is already finished, with P = {plan.source.P}: "
-                "nothing to do."
+                f"{shown(self.output.path)} is already finished, with P = {plan.P}: nothing to do."
             )
             return Outcome(True)
 
         with contextlib.ExitStack() as stack:
             limit = stack.enter_context(contextlib.closing(TimeLimit(asks=world.rank == 0)))
-            path = world.from_all(lambda: kernel_path(self.request.kernel))[world.rank]
+            kernel = world.from_all(lambda: choose_instruction_set(self.request.kernel))[world.rank]
             writers = self.output.try_out(world)
             entries = take_stock(world, claim, self.console.warn)
             work = stack.enter_context(
                 allotted(world, claim, entries, self.probes, self.request.threads)
             )
-            before = plan_share(plan, entries, claim.done)
-            self._brief(claim, work, path, writers, before, resumed=bool(entries))
+            before = checkpoints.share_done(plan, entries, claim.done)
+            self._brief(claim, work, kernel, writers, before, resumed=bool(entries))
 
             done_file = checkpoints.done_path(self.output.folder, claim.launch, world.rank)
             team = stack.enter_context(Team(work.placement.threads.get(world.rank, 1)))
             share = work.shares.get(world.rank, [])
-            worker = Worker(plan, share, done_file, path, team, self.probes)
+            worker = Worker(plan, share, entries, done_file, kernel, team, self.probes)
             outcome = self._work(worker, work, limit, before)
         if outcome.finished:
             self._collect(worker, claim, entries)
@@ -100,7 +99,7 @@ class Job:
     def _claim(self) -> Claim:
         world, request = self.world, self.request
         config, notes = world.from_root(
-            lambda: as_begun(request.config, request.output, request.overwrite)
+            lambda: as_begun(request.config, checkpoints.begun(request.output, request.overwrite))
         )
         observables = observables_of(world, self.request)
         whole_batches = need_whole_batches(observables)
@@ -114,7 +113,7 @@ class Job:
         return claim
 
     def _brief(
-        self, claim: Claim, work: Allotment, path: str, writers: str, before: float, resumed: bool
+        self, claim: Claim, work: Allotment, kernel: str, writers: str, before: float, resumed: bool
     ) -> None:
         world, plan, output = self.world, claim.plan, self.output
         shares, placement, needs = work.shares.values(), work.placement, work.needs
@@ -124,15 +123,15 @@ class Job:
             return
         lines = [
             f"tlmpi {__version__}: {plan.name} -> {shown(output.path)}",
-            *briefing(plan, needs, world.size, len(shares), placement.thread_counts, path),
+            *briefing(plan, needs, world.size, len(shares), placement.thread_counts, kernel),
             f"  MPI     {world.library}; {writers}"
             if world.library
             else f"  MPI     {world.absence}, so this runs on one process",
         ]
         if old := claim.existing:
-            if old.P < plan.source.P:
+            if old.P < plan.P:
                 lines += [f"  adding configurations to the {old.P} in {shown(output.path)}"]
-            if len(old.sources) < len(plan.sources):
+            if len(old.stages) < len(plan.stages):
                 lines += [
                     f"  adding lags to the {len(old.experiment.lags)} in {shown(output.path)}"
                 ]
@@ -180,7 +179,7 @@ class Job:
                 )
 
     def _collect(self, worker: Worker, claim: Claim, entries: list[Entry]) -> None:
-        world, output, result = self.world, self.output, Result.of(claim.plan, worker.tally)
+        world, output, result = self.world, self.output, Result(claim.plan, worker.tally)
         inherited = [entry.path for entry in entries if entry.finished]
 
         def add_earlier_work() -> None:

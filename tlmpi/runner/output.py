@@ -9,10 +9,9 @@ from pathlib import Path
 from tlmpi.cluster.mpi import World
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.fingerprint import compared
 from tlmpi.observables.tally import Result
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.source import Span
+from tlmpi.plan.stage import Span
 from tlmpi.runner import reduce, shared_folder
 from tlmpi.storage import checkpoints, compatibility, hdf5
 from tlmpi.storage.atomic import check_destination, check_writable, identity, make_folder, writing
@@ -26,7 +25,7 @@ class Claim:
     """What rank 0 found at the output."""
 
     plan: Plan
-    existing: Result | None  # the result that this run adds to, without its sums
+    existing: Plan | None  # of the result that this run adds to
     replaces: tuple[int, int] | None
     pieces: list[Path]
     launch: str  # tells this launch's checkpoints from all others
@@ -35,11 +34,11 @@ class Claim:
     @property
     def done(self) -> list[Span]:
         """The configurations in the existing result."""
-        return [source.span for source in self.existing.sources] if self.existing else []
+        return self.existing.spans if self.existing else []
 
     @property
     def finished(self) -> bool:
-        return self.done == [source.span for source in self.plan.sources]
+        return self.done == self.plan.spans
 
 
 class Output:
@@ -57,16 +56,17 @@ class Output:
 
         unchecked: set[str] = set()
 
-        def look() -> tuple[Plan, Result | None]:
+        def look() -> tuple[Plan, Plan | None]:
             old = None if self.overwrite else compatibility.read_existing(self.path)
             return (continuing(old, self.path) if old else fresh), old
 
-        def continuing(old: Result, holder: Path) -> Plan:
-            unchecked.update(name for name, _ in compared(old.experiment, fresh.experiment))
-            return compatibility.continued(old, fresh, config, holder)
+        def continuing(old: Plan, holder: Path) -> Plan:
+            plan, names = compatibility.continued(old, fresh, config, holder)
+            unchecked.update(names)
+            return plan
 
         plan, old = look()
-        if not (old and old.sources == plan.sources):
+        if not (old and old.stages == plan.stages):
             check_writable(self.path)
             make_folder(self.folder)
         elif not (os.path.isdir(self.folder) and os.access(self.folder, os.R_OK | os.W_OK)):
@@ -75,8 +75,8 @@ class Output:
             self.lock = Lock(self.folder, identity(self.path) if self.overwrite else None)
             checkpoints.remove_drafts(self.folder)
         plan, old = look()  # the last owner may have finished
-        saved = checkpoints.newest_description(self.folder)
-        if saved and old and old.sources == plan.sources:
+        saved = checkpoints.newest_plan(self.folder)
+        if saved and old and old.stages == plan.stages:
             if compatibility.is_part_of(saved, old):  # left by a kill just after it was written
                 checkpoints.remove_all(self.folder)
         elif saved and not (old and compatibility.is_part_of(saved, old)):
@@ -120,11 +120,9 @@ def take_stock(world: World, claim: Claim, warn: Callable[[str], None]) -> list[
             piece = hdf5.read_piece(path, sums=False)
         except DamagedFile:
             return path
-        if piece.result.P > claim.plan.source.P:
-            raise TlmpiError(
-                f"{path} belongs to a run with P = {piece.result.P}; P may only be raised"
-            )
-        compatibility.require_part_of(piece.result, claim.plan, path)
+        if (own := piece.result.plan).P > claim.plan.P:
+            raise TlmpiError(f"{path} belongs to a run with P = {own.P}; P may only be raised")
+        compatibility.require_part_of(own, claim.plan, path)
         return checkpoints.entry_of(path, piece)
 
     parts = world.from_all(lambda: list(map(inspect, claim.pieces[world.rank :: world.size])))

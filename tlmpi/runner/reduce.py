@@ -16,7 +16,7 @@ from tlmpi.storage.atomic import NO_SPACE, draft_of, identity, publish, writing
 
 @dataclass(frozen=True)
 class Reduced:
-    mine: range  # the lags whose totals this rank has
+    mine: set[float]  # the lags whose totals this rank has
     checksum: int  # that the totals must have, by the ranks' own tallies
 
 
@@ -25,18 +25,16 @@ def reduce_sums(world: World, result: Result, together: bool = False) -> Reduced
     tally, writers = result.tally, world.size if together else 1
     # Gathered and not reduced: a faulty reduction must not vouch for itself.
     checksum = of_total(world.from_all(lambda: linear_checksum(tally)))
-    for lag in range(len(tally.sums)):
-        for sums in tally.arrays(lag).values():
-            world.reduce(sums, lag % writers)
-    counts = np.append(tally.samples, round(1e6 * tally.core_seconds))
+    writer = {lag: index % writers for index, lag in enumerate(tally.sums)}
+    for lag, named in tally.sums.items():
+        for sums in named.values():
+            world.reduce(sums, writer[lag])
+    counts = np.append(tally.counts(), round(1e6 * tally.core_seconds))
     world.reduce(counts, 0)
     counts = world.from_root(lambda: counts)
-    tally.samples, tally.core_seconds = (
-        counts[:-1].reshape(tally.samples.shape),
-        int(counts[-1]) / 1e6,
-    )
-    lags = len(tally.sums)
-    return Reduced(range(world.rank if world.rank < writers else lags, lags, writers), checksum)
+    tally.samples = dict(zip(tally.samples, counts[:-1].reshape(-1, tally.groups), strict=True))
+    tally.core_seconds = int(counts[-1]) / 1e6
+    return Reduced({lag for lag in writer if writer[lag] == world.rank}, checksum)
 
 
 def write_sums(
@@ -58,7 +56,7 @@ def write_sums(
         with writing(output, draft):
             if (_write_alone(result, draft) if found is None else found) != reduced.checksum:
                 raise TlmpiError(_wrong_total(world, output, folder))
-            if any(share != 1 for share in result.completeness()):
+            if any(share != 1 for share in result.completeness().values()):
                 raise RuntimeError(
                     f"the samples do not add up to the plan: {result.completeness()}"
                 )
@@ -95,16 +93,16 @@ def _write_alone(result: Result, draft: Path) -> int:
 
 
 def _write_together(
-    world: World, result: Result, mine: range, draft: Path, output: Path
+    world: World, result: Result, mine: set[float], draft: Path, output: Path
 ) -> int | None:
     """The same, or None if it is damaged: where nodes cache a file, their writes can collide."""
     tally = result.tally
-    checksums = np.zeros(len(tally.sums), np.int64)
-    checksums[mine] = list(map(tally.checksum, mine))
+    checksums = np.array(
+        [tally.checksum(lag) if lag in mine else 0 for lag in tally.sums], np.int64
+    )
     world.reduce(checksums, 0)
     everyone = world.from_root(checksums.tolist)
-    sums = [array for lag in range(len(checksums)) for array in tally.arrays(lag).values()]
-    world.from_root(lambda: _reserve(draft, output, sums))
+    world.from_root(lambda: _reserve(draft, output, tally.arrays()))
     with writing(output):
         hdf5.write_result_together(draft, result, mine, everyone, world.communicator)
     world.barrier()
@@ -118,10 +116,10 @@ def _write_together(
     return world.from_root(read_back)
 
 
-def _gather(world: World, tally: Tally, mine: range) -> None:
+def _gather(world: World, tally: Tally, mine: set[float]) -> None:
     """Bring each lag's totals to rank 0."""
-    for lag in range(len(tally.sums)):
-        for sums in tally.arrays(lag).values():
+    for lag, named in tally.sums.items():
+        for sums in named.values():
             if lag not in mine:
                 sums.fill(0)
             world.reduce(sums, 0)

@@ -23,19 +23,19 @@ from tlmpi.errors import Stopped, TlmpiError, wrong_type
 from tlmpi.limits import MOST_OBSERVABLES, MOST_THREADS
 from tlmpi.numerics import usual_numerics
 from tlmpi.observables.loading import Wanted
-from tlmpi.physics.model import Model
 from tlmpi.runner.job import Job, Outcome
 from tlmpi.runner.request import Request, default_output
+from tlmpi.seams import AnyModel
 from tlmpi.storage.paths import output_path
 from tlmpi.units import positive_duration
 
 Duration = float | str | datetime.timedelta
-Source = Model | Config | Mapping[str, Any] | str | os.PathLike[str]
+ConfigLike = AnyModel | Config | Mapping[str, Any] | str | os.PathLike[str]
 
 
 @usual_numerics
 def simulate(
-    config: Source,
+    config: ConfigLike,
     output: str | os.PathLike[str] | None = None,
     *,
     observables: Wanted | Iterable[Wanted] | None = None,
@@ -146,7 +146,7 @@ def _answer(signals: Signals, received: int, outcome: Outcome, path: Path) -> No
     raise (KeyboardInterrupt if received == signal.SIGINT else Stopped)(account.replace("\n", " "))
 
 
-def _config(source: Source, keys: dict[str, Any]) -> Config:
+def _config(given: ConfigLike, keys: dict[str, Any]) -> Config:
     assignments = keys.pop("set", ())
     known = {key.lower() for table in KEYS.values() for key in table}
     options = [field.name for field in fields(Request) if field.name not in ("config", *known)]
@@ -156,7 +156,7 @@ def _config(source: Source, keys: dict[str, Any]) -> Config:
                 f"simulate has no keyword {key!r}; it takes the keys of a config "
                 f"({', '.join(KEYS['run'])}, and those of [model]), and {', '.join(options)}"
             )
-    read = load_config({"model": source} if isinstance(source, Model) else source, keys)
+    read = load_config({"model": given} if isinstance(given, AnyModel) else given, keys)
     return load_config(read, assignments) if assignments else read
 
 

@@ -14,23 +14,21 @@ import psutil
 from numpy.typing import ArrayLike, NDArray
 
 from tlmpi.arrays import number_array
-from tlmpi.batch import Batch, buffer_words, kernel_path
+from tlmpi.batch import Batch, buffer_words, choose_instruction_set, stream_key
 from tlmpi.config.schema import Config, load_config
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, MOST_CELLS, MOST_SITES, MOST_THREADS
-from tlmpi.physics.ensembles import CANONICAL, read_ensemble, realised
-from tlmpi.physics.model import Model
+from tlmpi.limits import FULL_BATCH, MOST_SITES, MOST_THREADS
 from tlmpi.plan.kernel_sizes import kernel_sizes
-from tlmpi.plan.source import Source
+from tlmpi.plan.schedule import stops_afresh
+from tlmpi.runner.trajectory import Trajectory
+from tlmpi.seams import AnyModel, Dynamics, Given, System, system_of
 from tlmpi.team import Team
 
-EPOCH_BITS = 36  # batch b takes its epoch numbers from b * 2^36 on, so that no two share any
-EVENTS_IN_A_STEP = 1e7  # between steps, Python can notice an interrupt
-FIRST_SHIFTS = 16  # they leave one in 2^16 pairs of a batch at the same place
+BATCH_EPOCHS = 2**36  # the batches share one key, and each has so many epoch numbers to itself
 
 
 def snapshots(
-    model: Model | Config | str | os.PathLike[str],
+    model: AnyModel | Config | str | os.PathLike[str],
     L: int,
     times: ArrayLike,
     P: int | None = None,
@@ -51,87 +49,63 @@ def snapshots(
     seed give the same arrays, on any number of `threads`.
 
     Configurations are independent, so the error of their mean is std / sqrt(P). With `batch`
-    above 1, up to 512, that many in a row **share their clocks** and cost little more than one.
+    above 1, up to 512, that many in a row are simulated together, at little more than the cost of
+    one. This is not the basic coupling: random shifts keep changing which clocks each one meets.
     Each is still exact, but they are correlated: take errors from the means of whole batches.
     """
-    model, ensemble = _system(model, ensemble)
-    L, batch = _whole("L", L, 4, MOST_SITES), _whole("batch", batch, 1, FULL_BATCH)
-    start = None if initial is None else _start(initial, model, L)
-    P = _whole("P", (1 if start is None else len(start)) if P is None else P, 1, 2**26)
-    if start is None:
-        realised(model, L, ensemble)
-    elif len(start) not in (1, P):
+    system = _system(model, _whole("L", L, 4, MOST_SITES), ensemble)
+    dynamics, L, batch = system.dynamics, system.L, _whole("batch", batch, 1, FULL_BATCH)
+    given = None if initial is None else _occupations(initial, dynamics, L)
+    P = _whole("P", (1 if given is None else len(given)) if P is None else P, 1, 2**26)
+    if given is not None and len(given) not in (1, P):
         raise TlmpiError(
-            f"initial holds {len(start)} configurations, but P = {P}; leave P out, or give one "
+            f"initial holds {len(given)} configurations, but P = {P}; leave P out, or give one "
             "[lane, site] array for all"
         )
+    start = system.start if given is None else Given(given)
     seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
-    sizes, batch = kernel_sizes(model, L), min(batch, P)
-    checked_times = _times(times, sizes.epoch * 2 ** (EPOCH_BITS - 1))
-    _check_memory(model, L, P)
-    source = Source(seed, P, batch, parts=1, tile=sizes.tile, epoch=sizes.epoch, shifts=())
-    team = Team(_whole("threads", threads, 1, MOST_THREADS))
-    mover = Batch(model, L, source, 0, batch, kernel_path(), team)
-    return _evolve(mover, source, start, ensemble, checked_times)
+    (tile, longest, _), batch = kernel_sizes(dynamics, L), min(batch, P)
+    checked_times = _times(times, longest * BATCH_EPOCHS / 2)
+    _check_memory(dynamics, L, P)
+    team, kernel = Team(_whole("threads", threads, 1, MOST_THREADS)), choose_instruction_set()
+
+    def batch_of(size: int, index: int = 0) -> Batch:
+        return Batch(dynamics, L, stream_key(seed, index), tile, size, kernel, team)
+
+    def evolve(mover: Batch) -> Iterator[NDArray[np.int32]]:
+        """The process has no memory, so one Batch serves all configurations in turn."""
+        n = np.empty((P, dynamics.species, L), np.min_scalar_type(dynamics.capacity))
+        if given is None:
+            for index, part in enumerate(np.split(n, range(FULL_BATCH, P, FULL_BATCH))):
+                start.fill(drawn := batch_of(len(part), index))
+                part[:] = drawn.occupations()
+        else:
+            n[:] = given
+        now, used, tick = 0.0, 0, dynamics.single.tick if batch > 1 else None
+        for time in checked_times:
+            for index, low in enumerate(range(0, P, batch) if time > now else ()):
+                part = n[low : low + batch]
+                schedule = stops_afresh(index * BATCH_EPOCHS + used, time - now, longest, tick)
+                for _ in Trajectory(mover, Given(part), schedule).steps():
+                    pass
+                part[:] = mover.occupations()[: len(part)]
+            now, used = time, mover.next_epoch % BATCH_EPOCHS
+            yield n.astype(np.int32)
+
+    return evolve(batch_of(batch))
 
 
-def _evolve(
-    batch: Batch, source: Source, start: np.ndarray | None, ensemble: str, times: list[float]
-) -> Iterator[NDArray[np.int32]]:
-    """The process has no memory, so one Batch can serve all configurations in turn."""
-    model, shared = batch.model, batch.size > 1
-    n = np.empty((source.P, model.lanes, batch.L), np.min_scalar_type(model.m))
-    if start is None:
-        _draw(n, batch, source, ensemble)
-    else:
-        n[:] = start
-    tick, now, used = model.lanes * model.m / batch.rate, 0.0, 0
-    for time in times:
-        if time > now:
-            longest = min(source.epoch, max((time - now) / 16, 2 * tick) if shared else math.inf)
-            epochs = math.ceil((time - now) / longest)
-            for index, low in enumerate(range(0, source.P, batch.size)):
-                part = n[low : low + batch.size]
-                batch.place(part)
-                _run(batch, (index << EPOCH_BITS) + used, epochs, (time - now) / epochs)
-                part[:] = batch.occupations()[: len(part)]
-            now, used = time, used + FIRST_SHIFTS + epochs
-        yield n.astype(np.int32)
-
-
-def _draw(n: np.ndarray, like: Batch, source: Source, ensemble: str) -> None:
-    for index, low in enumerate(range(0, len(n), FULL_BATCH)):
-        part = n[low : low + FULL_BATCH]
-        batch = Batch(like.model, like.L, source, index, len(part), like.instruction_set, like.team)
-        batch.draw(ensemble)
-        part[:] = batch.occupations()
-
-
-def _run(batch: Batch, first_epoch: int, epochs: int, duration: float) -> None:
-    shift_every = int(batch.size > 1)
-    if shift_every:  # equal configurations at the same place would stay equal
-        batch.advance(first_epoch, FIRST_SHIFTS, 0.0, 1)
-    at_once = max(1, int(EVENTS_IN_A_STEP / (batch.L * (batch.rate * duration + 1) + 100)))
-    for done in range(0, epochs, at_once):
-        count = min(at_once, epochs - done)
-        batch.advance(first_epoch + FIRST_SHIFTS + done, count, duration, shift_every)
-
-
-def _system(given: Any, ensemble: Any) -> tuple[Model, str]:
+def _system(given: Any, L: int, ensemble: Any) -> System:
     if isinstance(given, str | os.PathLike):
         given = load_config(given)
     model = given.model if isinstance(given, Config) else given
-    if not isinstance(model, Model):
+    if not isinstance(model, AnyModel):
         raise TlmpiError(
             f"model = {given!r:.80} is not a model; give a Model, a config or a preset's name"
         )
-    if model.lanes * model.m > MOST_CELLS:
-        raise TlmpiError(
-            f"lanes * m = {model.lanes * model.m}, and the kernel handles {MOST_CELLS}; lower m"
-        )
-    if ensemble is None:
-        ensemble = given.run.ensemble if isinstance(given, Config) and given.run else CANONICAL
-    return model, read_ensemble(ensemble)
+    if ensemble is None and isinstance(given, Config) and given.run:
+        ensemble = given.run.ensemble
+    return system_of(model, L, ensemble)
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
@@ -168,25 +142,26 @@ def _times(given: Any, latest: float) -> list[float]:
     return times.tolist()
 
 
-def _start(initial: Any, model: Model, L: int) -> np.ndarray:
+def _occupations(initial: Any, dynamics: Dynamics, L: int) -> np.ndarray:
     """A copy, as [configuration, lane, site]. A model of one lane also takes [site]."""
     given = _numbers("initial", initial)
     n = given.reshape((1,) * (3 - given.ndim) + given.shape)
-    if n.shape[1:] != (model.lanes, L):
+    N, m = dynamics.species, dynamics.capacity
+    if n.shape[1:] != (N, L):
         raise TlmpiError(
-            f"initial has the shape {given.shape}; give [lane, site] = ({model.lanes}, {L}), or "
-            f"[configuration, lane, site] = (P, {model.lanes}, {L})"
+            f"initial has the shape {given.shape}; give [lane, site] = ({N}, {L}), or "
+            f"[configuration, lane, site] = (P, {N}, {L})"
         )
-    if len(wrong := n[~((n >= 0) & (n <= model.m) & (n == np.round(n)))]):
+    if len(wrong := n[~((n >= 0) & (n <= m) & (n == np.round(n)))]):
         raise TlmpiError(
             f"initial holds {wrong[0]}, but a site has a whole number of particles from 0 to "
-            f"m = {model.m}; for a density profile, draw them: rng.binomial(m, density / m)"
+            f"m = {m}; for a density profile, draw them: rng.binomial(m, density / m)"
         )
-    return n.astype(np.min_scalar_type(model.m))
+    return n.astype(np.min_scalar_type(m))
 
 
-def _check_memory(model: Model, L: int, P: int) -> None:
-    needed = 6 * P * model.lanes * L + 16 * buffer_words(model, L, min(P, FULL_BATCH))
+def _check_memory(dynamics: Dynamics, L: int, P: int) -> None:
+    needed = 6 * P * dynamics.species * L + 16 * buffer_words(dynamics, L, min(P, FULL_BATCH))
     if needed > (memory := psutil.virtual_memory().total):
         raise TlmpiError(
             f"snapshots of P = {P} and L = {L} need {needed / 1e9:.3g} GB, and this machine has "

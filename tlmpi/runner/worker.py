@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
@@ -9,10 +10,9 @@ from tlmpi.limits import WIDEST_BATCH
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.dealing import Task, deal, load
-from tlmpi.plan.effort import configuration_shares
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.source import STAGE, Span
-from tlmpi.runner.trajectory import Trajectory
+from tlmpi.plan.stage import Span
+from tlmpi.runner.recording import Recording
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.storage.hdf5 import Piece
@@ -32,31 +32,26 @@ def shares_left(
     return deal(plan, ranks, finished, begun, widest)
 
 
-def plan_share(plan: Plan, entries: Sequence[Entry], done: Iterable[Span]) -> float:
-    """The share of the plan's work that is in these checkpoints and spans."""
-    shares = configuration_shares(plan.experiment, plan.sources)
-    held = [(1.0, span) for span in done] + [
-        (e.progress, span) for e in entries for span in e.spans
-    ]
-    return sum(part * (stop - first) * shares[first // STAGE] for part, (first, stop) in held)
-
-
 class Worker:
     def __init__(
         self,
         plan: Plan,
         share: list[Task],
+        entries: Iterable[Entry],
         done_file: Path,
-        path: str,
+        instruction_set: str,
         team: Team,
         probes: Sequence[Probe] = (),
     ) -> None:
         self.plan, self.share, self.done_file = plan, share, done_file
-        self.path, self.team, self.probes = path, team, probes
-        self.tally = Tally.empty(plan.experiment, plan.groups)  # of the finished spans
+        self._recording = partial(
+            Recording, plan, instruction_set=instruction_set, team=team, probes=probes
+        )
+        self._begun = {entry.spans[0]: entry.path for entry in entries if not entry.finished}
+        self.tally = Tally.empty(plan.experiment.grids, plan.groups)  # of the finished spans
         self.finished: list[Span] = []
         self._saved = 0  # how many of them are in `done_file`
-        self._current: Trajectory | None = None
+        self._current: Recording | None = None
         self._total = self._left = load(share)
 
     @property
@@ -84,23 +79,20 @@ class Worker:
 
     def save(self) -> None:
         """Write what is new. A batch's older piece goes only once its successor is on disk."""
-        folder, plan = self.done_file.parent, self.plan
         if self._saved < len(self.finished):
-            checkpoints.save(self.done_file, Piece(Result.of(plan, self.tally), self.finished))
+            checkpoints.save(self.done_file, Piece(Result(self.plan, self.tally), self.finished))
             for span in self.finished[self._saved :]:
-                checkpoints.batch_path(folder, span).unlink(missing_ok=True)
+                self._file(span).unlink(missing_ok=True)
             self._saved = len(self.finished)
         if current := self._current:
-            result = Result.of(plan, current.tally.within(plan.experiment, plan.groups))
-            piece = Piece(result, [current.span], current.progress, current.freeze())
-            checkpoints.save(checkpoints.batch_path(folder, current.span), piece)
+            checkpoints.save(self._file(current.span), current.freeze())
 
-    def _open(self, task: Task) -> Trajectory:
+    def _file(self, span: Span) -> Path:
+        return self._begun.get(span) or checkpoints.batch_path(self.done_file.parent, span)
+
+    def _open(self, task: Task) -> Recording:
         """Go by what all ranks agreed on: a network file system may still show a file set aside."""
-        trajectory = Trajectory(self.plan, task.span, self.path, self.team, self.probes)
+        recording = self._recording(task.span)
         if task.progress:
-            file = checkpoints.batch_path(self.done_file.parent, task.span)
-            piece = hdf5.read_piece(file, state=True)
-            assert piece.frozen is not None
-            trajectory.thaw(piece.frozen, piece.result.tally, piece.progress)
-        return trajectory
+            recording.thaw(hdf5.read_piece(self._file(task.span), state=True))
+        return recording

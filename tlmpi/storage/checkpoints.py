@@ -10,12 +10,14 @@ import contextlib
 import os
 import warnings
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result, Tally
-from tlmpi.plan.source import Span
+from tlmpi.plan.effort import share_of
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.stage import Span
 from tlmpi.storage import hdf5, lock
 from tlmpi.storage.atomic import draft_of, publish, remove_drafts, writing
 from tlmpi.storage.compatibility import is_part_of
@@ -36,7 +38,6 @@ class Entry:
     finished: bool
     core_seconds: float
     written: float  # seconds since 1970
-    work: float  # done so far, where the whole run is worth P
 
 
 def folder_of(output: Path) -> Path:
@@ -44,7 +45,7 @@ def folder_of(output: Path) -> Path:
 
 
 def batch_path(folder: Path, span: Span) -> Path:
-    return folder / f"batch-{span[0]}-{span[1]}.h5"
+    return folder / f"batch-{span.stage}-{span.first}-{span.stop}.h5"
 
 
 def done_path(folder: Path, launch: str, rank: int) -> Path:
@@ -65,8 +66,7 @@ def save(path: Path, piece: Piece) -> None:
 
 def entry_of(path: Path, piece: Piece) -> Entry:
     finished, cost = path.name.startswith("done-"), piece.result.tally.core_seconds
-    work = piece.progress * piece.result.work(piece.spans)
-    return Entry(path, piece.spans, piece.progress, finished, cost, path.stat().st_mtime, work)
+    return Entry(path, piece.spans, piece.progress, finished, cost, path.stat().st_mtime)
 
 
 def usable(entries: Iterable[Entry], done: Iterable[Span] = ()) -> list[Entry]:
@@ -74,16 +74,41 @@ def usable(entries: Iterable[Entry], done: Iterable[Span] = ()) -> list[Entry]:
 
     A kill between writing a finished batch and removing its older piece leaves both.
     """
-    taken, kept = sorted([(0, 0), *done]), []
+    taken, kept = sorted([Span(0, 0, 0), *done]), []
 
     def free(span: Span) -> bool:
-        return taken[bisect.bisect_left(taken, (span[1], 0)) - 1][1] <= span[0]
+        before = taken[bisect.bisect_left(taken, (span.stage, span.stop)) - 1]
+        return before.stage < span.stage or before.stop <= span.first
 
-    for entry in sorted(entries, key=lambda entry: (not entry.finished, -entry.work, entry.path)):
+    def rank(entry: Entry) -> tuple[bool, float, Path]:
+        return (
+            not entry.finished,
+            -entry.progress * sum(span.size for span in entry.spans),
+            entry.path,
+        )
+
+    for entry in sorted(entries, key=rank):
         if all(map(free, entry.spans)):
             kept.append(entry)
             taken = sorted(taken + entry.spans)
     return kept
+
+
+def share_done(plan: Plan, entries: Iterable[Entry], done: Iterable[Span]) -> float:
+    """The share of the plan's work that is in these checkpoints and spans."""
+    held = [(entry.progress, span) for entry in entries for span in entry.spans]
+    return share_of(plan, [*held, *((1.0, span) for span in done)])
+
+
+def begun(output: Path, overwrite: bool) -> Plan | None:
+    """Of any work that a run on this output would continue. Faults are left for later."""
+    with contextlib.suppress(TlmpiError, OSError):
+        for path in piece_paths(folder_of(output)):
+            with contextlib.suppress(TlmpiError):
+                return hdf5.read_piece(path, sums=False).result.plan
+    with contextlib.suppress(TlmpiError):
+        return None if overwrite else hdf5.read_result(output, sums=False).plan
+    return None
 
 
 def set_aside(path: Path) -> None:
@@ -96,15 +121,15 @@ def remove_all(folder: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def survey(folder: Path, without: Container[Path] = ()) -> tuple[Result | None, list[Entry]]:
-    """The description of the run at its largest, and all readable pieces. Writes nothing."""
+def survey(folder: Path, without: Container[Path] = ()) -> tuple[Plan | None, list[Entry]]:
+    """The plan of the run at its largest, and all readable pieces. Writes nothing."""
     described, entries = None, []
     for path in (path for path in piece_paths(folder) if path not in without):
         with _skipping_unreadable(path):
             piece = hdf5.read_piece(path, sums=False)
             entries.append(entry_of(path, piece))
-            if described is None or _size(piece.result) > _size(described):
-                described = piece.result
+            if described is None or _size(piece.result.plan) > _size(described):
+                described = piece.result.plan
     return described, entries
 
 
@@ -124,20 +149,20 @@ def checked(folder: Path, most_bytes: float) -> tuple[list[Path], list[Path]]:
     return damaged, unchecked
 
 
-def newest_description(folder: Path) -> Result | None:
+def newest_plan(folder: Path) -> Plan | None:
     """The run at its largest, as a sound checkpoint describes it. Copies scramble files' times."""
     described = []
     for path in piece_paths(folder):
         with contextlib.suppress(DamagedFile):
-            described.append((hdf5.read_piece(path, sums=False).result, path))
-    for result, path in sorted(described, key=lambda pair: _size(pair[0]), reverse=True):
+            described.append((hdf5.read_piece(path, sums=False).result.plan, path))
+    for plan, path in sorted(described, key=lambda pair: _size(pair[0]), reverse=True):
         with contextlib.suppress(DamagedFile):
             hdf5.verify_piece(path)
-            return result
+            return plan
     return None
 
 
-def pending(path: Path, result: Result) -> str:
+def pending(path: Path, result: Plan) -> str:
     """What the checkpoints beside a finished result are for: EXTENSION, REPLACEMENT or ""."""
     folder = folder_of(path)
     with contextlib.suppress(OSError):  # the run has just ended, or the folder is not ours to read
@@ -148,16 +173,14 @@ def pending(path: Path, result: Result) -> str:
             return ""
         if is_part_of(described, result):
             later = any(entry.written > path.stat().st_mtime for entry in entries)
-            return (
-                REPLACEMENT if later else ""
-            )  # else a kill came just after the result was written
-        redone = len(usable(entries, (one.span for one in result.sources))) < len(usable(entries))
+            return REPLACEMENT * later  # else a kill came just after the result was written
+        redone = len(usable(entries, result.spans)) < len(usable(entries))
         return EXTENSION if is_part_of(result, described) and not redone else REPLACEMENT
     return ""
 
 
-def _size(result: Result) -> tuple[int, int]:
-    return result.P, len(result.sources)
+def _size(plan: Plan) -> tuple[int, int]:
+    return plan.P, len(plan.stages)
 
 
 def read_run(path: Path) -> Result:
@@ -166,7 +189,7 @@ def read_run(path: Path) -> Result:
     if not os.path.exists(path) and os.path.isdir(folder):
         described, entries = survey(folder)
         if described is not None:
-            total = Tally.empty(described.experiment, described.tally.groups)
+            total = Tally.empty(described.experiment.grids, described.groups)
             for entry in usable(entries):
                 with _skipping_unreadable(entry.path):
                     # A running job may have added batches to this piece since the survey.
@@ -174,8 +197,9 @@ def read_run(path: Path) -> Result:
                     if piece.spans != entry.spans:
                         return read_run(path)
                     total.add(piece.result.tally)
-            if total.samples.any() and not os.path.exists(path):
-                return replace(described, tally=total)
+                    version = piece.result.program_version
+            if total.counts().any() and not os.path.exists(path):
+                return Result(described, total, version)
         if not os.path.exists(path):
             raise TlmpiError(
                 f"{path} is unfinished, and no lag has data in a checkpoint yet; "

@@ -1,54 +1,54 @@
 """Whether a config continues the work that an output already holds."""
 
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tlmpi.config.schema import Config, stored_config
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
-from tlmpi.observables.tally import Result
-from tlmpi.physics.model import Model
-from tlmpi.plan.experiment import Experiment, Plan
+from tlmpi.plan.experiment import Plan
 from tlmpi.plan.planner import extended
-from tlmpi.plan.source import Source
+from tlmpi.plan.stage import STREAMS_VERSION
 from tlmpi.storage import hdf5
 
 
-def differences(old: Result, new: Experiment, new_text: str, keys: Iterable[str]) -> list[str]:
-    """How two experiments differ in the model, the observables or `keys`: `key (old, not new)`."""
-    before, after = _settings(old.experiment, keys), _settings(new, keys)
-    before["observables"], after["observables"] = (
-        [name for name, _ in one.observables] for one in (old.experiment, new)
-    )
-    changed = [_change(key, before[key], after[key]) for key in before if before[key] != after[key]]
-    if old.experiment.model == new.model:
+def differences(old: Plan, new: Plan, keys: Iterable[str]) -> list[str]:
+    """How two runs differ in the model, the observables or `keys`: `key (old, not new)`."""
+    changed = _changes(_settings(old), _settings(new), (*keys, "observables"))
+    before, after = old.experiment.system, new.experiment.system
+    if before.model == after.model:
         return changed
-    return (
-        _spelled_changes(old.config_text, new_text)
-        or _model_changes(old.experiment.model, new.model)
-    ) + changed
+    spelled = _spelled_changes(old.config_text, new.config_text)
+    return (spelled or _changes(before.parameters, after.parameters)) + changed
 
 
-def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
-    """`plan` with the choices of `old`, which it must match but for a higher P or more lags."""
+def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan, set[str]]:
+    """`plan` with the choices of `old`, which it must match but for a higher P or more lags.
+
+    Also the observables that cannot be compared, and are taken to be the same.
+    """
     if len(old.seeds) > 1:
         raise TlmpiError(
             f"{holder} is a merged result, and no run may add to it; choose another -o"
         )
-    run, source = config.require_run(), old.sources[0]
-    keys = "L", "M", "tau", "resolution", "ensemble"
-    changed = differences(old, plan.experiment, plan.config_text, keys)
+    if (version := max(stage.streams_version for stage in old.stages)) > STREAMS_VERSION:
+        raise TlmpiError(
+            f"{holder} has random streams of version {version}, and this tlmpi can continue only "
+            f"those up to {STREAMS_VERSION}; upgrade tlmpi"
+        )
+    run, first = config.require_run(), old.stages[0]
+    changed = differences(old, plan, ("L", "M", "tau", "resolution", "ensemble"))
     if not set(old.experiment.lags) <= set(run.lags):
         lags = _change("lags", list(old.experiment.lags), list(run.lags))
         changed.append(f"{lags}, which may only be added to")
     for key in ("seed", "batch"):
         asked = getattr(run, key)
-        if asked is not None and getattr(source, key) not in (asked, getattr(plan.source, key)):
-            changed.append(_change(key, getattr(source, key), asked))
-    if (P := run.P or source.P) < source.P:
-        changed.append(_change("P", source.P, P) + ", which may only be raised")
+        if asked is not None and getattr(first, key) not in (asked, getattr(plan.stages[0], key)):
+            changed.append(_change(key, getattr(first, key), asked))
+    if (P := run.P or old.P) < old.P:
+        changed.append(_change("P", old.P, P) + ", which may only be raised")
     give_up = (
         f"{'delete that folder' if holder.is_dir() else 'pass --overwrite'} to give up that run"
     )
@@ -57,7 +57,8 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
             f"{holder} already holds a run with a different {'; '.join(changed)}. "
             f"Restore the config, choose another -o, or {give_up}"
         )
-    for name, finding in compared(old.experiment, plan.experiment):
+    findings = dict(compared(old.experiment, plan.experiment))
+    for name, finding in findings.items():
         if finding == CHANGED:
             fingerprint = dict(old.experiment.observables)[name]
             raise TlmpiError(
@@ -66,7 +67,7 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
                 f"choose another -o, or {give_up}. If it still measures the same, add the line "
                 f'fingerprint = "{fingerprint}" to its class, or give its instance that attribute'
             )
-    if plan.whole_batches and any(one.parts > 1 for one in old.sources):
+    if plan.whole_batches and any(one.parts > 1 for one in old.stages):
         raise TlmpiError(
             f"{holder} takes its errors from parts of batches, and an observable no longer has "
             f"parts_are_independent = True. Restore that, choose another -o, or {give_up}"
@@ -79,63 +80,72 @@ def continued(old: Result, plan: Plan, config: Config, holder: Path) -> Plan:
                     f"{holder} holds samples of observable {name} with shape {shape}, and it now "
                     f"gives {shapes[grid.lag][name]}. Restore it, choose another -o, or {give_up}"
                 )
-    return extended(plan, with_answers(old.experiment, plan.experiment), old.sources, config)
+    answered = replace(old, experiment=with_answers(old.experiment, plan.experiment))
+    return extended(plan, answered, config), set(findings)
 
 
-def is_part_of(earlier: Result, later: Result | Plan) -> bool:
+def is_part_of(earlier: Plan, later: Plan) -> bool:
     """Whether `later` is the same run, or that run with a higher P or more lags."""
 
-    def stages(run: Result | Plan, other: Result | Plan) -> list[tuple[Experiment, Source]]:
-        whole = with_answers(run.experiment, other.experiment)
-        return [(whole.measured_by(one), replace(whole.pinned(one), P=0)) for one in run.sources]
+    def shared(plan: Plan, other: Plan) -> tuple[object, ...]:
+        whole, stages = (
+            with_answers(plan.experiment, other.experiment),
+            plan.stages[: len(earlier.stages)],
+        )
+        # A grid's origins are those of its stage, rounded to the run's first P.
+        grids = [
+            replace(grid, stride=0, origins=0) for one in stages for grid in whole.grids_of(one)
+        ]
+        return replace(whole, grids=tuple(grids)), [replace(stage, P=0) for stage in stages]
 
-    return (
-        earlier.sources[0].P <= later.sources[0].P
-        and stages(earlier, later) == stages(later, earlier)[: len(earlier.sources)]
+    return earlier.stages[0].P <= later.stages[0].P and shared(earlier, later) == shared(
+        later, earlier
     )
 
 
-def require_part_of(earlier: Result, later: Result | Plan, holder: Path) -> None:
+def require_part_of(earlier: Plan, later: Plan, holder: Path) -> None:
     """Refuse checkpoints that strayed in from another run."""
     if not is_part_of(earlier, later):
         raise TlmpiError(f"{holder} holds work of a different run; move it out of the way")
 
 
-def read_existing(output: Path) -> Result | None:
-    """The result at `output`, checked but without its sums."""
+def read_existing(output: Path) -> Plan | None:
+    """The plan of the result at `output`, once its sums are checked."""
     if not output.exists():
         return None
     try:
-        hdf5.read_result(output)
+        return hdf5.read_result(output).plan
     except TlmpiError as error:
         raise TlmpiError(
             f"{output} exists and will not be replaced; choose another -o, or pass --overwrite. "
             f"({error})"
         ) from None
-    return hdf5.read_result(output, sums=False)
 
 
-def _settings(experiment: Experiment, keys: Iterable[str]) -> dict[str, Any]:
-    return {key: getattr(experiment, key) or "auto" for key in keys}
+def _settings(plan: Plan) -> dict[str, Any]:
+    """In the words of a config."""
+    one = plan.experiment
+    names = [name for name, _ in one.observables]
+    return (
+        vars(one)
+        | vars(one.system)
+        | {"resolution": one.resolution or "auto", "observables": names}
+    )
 
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:
     try:
-        before, after = stored_config(old_text).model_keys, stored_config(new_text).model_keys
+        return _changes(stored_config(old_text).model_keys, stored_config(new_text).model_keys)
     except TlmpiError:
         return []
-    return [
-        _change(key, before.get(key, "unset"), after.get(key, "unset"))
-        for key in before | after
-        if before.get(key) != after.get(key)
-    ]
 
 
-def _model_changes(old: Model, new: Model) -> list[str]:
-    pairs = {
-        field.name: (getattr(old, field.name), getattr(new, field.name)) for field in fields(Model)
-    }
-    return [_change(key, *pair) for key, pair in pairs.items() if pair[0] != pair[1]]
+def _changes(before: dict[str, Any], after: dict[str, Any], keys: Iterable[str] = ()) -> list[str]:
+    """In `keys`, or else in any."""
+    pairs = (
+        (key, before.get(key, "unset"), after.get(key, "unset")) for key in keys or before | after
+    )
+    return [_change(key, old, new) for key, old, new in pairs if old != new]
 
 
 def _change(key: str, old: Any, new: Any) -> str:

@@ -1,81 +1,86 @@
-"""The part of a file that says what was run: the config, the model and the random streams."""
+"""The part of a file that says what was run: its plan."""
 
 import json
-from dataclasses import fields, replace
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tlmpi.observables.tally import Result
-from tlmpi.physics.ensembles import CANONICAL
-from tlmpi.physics.model import ARRAY_FIELDS, Model
-from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import Grid
-from tlmpi.plan.source import Origins, Source
+from tlmpi.plan.stage import Pairing, Stage, Timing
+from tlmpi.seams import stored_system
 from tlmpi.storage.entries import Entries, text
 
 FORMAT_VERSION = 4
 
-# The format that brought each field of a Source. Its default says what older files meant.
-_SINCE = {"paired_from": 2, "paired_epoch": 2, "stage": 3, "tau": 3, "origins": 3}
+_FIELDS = ("seed", "P", "batch", "parts", "tau", "tile", "epoch", "streams_version")  # of a stage
 
 
 def entries_of(kind: str, result: Result) -> Entries:
-    experiment, model = result.experiment, result.experiment.model
-    columns: dict[str, Any] = {
-        field.name: [getattr(source, field.name) for source in result.sources]
-        for field in fields(Source)
-    }
-    columns["shifts"] = _padded(columns["shifts"], ())
-    columns["origins"] = _padded(columns["origins"], (len(Origins._fields),))
+    plan, experiment, system = result.plan, result.plan.experiment, result.plan.experiment.system
+    timings = np.full((len(plan.stages), max(len(one.timings) for one in plan.stages), 4), np.nan)
+    for rows, stage in zip(timings, plan.stages, strict=True):
+        rows[: len(stage.timings)] = stage.timings
+    pairings = np.array([stage.pairing or (math.inf, math.inf) for stage in plan.stages])
     return {
         "@format": kind,
         "@format_version": FORMAT_VERSION,
         "@program_version": result.program_version,
-        "@name": result.name.encode(errors="replace")[:4096].decode(errors="ignore"),
+        "@name": plan.name.encode(errors="replace")[:4096].decode(errors="ignore"),
         "@core_seconds": result.tally.core_seconds,
-        "config": text(result.config_text),
-        **{f"model/{name}": getattr(model, name) for name in ARRAY_FIELDS},
-        "model/particles": experiment.particles,
-        "model@m": model.m,
-        **{f"run/{name}": column for name, column in columns.items()},
+        "config": text(plan.config_text),
+        **{f"model{'/' if np.ndim(x) else '@'}{name}": x for name, x in system.parameters.items()},
+        "model/particles": system.particles,
+        **{f"run/{name}": [getattr(stage, name) for stage in plan.stages] for name in _FIELDS},
+        "run/stage": [stage.number for stage in plan.stages],
+        "run/origins": timings[..., :3],
+        "run/shifts": timings[..., 3],
+        "run/paired_from": pairings[:, 0],
+        "run/paired_epoch": pairings[:, 1],
         "run/lags": np.array(experiment.lags, float),
         "run/observables": text(json.dumps(dict(experiment.observables))),
         "run/answers": text(json.dumps([dict(grid.answers) for grid in experiment.grids])),
-        **{f"run@{name}": getattr(experiment, name) for name in ("L", "M", "tau", "ensemble")},
+        "run@L": system.L,
+        "run@M": experiment.M,
+        "run@tau": experiment.tau,
+        "run@ensemble": system.ensemble,
         "run@resolution": experiment.resolution or "auto",
     }
 
 
-def read(entries: Entries, grids: tuple[Grid, ...]) -> tuple[Experiment, tuple[Source, ...]]:
-    arrays = {name: entries[f"model/{name}"] for name in ARRAY_FIELDS}
-    model, version = Model(**arrays, m=int(entries["model@m"])), entries["@format_version"]
-    names = [field.name for field in fields(Source) if _SINCE.get(field.name, 1) <= version]
-    columns = {name: entries[f"run/{name}"].tolist() for name in names}
-    columns["shifts"] = [tuple(t for t in row if not np.isnan(t)) for row in columns["shifts"]]
-    observables, ensemble = {}, CANONICAL
-    if version >= 3:
-        columns["origins"] = [
-            tuple(Origins(lag, int(step), int(n)) for lag, step, n in row if not np.isnan(lag))
-            for row in columns["origins"]
-        ]
-        observables = json.loads(entries["run/observables"])
-    if version >= 4:
-        pairs = zip(grids, json.loads(entries["run/answers"]), strict=True)
-        grids = tuple(replace(grid, answers=tuple(answers.items())) for grid, answers in pairs)
-        ensemble = entries["run@ensemble"]
-    resolution = None if entries["run@resolution"] == "auto" else int(entries["run@resolution"])
+def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
+    parameters = {key[len("model/") :]: x for key, x in entries.items() if key.startswith("model")}
     L, M, tau = (entries[f"run@{name}"].item() for name in ("L", "M", "tau"))
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return (
-        Experiment(model, L, M, tau, resolution, grids, tuple(observables.items()), ensemble),
-        tuple(Source(**row) for row in rows),
+    pairs = zip(grids, json.loads(entries["run/answers"]), strict=True)
+    experiment = Experiment(
+        stored_system(parameters, L, entries["run@ensemble"]),
+        M,
+        tau,
+        None if entries["run@resolution"] == "auto" else int(entries["run@resolution"]),
+        tuple(replace(grid, answers=tuple(answers.items())) for grid, answers in pairs),
+        tuple(json.loads(entries["run/observables"]).items()),
     )
+    stages = tuple(_stage(entries, row) for row in range(len(entries["run/seed"])))
+    config_text = entries["config"].decode(errors="replace")
+    return Plan(experiment, stages, str(entries["@name"]), config_text)
 
 
-def _padded(rows: list[Any], entry: tuple[int, ...]) -> np.ndarray:
-    """Rows of unequal length, filled up with NaN."""
-    array = np.full((len(rows), max(1, *map(len, rows)), *entry), np.nan)
-    for padded, row in zip(array, rows, strict=True):
-        padded[: len(row)] = np.reshape(row, (-1, *entry))
-    return array
+def _stage(entries: Entries, row: int) -> Stage:
+    def own(name: str) -> Any:
+        return entries[f"run/{name}"][row].tolist()
+
+    timings = tuple(
+        Timing(lag, int(stride), int(origins), shift)
+        for (lag, stride, origins), shift in zip(own("origins"), own("shifts"), strict=True)
+        if not math.isnan(lag)
+    )
+    pairing = Pairing(own("paired_from"), own("paired_epoch"))
+    return Stage(
+        number=own("stage"),
+        timings=timings,
+        pairing=pairing if pairing.first_lag < math.inf else None,
+        **{name: own(name) for name in _FIELDS},
+    )

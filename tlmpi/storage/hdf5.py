@@ -6,19 +6,21 @@ docs/file-format.md describes them. A file of any released format must go on ope
 import json
 import os
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import chdir, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
+from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.tally import OF_S, Frozen, Memory, Result, Tally
-from tlmpi.plan.source import Span
-from tlmpi.storage import description, entries, lag_groups, packed
+from tlmpi.observables.tally import Result, Tally
+from tlmpi.plan.grids import S
+from tlmpi.plan.stage import Span
+from tlmpi.storage import description, entries, lag_groups, old_formats, packed
 from tlmpi.storage.description import FORMAT_VERSION
 
 RESULT, CHECKPOINT = "tlmpi result", "tlmpi checkpoint"
@@ -30,6 +32,19 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 class DamagedFile(TlmpiError):
     """A file that was one of ours, and is no longer whole."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """All that a batch needs to go on, besides its tally. Random streams have no state."""
+
+    stops_done: int
+    epochs_done: int
+    state: Words
+    offsets: IntArray
+    memories: dict[
+        str, tuple[dict[tuple[int, int], np.ndarray], str]
+    ]  # each recorder's, and its mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +62,13 @@ def parallel_hdf5() -> bool:
 
 
 def write_result(path: Path, result: Result) -> None:
-    lags = range(len(result.experiment.grids))
+    lags = result.tally.sums
     with _created(path) as file:
         _write_result(file, result, lags, list(map(result.tally.checksum, lags)), fill=True)
 
 
 def write_result_together(
-    path: Path, result: Result, mine: Sequence[int], checksums: Sequence[int], communicator: Any
+    path: Path, result: Result, mine: Container[float], checksums: Sequence[int], communicator: Any
 ) -> None:
     """Collective. Ranks pass the same description, and each has the sums of the lags in `mine`.
 
@@ -65,7 +80,7 @@ def write_result_together(
 
 
 def _write_result(
-    file: h5py.File, result: Result, mine: Sequence[int], checksums: Sequence[int], fill: bool
+    file: h5py.File, result: Result, mine: Container[float], checksums: Sequence[int], fill: bool
 ) -> None:
     described = description.entries_of(RESULT, result) | lag_groups.entries_of(result, checksums)
     lag_groups.write_sums(entries.write(file, described, fill), result.tally, mine)
@@ -85,21 +100,20 @@ def created_together(path: Path, communicator: Any) -> Iterator[h5py.File]:
 
 
 def write_piece(path: Path, piece: Piece) -> None:
-    """The file's first block holds its size and CRC-32, so it is checked before HDF5 reads it."""
+    """The file begins with its size and CRC-32, so it is checked before HDF5 reads it."""
     with _created(path, userblock_size=SEAL_SIZE) as file:
         described = description.entries_of(CHECKPOINT, piece.result)
         described |= packed.entries_of(piece.result)
-        described["spans"] = np.array(piece.spans, np.int64).reshape(-1, 2)
+        described["spans"] = np.array(piece.spans, np.int64).reshape(-1, 3)
         described["@progress"] = piece.progress
         packed.write_sums(entries.write(file, described), piece.result.tally)
         if frozen := piece.frozen:
             group = file.create_group("batch")
             group.attrs.update(stops_done=frozen.stops_done, epochs_done=frozen.epochs_done)
             group["state"], group["offsets"] = frozen.state, frozen.offsets
-            for name, memory in frozen.memories.items():
-                kept = group.create_group("snapshots" if name == OF_S else f"remembered/{name}")
-                if name in frozen.marks:
-                    kept.attrs["answers"] = frozen.marks[name]
+            for name, (memory, mark) in frozen.memories.items():
+                kept = group.create_group(f"remembered/{name}")
+                kept.attrs["answers"] = mark
                 for (origin, kind), array in memory.items():
                     kept[f"{origin}_{kind}"] = array
     with open(path, "r+b") as raw:
@@ -117,7 +131,7 @@ def verify_piece(path: Path) -> None:
 def read_result(path: Path, sums: bool = True) -> Result:
     """Without `sums`, only the description and the sample counts are read."""
     with _opened(path, RESULT) as file:
-        return _read(file, entries.read(file), sums)
+        return _read(file, old_formats.upgraded(entries.read(file)), sums)
 
 
 def read_piece(path: Path, sums: bool = True, state: bool = False) -> Piece:
@@ -131,21 +145,24 @@ def read_piece(path: Path, sums: bool = True, state: bool = False) -> Piece:
 
 def _read_piece(path: Path, sums: bool, state: bool) -> Piece:
     with _opened(path, CHECKPOINT) as file:
-        described, frozen = entries.read(file), None
-        if state:
-            group = file["batch"]
-            kept = {OF_S: group["snapshots"], **group.get("remembered", {})}
-            memories = {name: _memory(arrays) for name, arrays in kept.items()}
-            done = int(group.attrs["stops_done"]), int(group.attrs["epochs_done"])
-            marks = {name: one.attrs["answers"] for name, one in kept.items() if one.attrs}
-            frozen = Frozen(*done, group["state"][()], group["offsets"][()], memories, marks)
-        spans = [(first, stop) for first, stop in described["spans"].tolist()]
+        described = old_formats.upgraded(entries.read(file))
+        spans = [Span(*row) for row in described["spans"].tolist()]
+        frozen = _frozen(file["batch"]) if state else None
         return Piece(_read(file, described, sums), spans, float(described["@progress"]), frozen)
 
 
-def _memory(group: h5py.Group) -> Memory:
-    places = (name.partition("_") for name in group)
-    return {(int(origin), int(kind)): group[f"{origin}_{kind}"][()] for origin, _, kind in places}
+def _frozen(batch: h5py.Group) -> Frozen:
+    kept, memories = dict(batch.get("remembered", {})), {}
+    if old_formats.MEMORY_OF_S in batch:
+        kept[S] = batch[old_formats.MEMORY_OF_S]
+    for name, group in kept.items():
+        places = (key.split("_") for key in group)
+        memory = {
+            (int(origin), int(kind)): group[f"{origin}_{kind}"][()] for origin, kind in places
+        }
+        memories[name] = memory, group.attrs.get("answers", "")
+    done = int(batch.attrs["stops_done"]), int(batch.attrs["epochs_done"])
+    return Frozen(*done, batch["state"][()], batch["offsets"][()], memories)
 
 
 @contextmanager
@@ -158,23 +175,18 @@ def _created(path: Path, **options: Any) -> Iterator[h5py.File]:
 def _read(file: h5py.File, described: entries.Entries, with_sums: bool) -> Result:
     layout = packed if "packed/sums" in described else lag_groups
     grids, samples, checksums = layout.read_grids(described)
-    experiment, sources = description.read(described, grids)
-    tally = Tally([], samples, lags=experiment.lags)
-    if with_sums:
-        tally = replace(Tally.empty(experiment, samples.shape[1]), samples=samples)
-        layout.read_sums(file, tally)
-        for lag, expected in enumerate(checksums):
-            if tally.checksum(lag) != expected:
-                raise ValueError(f"the checksum of lag {grids[lag].lag:g} does not match")
-    tally.core_seconds = float(described["@core_seconds"])
-    return Result(
-        experiment,
-        sources,
-        tally,
-        name=str(described["@name"]),
-        config_text=described["config"].decode(errors="replace"),
-        program_version=str(described["@program_version"]),
+    plan = description.read(described, grids)
+    tally = Tally(
+        Tally.empty(grids, samples.shape[1]).sums if with_sums else {},
+        dict(zip(plan.experiment.lags, samples, strict=True)),
+        float(described["@core_seconds"]),
     )
+    if with_sums:
+        layout.read_sums(file, tally)
+        for lag, expected in zip(tally.sums, checksums, strict=True):
+            if tally.checksum(lag) != expected:
+                raise ValueError(f"the checksum of lag {lag:g} does not match")
+    return Result(plan, tally, str(described["@program_version"]))
 
 
 @contextmanager
@@ -222,8 +234,8 @@ def _seal(raw: BinaryIO) -> bytes:
     """Of an open file, since a running job may give its name to another at any time."""
     value, size = 0, os.fstat(raw.fileno()).st_size
     raw.seek(SEAL_SIZE)
-    while block := raw.read(2**20):
-        value = zlib.crc32(block, value)
+    while chunk := raw.read(2**20):
+        value = zlib.crc32(chunk, value)
     return (
         json.dumps({"format": CHECKPOINT, "size": size, "crc32": value}).encode().ljust(SEAL_SIZE)
     )

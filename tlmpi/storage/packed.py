@@ -12,22 +12,22 @@ from tlmpi.plan.grids import Grid
 from tlmpi.storage.entries import Entries, Sums, text
 from tlmpi.storage.lag_groups import GRID_FIELDS
 
-BLOCK = 2**18  # numbers: small rows are gathered up to this many for one read or write
+CHUNK = 2**18  # numbers: small rows are gathered up to this many for one read or write
 
 
 def entries_of(result: Result) -> Entries:
-    grids, tally = result.experiment.grids, result.tally
+    grids, tally = result.plan.experiment.grids, result.tally
     return {
         **{f"packed/{name}": [getattr(grid, name) for grid in grids] for name in GRID_FIELDS},
         "packed/shapes": text(json.dumps([dict(grid.shapes) for grid in grids])),
-        "packed/samples": tally.samples,
-        "packed/crc32": list(map(tally.checksum, range(len(grids)))),
-        "packed/sums": Sums((max(place.stop for place, _ in _blocks(tally)),)),
+        "packed/samples": tally.counts(),
+        "packed/crc32": list(map(tally.checksum, tally.sums)),
+        "packed/sums": Sums((max(place.stop for place, _ in _chunks(tally)),)),
     }
 
 
 def write_sums(datasets: Mapping[str, h5py.Dataset], tally: Tally) -> None:
-    for place, rows in _blocks(tally):
+    for place, rows in _chunks(tally):
         if rows:
             datasets["packed/sums"][place] = np.concatenate(rows)
 
@@ -45,20 +45,20 @@ def read_grids(entries: Entries) -> tuple[tuple[Grid, ...], IntArray, list[int]]
 
 def read_sums(file: h5py.File, tally: Tally) -> None:
     sums = file["packed/sums"]
-    for place, rows in _blocks(tally):
-        block, start = sums[place], 0
+    for place, rows in _chunks(tally):
+        chunk, start = sums[place], 0
         for row in rows:
-            row[:], start = block[start : start + row.size], start + row.size
+            row[:], start = chunk[start : start + row.size], start + row.size
 
 
-def _blocks(tally: Tally) -> Iterator[tuple[slice, list[IntArray]]]:
+def _chunks(tally: Tally) -> Iterator[tuple[slice, list[IntArray]]]:
     """(where they lie in the file, some rows that follow each other)."""
     start = stop = 0
     rows: list[IntArray] = []
-    for row in (row for lag in range(len(tally.samples)) for row in tally.rows(lag)):
+    for row in (row for lag in tally.sums for row in tally.rows(lag)):
         rows.append(row)
         stop += row.size
-        if stop - start >= BLOCK:
+        if stop - start >= CHUNK:
             yield slice(start, stop), rows
             start, rows = stop, []
     yield slice(start, stop), rows

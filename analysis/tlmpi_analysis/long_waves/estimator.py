@@ -33,16 +33,13 @@ class LongWaves:
 
     experiment: Experiment
     sizes: PeakSizes
+    mass: float
     lag: float
     layout: Layout
     window_sums: IntArray  # those of S: [group, lane, lane, bin]
     sums: IntArray  # [group, lane, lane, layout.size]
     weights: IntArray  # [group]: its samples
     numbers: Array  # the rows of `number_moments`
-
-    @property
-    def mass(self) -> float:
-        return self.experiment.mass
 
     @property
     def spacing(self) -> float:
@@ -185,7 +182,7 @@ class LongWaves:
         """
         layout, R = self.layout, self.sizes.fluid.R
         L, ring, width, surplus = layout.L, layout.ring, layout.width, layout.surplus
-        particles, centres = self.experiment.particles, self.experiment.centres(width)
+        particles, centres = self.experiment.system.particles, self.experiment.centres(width)
         excess = (width * np.array(particles) - centres * L) / L
         # A bin's mean, and what the last has more, are these times (1, the extra particles).
         usual = np.column_stack([R @ excess, R * width / L])

@@ -5,43 +5,40 @@ spelled out here, and follows no class. Fields that the classes gain stay out of
 """
 
 import hashlib
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from tlmpi.observables.tally import Result
 from tlmpi.physics.ensembles import GRAND
-from tlmpi.plan.source import Source
+from tlmpi.plan.experiment import Plan
+from tlmpi.plan.stage import Stage
 
 
-def identity(result: Result) -> str:
+def identity(plan: Plan) -> str:
     """Equal for the same experiment on the same configurations, finished or not."""
-    experiment = result.experiment
-    model = _record(
-        "Model", experiment.model, "densities right left right_coupling left_coupling m"
+    experiment, system = plan.experiment, plan.experiment.system
+    model = _fields(system.parameters, "densities right left right_coupling left_coupling m")
+    grids = (
+        f"Grid({_fields(vars(g), 'lag width first bins stride origins')})" for g in experiment.grids
     )
-    grids = (_record("Grid", g, "lag width first bins stride origins") for g in experiment.grids)
-    sizes = _fields(experiment, "L M tau resolution" + " ensemble" * (experiment.ensemble == GRAND))
-    described = f"Experiment(model={model}, {sizes}, grids={_list(grids)})"
-    text = _list([described, _list(map(_source, result.sources))])
+    names = "L M tau resolution" + " ensemble" * (system.ensemble == GRAND)
+    sizes = _fields(vars(experiment) | vars(system), names)
+    described = f"Experiment(model=Model({model}), {sizes}, grids={_list(grids)})"
+    text = _list([described, _list(map(_stage, plan.stages))])
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _source(source: Source) -> str:
-    names = "seed P batch parts tile epoch shifts streams_version"
-    if min(source.paired_from, source.paired_epoch) < math.inf:
-        names += " paired_from paired_epoch"
-    return _record("Source", source, names)
+def _stage(stage: Stage) -> str:
+    values = vars(stage) | {"shifts": [timing.shift for timing in stage.timings]}
+    fields = _fields(values, "seed P batch parts tile epoch shifts streams_version")
+    if pairing := stage.pairing:
+        fields += f", paired_from={pairing.first_lag}, paired_epoch={pairing.epoch}"
+    return f"Source({fields})"
 
 
-def _record(title: str, owner: object, names: str) -> str:
-    return f"{title}({_fields(owner, names)})"
-
-
-def _fields(owner: object, names: str) -> str:
-    return ", ".join(f"{name}={_value(getattr(owner, name))}" for name in names.split())
+def _fields(values: dict[str, Any], names: str) -> str:
+    return ", ".join(f"{name}={_value(values[name])}" for name in names.split())
 
 
 def _value(value: Any) -> str:

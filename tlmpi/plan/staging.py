@@ -11,16 +11,18 @@ more widely than the run in one stage would, unless its configurations stay inde
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
+from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan.effort import run_effort
+from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
-from tlmpi.plan.source import Origins, Source
+from tlmpi.plan.stage import Stage
 
-Stages = tuple[Source, ...]
+Stages = tuple[Stage, ...]
 
 WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_BATCH)
 GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some tenths of a second
@@ -39,15 +41,15 @@ def choose_stages(
     whole_batches: bool,
     longest: Grid | None = None,
 ) -> Stages:
-    """The sources that measure an experiment. `longest` is of the run, if this only adds to one."""
-    rules = Sharing(experiment.model, experiment.L, whole_batches, experiment.ensemble)
-    best: Stages = (rules.source(P, experiment.grids, seed, batch),)
-    if batch is not None or run_effort(experiment, best) < LEAST_SAVING:
+    """The stages that measure an experiment. `longest` is of the run, if this only adds to one."""
+    rules = Sharing(experiment.system, whole_batches)
+    best: Stages = (rules.stage(P, experiment.tau, experiment.grids, seed, batch),)
+    equilibrium, effort = experiment.system.equilibrium, partial(run_effort, experiment)
+    if batch is not None or not equilibrium or effort(best) < LEAST_SAVING:
         return best
-    options = _Options(experiment, rules, best[0], longest or experiment.grids[-1])
-
-    def effort(stages: Stages, block: int = WIDEST_BATCH) -> float:
-        return run_effort(experiment, stages, block)
+    options = _Options(
+        experiment, equilibrium.sizes, rules, best[0], longest or experiment.grids[-1]
+    )
 
     def better(candidates: Iterator[Stages]) -> Stages:
         other = min(candidates, key=effort, default=best)
@@ -63,35 +65,34 @@ def choose_stages(
         allowed, thinned = SPLIT_COST * effort(best, FULL_BATCH), len(best) > 1
         wide = (one for most in WIDTHS[1:] for one in options.all(most, thinned))
         best = better(one for one in wide if effort(one, FULL_BATCH) <= allowed)
-    return tuple(replace(source, stage=stage) for stage, source in enumerate(best))
+    return tuple(replace(stage, number=number) for number, stage in enumerate(best))
 
 
-def with_origins(experiment: Experiment, sources: Stages, P: int) -> Experiment:
+def with_origins(experiment: Experiment, stages: Stages, P: int) -> Experiment:
     """Each grid with the origins that its lag gets for each of P configurations, rounded up."""
     grids = (
-        replace(grid, origins=-(-grid.origins * source.P // P))
-        for source in sources
-        for grid in experiment.measured_by(source).grids
+        replace(experiment.grid_at[lag], stride=stride, origins=-(-origins * stage.P // P))
+        for stage in stages
+        for lag, stride, origins, _ in stage.timings
     )
     return replace(experiment, grids=tuple(sorted(grids, key=lambda grid: grid.lag)))
 
 
 class _Options:
     def __init__(
-        self, experiment: Experiment, rules: Sharing, plain: Source, longest: Grid
+        self, experiment: Experiment, peaks: PeakSizes, rules: Sharing, plain: Stage, longest: Grid
     ) -> None:
-        """`plain` is the source that would measure all lags."""
-        self.experiment, self.rules, self.longest = experiment, rules, longest
-        P, seed = self.P, self.seed = plain.P, plain.seed
+        """`plain` is the stage that would measure all lags."""
+        self.experiment, self.peaks, self.longest = experiment, peaks, longest
+        self.stage = partial(rules.stage, tau=plain.tau, seed=plain.seed, batch=None)
+        P = self.P = plain.P
         self.shared = plain.batch if plain.parts == 1 else 0
         self.grids = grids = experiment.grids
-        self._longest_alone = rules.source(P, [longest], seed, None)
+        self._longest_alone = self.stage(P, grids=[longest])
         self.holds_longest = grids[-1].lag >= longest.lag
         self.cuts = [0]  # where a stage may begin: every so often, and where wider batches can
         for place in range(1, len(grids)):
-            below, here = (
-                rules.widest(grid.lag, rules.single) for grid in grids[place - 1 : place + 1]
-            )
+            below, here = (rules.widest(grid.lag, False) for grid in grids[place - 1 : place + 1])
             wider = any(below < min(P, width) <= here for width in WIDTHS)
             if wider or grids[place].lag >= LAG_RATIO * grids[self.cuts[-1]].lag:
                 self.cuts.append(place)
@@ -105,10 +106,9 @@ class _Options:
         if not self.holds_longest:
             yield self.below(len(self.grids), thinned)
         for cut in self.cuts:
-            grids = self.grids[cut:]
-            source = self.rules.source(self.P, grids, self.seed, None, most, self.shared)
-            grids = tuple(map(self._thinned, grids)) if thinned else grids
-            yield self._listing(source, grids), *self.below(cut, thinned)
+            grids = tuple(map(self._thinned, self.grids[cut:])) if thinned else self.grids[cut:]
+            first = self.stage(self.P, grids=grids, most=most, shared=self.shared)
+            yield first, *self.below(cut, thinned)
 
     def _below(self, stop: int, thinned: bool) -> Stages:
         """The cheapest stages of fresh configurations for the first `stop` lags."""
@@ -119,14 +119,13 @@ class _Options:
         )
         return min(options, key=lambda stages: run_effort(self.experiment, stages), default=())
 
-    def _fresh(self, grids: tuple[Grid, ...], thinned: bool) -> Source:
+    def _fresh(self, grids: tuple[Grid, ...], thinned: bool) -> Stage:
         origins = max(self._needed(grid) if thinned else grid.origins for grid in grids)
         P = self.P * math.ceil(origins)
         if origins < 1:
             P = min(P, max(FEWEST_SAMPLES, FEWEST_GROUPS * math.ceil(origins * P / FEWEST_GROUPS)))
         grids = tuple(replace(grid, stride=1, origins=1) for grid in grids)
-        source = self.rules.source(P, grids, self.seed, None, shared=self.shared)
-        return self._listing(source, grids)
+        return self.stage(P, grids=grids, shared=self.shared)
 
     def _thinned(self, grid: Grid) -> Grid:
         if (needed := math.ceil(self._needed(grid))) == grid.origins:
@@ -140,20 +139,14 @@ class _Options:
         A peak's relative noise goes as sqrt(width / samples), and origins that are much closer
         than their lag count as one.
         """
-        experiment, longest, peaks = self.experiment, self.longest, self.rules.sizes
-        alone, best = self.rules.source(self.P, [grid], self.seed, None), self._longest_alone
-        hurried = alone.shifts[0] < min(CLOSE_SHIFTS * self.rules.single.tick, best.shifts[0] / 2)
+        experiment, longest, peaks = self.experiment, self.longest, self.peaks
+        alone, best = self.stage(self.P, grids=[grid]), self._longest_alone
+        tick = experiment.system.dynamics.single.tick
+        hurried = alone.timings[0].shift < min(CLOSE_SHIFTS * tick, best.timings[0].shift / 2)
         if experiment.resolution or grid == longest or not (hurried or alone.batch < best.batch):
             return grid.origins
         span = (longest.origins - 1) * longest.stride * experiment.tau
         independent = min(longest.origins, 1 + ORIGINS_IN_A_LAG * span / longest.lag)
         narrower = (1 + peaks.narrowest(grid.lag)) / (1 + peaks.narrowest(longest.lag))
-        worth = self.rules.single.worth(grid.lag, self.shared or 1)
-        needed = float(f"{independent * narrower / worth:.2g}")  # the same on any machine
-        return min(grid.origins, needed)
-
-    def _listing(self, source: Source, grids: tuple[Grid, ...]) -> Source:
-        if grids == self.grids:
-            return source
-        origins = tuple(Origins(grid.lag, grid.stride, grid.origins) for grid in grids)
-        return replace(source, tau=self.experiment.tau, origins=origins)
+        needed = independent * narrower / worth(grid.lag, self.shared or 1, tick)
+        return min(grid.origins, float(f"{needed:.2g}"))  # the same on any machine

@@ -1,0 +1,61 @@
+"""A model on a ring: all that a run needs to know of it. Each kind of model has a subclass."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from tlmpi.physics.dynamics import Dynamics
+from tlmpi.physics.ensembles import CANONICAL
+from tlmpi.physics.equilibrium import Equilibrium
+from tlmpi.physics.starts import Start
+
+
+@dataclass(frozen=True)
+class System(ABC):
+    """Its parts are made when they are first asked for, so opening a result needs none of them."""
+
+    model: object  # as the user gave it. Only the subclass looks inside.
+    L: int
+    ensemble: str = CANONICAL
+
+    @property
+    @abstractmethod
+    def dynamics(self) -> Dynamics: ...
+
+    @property
+    @abstractmethod
+    def equilibrium(self) -> Equilibrium | None:
+        """None where there is no theory."""
+
+    @property
+    @abstractmethod
+    def start(self) -> Start: ...
+
+    @property
+    @abstractmethod
+    def realised(self) -> Any:
+        """The model at the mean densities that the ring has, for users."""
+
+    @property
+    @abstractmethod
+    def particles(self) -> tuple[int, ...]:
+        """Each species' fixed particle number, or the whole number nearest to its mean."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The numbers and arrays from which `seams.stored_system` makes the model again."""
+
+    @property
+    @abstractmethod
+    def words(self) -> str:
+        """The model, in a few."""
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the ring cannot give what the model asks for."""
+        return []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Ranks are sent none of its parts, which may be large."""
+        return type(self), (self.model, self.L, self.ensemble)
