@@ -72,7 +72,7 @@ def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int6
     cdef const Loops* loops = loops_for(instruction_set)
     cdef int lanes = rows.shape[1], words = rows.shape[0] // 64, lane, bit, word, k, run
     cdef int64_t start = first
-    cdef uint64_t blocks[RUN][64 * 8]
+    cdef uint64_t squares[RUN][64 * 8]
     cdef uint64_t* cells
     cdef uint64_t* row
     if state.shape[0] < 64 * stop * lanes * words or stop > rows.shape[2] or words > 8:
@@ -85,21 +85,21 @@ def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int6
                     cells = &state[(64 * (start + k) * lanes + lane) * words]
                     for bit in range(64):
                         for word in range(words):
-                            blocks[k][bit * words + word] = cells[bit * lanes * words + word]
-                    loops.transpose(blocks[k], words)
+                            squares[k][bit * words + word] = cells[bit * lanes * words + word]
+                    loops.transpose(squares[k], words)
                 for word in range(words):
                     for bit in range(64):
                         row = &rows[64 * word + bit, lane, start]
                         for k in range(run):
                             if to_rows:
-                                row[k] = blocks[k][bit * words + word]
+                                row[k] = squares[k][bit * words + word]
                             else:
-                                blocks[k][bit * words + word] = row[k]
+                                squares[k][bit * words + word] = row[k]
                 for k in range(0 if to_rows else run):
-                    loops.transpose(blocks[k], words)
+                    loops.transpose(squares[k], words)
                     cells = &state[(64 * (start + k) * lanes + lane) * words]
                     for bit in range(64):
-                        memcpy(&cells[bit * lanes * words], &blocks[k][bit * words], 8 * words)
+                        memcpy(&cells[bit * lanes * words], &squares[k][bit * words], 8 * words)
             start += run
 
 
@@ -123,10 +123,9 @@ def add_cross_spectra(double complex[:, :, ::1] total, const double complex[:, :
                       const double complex[:, :, ::1] earlier, str instruction_set):
     """total[a, b] += sum over configurations c of later[c, a] * conj(earlier[c, b])."""
     cdef const Loops* loops = loops_for(instruction_set)
-    cdef int64_t c, a, b, block, start, size = total.shape[2]
+    cdef int64_t c, a, b, start, size = total.shape[2]
     with nogil:
-        for block in range((size + 255) // 256):  # blocks that stay in cache
-            start = 256 * block
+        for start in range(0, size, 256):  # bands of frequencies that stay in cache
             for c in range(later.shape[0]):
                 for a in range(total.shape[0]):
                     for b in range(total.shape[1]):

@@ -132,7 +132,7 @@ cdef class Ring(Mover):
         return 0
 
     cdef void choose_shift(self, int slab) noexcept nogil:
-        """Slabs also rotate against each other, which is free, and parts all of their pairs."""
+        """Slabs also rotate against each other, which is free, and parts their configurations."""
         cdef Stream stream = open_stream(self.key, SHIFT, self.epoch, self.first_slab + slab, 0)
         cdef Shift* shift = &self.shifts[slab]
         cdef int64_t* offset = self.offset + 64 * self.words * slab
@@ -304,7 +304,7 @@ cdef class Ring(Mover):
                         add_stop(on_left, done + i, left_count - 1)
                     elif shared:
                         add_stop(on_right, done + i, right_count - 1)
-                    # A deferred event blocks its cells: later events on them must wait too.
+                    # A deferred event claims its cells: later events on them must wait too.
                     left = max(left, high) if is_left else left
                     right = min(right, low) if is_right else right
                     met |= is_left & is_right

@@ -69,13 +69,13 @@ typedef struct {
     void (*apply)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
     void (*blend)(uint64_t *out, const uint64_t *stay, const uint64_t *moved, const uint64_t *mask,
                   int64_t cells, int words);
-    void (*transpose)(uint64_t *block, int words);
+    void (*transpose)(uint64_t *squares, int words);
     void (*count)(const uint64_t *row, int64_t length, int64_t start, int64_t width, int64_t bins,
                   int64_t *before, int32_t *counts);
     void (*cross)(double *sum, const double *later, const double *earlier, int64_t frequencies);
     void (*uniforms)(Generators *, float *factors);
     int (*slide)(Window *);
-    int (*deal)(Generators *, const Table *, const int32_t *blocks, Chunk *, Event *);
+    int (*deal)(Generators *, const Table *, const int32_t *pairs, Chunk *, Event *);
     void (*apply_pairs)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
     void (*gather)(Eight *, int64_t size, const int32_t **segments, const double *weights, int64_t bins);
     void (*transform)(Eight *, int64_t size, const double *turns);

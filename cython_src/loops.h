@@ -125,13 +125,13 @@ TARGET static void NAMED(blend)(uint64_t *out, const uint64_t *stay, const uint6
     for (; i < count; i++) out[i] = stay[i] ^ ((stay[i] ^ moved[i]) & chosen[i & 7]);
 }
 
-/* block is [64, words]. Transpose each of its columns as a 64 x 64 matrix of bits. */
-TARGET static void NAMED(transpose)(uint64_t *block, int words) {
+/* `squares` is [64, words], and each of its columns a square of 64 x 64 bits. Transpose them all. */
+TARGET static void NAMED(transpose)(uint64_t *squares, int words) {
 #define TRANSPOSE(V, n) { \
     uint64_t mask = 0xFFFFFFFF; \
     for (int half = 32; half; half >>= 1, mask ^= mask << half) \
         for (int row = 0; row < 64; row = (row + half + 1) & ~half) for (int k = 0; k < n; k++) { \
-            V *top = (V *)block + row * n + k, *bottom = top + half * n; \
+            V *top = (V *)squares + row * n + k, *bottom = top + half * n; \
             V swap = ((*top >> half) ^ *bottom) & mask; \
             *top ^= swap << half; \
             *bottom ^= swap; \
@@ -183,7 +183,7 @@ TARGET static void NAMED(count)(const uint64_t *row, int64_t length, int64_t sta
     }
 }
 
-/* sum += later * conj(earlier), on complex numbers stored as pairs. */
+/* sum += later * conj(earlier), on complex numbers stored as real and imaginary parts. */
 TARGET static void NAMED(cross)(double *restrict sum, const double *later, const double *earlier,
                                 int64_t frequencies) {
     for (int64_t i = 0; i < 2 * frequencies; i += 2) {

@@ -17,7 +17,7 @@ cdef class Moves:
     covers in full. The values left over call for a second draw among the remainders, which
     resolves the rates to double precision.
 
-    A `paired` move goes one way, on both bonds of a block. There must be few, and m must be 1.
+    A `paired` move goes one way, on both bonds of a pair. There must be few, and m must be 1.
     """
 
     cdef Table table

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 cdef extern from "instruction_sets.h" nogil:
     enum:
-        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_BLOCKS, PADDING, SEGMENTS
+        CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_PAIRS, PADDING, SEGMENTS
         RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
 
     ctypedef struct Stream:
@@ -33,7 +33,7 @@ cdef extern from "instruction_sets.h" nogil:
     ctypedef struct Window:
         float factors[QUEUE]
         int32_t queue[QUEUE]
-        float clocks[2][MOST_BLOCKS // 2 + 2 * PADDING]
+        float clocks[2][MOST_PAIRS // 2 + 2 * PADDING]
         float end
         int count, place, applied, dealt
         uint64_t* base

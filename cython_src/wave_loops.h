@@ -9,14 +9,14 @@ TARGET static void NAMED(uniforms)(Generators *generators, float *factors) {
     EACH_RANDOM_VECTOR(generators, QUEUE * sizeof(float), AS_FACTORS);
 }
 
-/* Draw a move for each of CHUNK blocks. Return whether any is a rare one. */
-TARGET static int NAMED(deal)(Generators *generators, const Table *table, const int32_t *blocks,
+/* Draw a move for each of CHUNK pairs. Return whether any is a rare one. */
+TARGET static int NAMED(deal)(Generators *generators, const Table *table, const int32_t *pairs,
                               Chunk *chunk, Event *events) {
 #define AS_ENTRIES(place, bits) ((FOR_8_WORDS *)chunk->entry)[place] = bits
     EACH_RANDOM_VECTOR(generators, sizeof chunk->entry, AS_ENTRIES);
     NAMED(choose_few)(table, chunk);
     uint16_t last = 0;
-    for (int i = 0; i < CHUNK; i++) chunk->bond[i] = (uint16_t)blocks[i];
+    for (int i = 0; i < CHUNK; i++) chunk->bond[i] = (uint16_t)pairs[i];
     for (int i = 0; i < CHUNK; i++) last = chunk->entry[i] > last ? chunk->entry[i] : last;
     NAMED(place_few)(table, chunk, events);
     return last >= table->entries;
@@ -62,7 +62,7 @@ TARGET static int NAMED(slide)(Window *window) {
     typedef int32_t __attribute__((may_alias)) Bits;
     Bits *evens = (Bits *)window->clocks[0] + PADDING + window->place;
     Bits *odds = (Bits *)window->clocks[1] + PADDING + window->place - 1;
-    CLOCKS even[PARTS], odd[PARTS], blocks, end = (CLOCKS){0} + bits_of(window->end);
+    CLOCKS even[PARTS], odd[PARTS], pairs, end = (CLOCKS){0} + bits_of(window->end);
     uint64_t *base = window->base;
     const Event *events = window->events + window->applied, *dealt = window->events + window->dealt;
     long count = window->count, before = -1;
@@ -70,16 +70,16 @@ TARGET static int NAMED(slide)(Window *window) {
         even[k] = ((CLOCKS *)evens)[k], odd[k] = ((CLOCKS *)odds)[k];
         IN_REGISTER(even[k]); IN_REGISTER(odd[k]); /* or GCC keeps the arrays up to date in memory */
     }
-    for (int lane = 0; lane < LANES; lane++) blocks[lane] = 2 * (window->place + (LANES == 16) * lane);
+    for (int lane = 0; lane < LANES; lane++) pairs[lane] = 2 * (window->place + (LANES == 16) * lane);
 #define HALF_STEP(own, other, stored, is_odd) \
     stored[0] = other[0][0]; \
     _Pragma("GCC unroll 4") for (int k = 0; k < PARTS; k++) { \
         CLOCKS left = other[k], next = (CLOCKS){0} + stored[WINDOW]; \
         if (k + 1 < PARTS) next = other[(k + 1) % PARTS]; \
         other[k] = NAMED(shifted)(left, next); \
-        count = NAMED(queue_due)(window, count, own + k, left, other[k], end, blocks + 2 * LANES * k, is_odd); \
+        count = NAMED(queue_due)(window, count, own + k, left, other[k], end, pairs + 2 * LANES * k, is_odd); \
     } \
-    blocks += 1; \
+    pairs += 1; \
     if (events + MOVES <= dealt) { \
         Event next[2] = {events[0], events[1]}; \
         _Pragma("GCC unroll 8") for (int i = 0; i < MOVES; i++) \
@@ -92,7 +92,7 @@ TARGET static int NAMED(slide)(Window *window) {
         HALF_STEP(odd, even, evens, 1)
     }
     _Pragma("GCC unroll 4") for (int k = 0; k < PARTS; k++) ((CLOCKS *)evens)[k] = even[k], ((CLOCKS *)odds)[k] = odd[k];
-    window->count = count, window->place = blocks[0] / 2, window->applied = events - window->events;
+    window->count = count, window->place = pairs[0] / 2, window->applied = events - window->events;
     return count > before;
 }
 #endif

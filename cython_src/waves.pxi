@@ -1,13 +1,13 @@
 # Part of _dynamics.pyx: epochs of paired hops. See docs/kernel.md.
 #
-# A block is two bonds, and has a clock of its own for its next event. Its events commute with those
-# of all blocks but its two neighbours, so it may go ahead whenever its clock comes before theirs.
+# A pair is two bonds, and has a clock of its own for its next event. Its events commute with those
+# of all pairs but its two neighbours, so it may go ahead whenever its clock comes before theirs.
 # A clock holds START exp(-rate t), so that an exponential wait is a uniform factor.
 
 cdef double START = 2.0 ** 126
 cdef enum:
-    FEWEST_BLOCKS = 6  # in a tile: any two neighbours then lie inside a tile or inside a seam
-    MOST_EVENTS = 128  # of a block in an epoch, on average: what a clock's exponent can span
+    FEWEST_PAIRS = 6  # in a tile: any two neighbours then lie inside a tile or inside a seam
+    MOST_EVENTS = 128  # of a pair in an epoch, on average: what a clock's exponent can span
 
 MOST_WAVE_EVENTS = MOST_EVENTS
 
@@ -16,7 +16,7 @@ MOST_WAVE_EVENTS = MOST_EVENTS
 cdef class Waves(Mover):
     """Moves a ring's batch by paired hops.
 
-    First each tile goes as far as it can while its two end blocks stand still. Then each seam does,
+    First each tile goes as far as it can while its two end pairs stand still. Then each seam does,
     which reaches from the middle of one tile to that of the next.
     """
 
@@ -26,15 +26,15 @@ cdef class Waves(Mover):
     cdef float[::1] clocks
     cdef uint8_t[::1] pending  # for each seam: it has events left
     cdef uint64_t[::1] copy  # of the cells of the seam that closes the ring
-    cdef int64_t blocks
+    cdef int64_t pairs
     cdef float end
 
     def __init__(self, Ring ring, Moves moves):
-        self.ring, self.moves, self.blocks = ring, moves, ring.L // 2
-        self.tiles = (self.blocks - 1) // min(ring.tile // 2, MOST_BLOCKS) + 1
-        if ring.L % 2 or self.blocks // self.tiles < FEWEST_BLOCKS or not moves.paired:
+        self.ring, self.moves, self.pairs = ring, moves, ring.L // 2
+        self.tiles = (self.pairs - 1) // min(ring.tile // 2, MOST_PAIRS) + 1
+        if ring.L % 2 or self.pairs // self.tiles < FEWEST_PAIRS or not moves.paired:
             raise ValueError("paired hops do not fit this ring, its tiles or these moves")
-        self.clocks = np.zeros(self.blocks, np.float32)
+        self.clocks = np.zeros(self.pairs, np.float32)
         self.pending = np.zeros(self.tiles, np.uint8)
         self.copy = np.zeros(ring.tile * ring.site_words + 8, np.uint64)
 
@@ -76,22 +76,22 @@ cdef class Waves(Mover):
         return False
 
     cdef inline int64_t edge(self, int64_t tile) noexcept nogil:
-        """A tile's first block. Tiles are of equal size, to within a block."""
-        return tile * self.blocks // self.tiles
+        """A tile's first pair. Tiles are of equal size, to within a pair."""
+        return tile * self.pairs // self.tiles
 
-    cdef inline float* clock(self, int64_t block) noexcept nogil:
-        return &self.clocks[block - self.blocks * (block >= self.blocks)]
+    cdef inline float* clock(self, int64_t pair) noexcept nogil:
+        return &self.clocks[pair - self.pairs * (pair >= self.pairs)]
 
     cdef int run_tile(self, int64_t tile, int64_t turn, Log* log) except -1 nogil:
-        cdef int64_t first = self.edge(tile), stop = self.edge(tile + 1), block
+        cdef int64_t first = self.edge(tile), stop = self.edge(tile + 1), pair
         cdef Generators generators
         cdef float factors[QUEUE]
         cdef int slab
         self.ring.seed(&generators, WAVE_STARTS, tile)
-        for block in range(stop - first if turn == 0 else 0):
-            if block % QUEUE == 0:
+        for pair in range(stop - first if turn == 0 else 0):
+            if pair % QUEUE == 0:
                 self.ring.loops.uniforms(&generators, factors)
-            self.clocks[first + block] = <float> START * factors[block % QUEUE]
+            self.clocks[first + pair] = <float> START * factors[pair % QUEUE]
         if self.ring.tracing and turn == 0:
             with gil:
                 self.ring.trace.append(("clocks", first, np.array(self.clocks[first:stop])))
@@ -102,17 +102,17 @@ cdef class Waves(Mover):
         return 0
 
     cdef int run_seam(self, int64_t tile, int64_t turn, Log* log) except -1 nogil:
-        """Run the seam on the right of a tile. Its blocks count on past the end of the ring."""
-        cdef int64_t first = (self.edge(tile) + self.edge(tile + 1)) // 2, block
+        """Run the seam on the right of a tile. Its pairs count on past the end of the ring."""
+        cdef int64_t first = (self.edge(tile) + self.edge(tile + 1)) // 2, pair
         cdef int64_t stop = (self.edge(tile + 1) + self.edge(tile + 2)) // 2
         while first + 2 < stop and max(self.clock(first)[0], self.clock(first + 1)[0]) < self.end:
             first += 1
         while first + 2 < stop and max(self.clock(stop - 1)[0], self.clock(stop - 2)[0]) < self.end:
             stop -= 1
-        if first >= self.blocks:
-            first, stop = first - self.blocks, stop - self.blocks
-        cdef int64_t block_words = 2 * self.ring.site_words, job = (2 * turn + 1) * self.tiles + tile
-        cdef int64_t head = (self.blocks - first) * block_words, tail = (stop - self.blocks) * block_words
+        if first >= self.pairs:
+            first, stop = first - self.pairs, stop - self.pairs
+        cdef int64_t pair_words = 2 * self.ring.site_words, job = (2 * turn + 1) * self.tiles + tile
+        cdef int64_t head = (self.pairs - first) * pair_words, tail = (stop - self.pairs) * pair_words
         cdef uint64_t* cells
         cdef uint64_t* copy = &self.copy[0] + (-<size_t> &self.copy[0] & 63) // 8
         cdef int slab
@@ -127,14 +127,14 @@ cdef class Waves(Mover):
             memcpy(cells, copy, 8 * head)
             memcpy(self.ring.cells(slab, 0), copy + head, 8 * tail)
         self.pending[tile] = False
-        for block in range(first, stop):
-            self.pending[tile] |= self.clock(block)[0] > self.end
+        for pair in range(first, stop):
+            self.pending[tile] |= self.clock(pair)[0] > self.end
         self.ring.lap(ORDERING)
         return 0
 
     cdef int move(self, int slab, int64_t first, int64_t stop, uint64_t* cells, int64_t job,
                   Log* log) except -1 nogil:
-        """The first slab settles these blocks, and the others follow its log."""
+        """The first slab settles these pairs, and the others follow its log."""
         if slab == 0:
             log.count = 0
             return self.settle(first, stop, cells, job, log)
@@ -147,32 +147,32 @@ cdef class Waves(Mover):
 
     cdef int settle(self, int64_t first, int64_t stop, uint64_t* cells, int64_t job,
                     Log* log) except -1 nogil:
-        """Run blocks first + 1 .. stop - 2 until none is due. `cells` starts at block `first`."""
+        """Run pairs first + 1 .. stop - 2 until none is due. `cells` starts at pair `first`."""
         cdef Window window
         cdef Generators generators
         cdef Stream rare = open_stream(self.ring.key, WAVE_RARE_MOVES, self.ring.epoch, job, 0)
-        cdef int blocks = stop - first, block, searched_from = 0
+        cdef int pairs = stop - first, pair, searched_from = 0
         self.ring.seed(&generators, WAVES, job)
-        # Clocks that come ever earlier towards the outside hold the end blocks, and each other.
-        for block in range(-2 * PADDING, blocks + 2 * PADDING):
-            window.clocks[block & 1][PADDING + (block >> 1)] = (
-                self.clock(first + block)[0] if 0 <= block < blocks
-                else <float> START * (1 + abs(block) / <float> 4096))
+        # Clocks that come ever earlier towards the outside hold the end pairs, and each other.
+        for pair in range(-2 * PADDING, pairs + 2 * PADDING):
+            window.clocks[pair & 1][PADDING + (pair >> 1)] = (
+                self.clock(first + pair)[0] if 0 <= pair < pairs
+                else <float> START * (1 + abs(pair) / <float> 4096))
         window.end, window.base = self.end, cells - self.ring.site_words
         window.count = window.applied = window.dealt = 0
         self.ring.loops.uniforms(&generators, window.factors)
 
-        # The window slides from each block that is due until it finds no more.
+        # The window slides from each pair that is due until it finds no more.
         while True:
-            block = searched_from
-            while block < blocks and not is_due(&window, block & 1, block >> 1):
-                block += 1
-            if block >= blocks:
+            pair = searched_from
+            while pair < pairs and not is_due(&window, pair & 1, pair >> 1):
+                pair += 1
+            if pair >= pairs:
                 if searched_from == 0:
                     break
                 searched_from = 0
                 continue
-            window.place = (block >> 1) - WINDOW + 1
+            window.place = (pair >> 1) - WINDOW + 1
             while self.ring.loops.slide(&window):
                 self.run_queue(&window, &generators, &rare, first, log)
                 self.ring.loops.uniforms(&generators, window.factors)
@@ -180,8 +180,8 @@ cdef class Waves(Mover):
             searched_from = 2 * (window.place + WINDOW - 1)
         self.run_queue(&window, &generators, &rare, first, log)
         self.apply_waiting(&window, NULL)
-        for block in range(blocks):
-            self.clock(first + block)[0] = window.clocks[block & 1][PADDING + (block >> 1)]
+        for pair in range(pairs):
+            self.clock(first + pair)[0] = window.clocks[pair & 1][PADDING + (pair >> 1)]
         return 0
 
     cdef int run_queue(self, Window* window, Generators* generators, Stream* rare,

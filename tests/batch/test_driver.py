@@ -37,9 +37,9 @@ def moved(model, L, tile, events, first, size, instruction_set=None, threads=1):
     st.sampled_from([1, 3]),
 )
 def test_a_wide_batch_has_the_bits_of_its_parts_run_alone(
-    model, blocks, tile, events, size, instruction_set, threads
+    model, pairs, tile, events, size, instruction_set, threads
 ):
-    case = model, 2 * blocks, tile, events
+    case = model, 2 * pairs, tile, events
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(team, "SMALLEST_SHARE", 1)
         whole = moved(*case, 0, size, instruction_set, threads).occupations()

@@ -22,29 +22,29 @@ REACHING = Model([0.4, 0.6], [1.0, 0.3], [0.5, 0.0], [[-0.5, 0.2], [0.2, 0.7]], 
 TASEP = Model([0.5], [1.0])
 
 
-def lasting(model, events_per_block):
-    return events_per_block / (2 * paired_event_rate(model))
+def lasting(model, events_per_pair):
+    return events_per_pair / (2 * paired_event_rate(model))
 
 
 def traced_epoch(batch, duration, epoch=0):
-    """Run an epoch. Return its events as (time, block, cells, flags), and each block's next time.
+    """Run an epoch. Return its events as (time, pair, cells, flags), and each pair's next time.
 
-    Times come from the traced factors alone, in units of the mean wait of a block.
+    Times come from the traced factors alone, in units of the mean wait of a pair.
     """
     batch.ring.trace = trace = []
     batch.advance(epoch, 1, duration, 0, paired=True)
-    lanes, blocks = batch.model.lanes, batch.L // 2
-    clocks, events = np.zeros(blocks, np.float32), []
+    lanes, pairs = batch.model.lanes, batch.L // 2
+    clocks, events = np.zeros(pairs, np.float32), []
     for kind, first, data in trace:
         if kind == "clocks":
             clocks[first : first + len(data)] = data
             continue
-        block, factor, event, flags = (first + data[0]) % blocks, *data[1:]
+        pair, factor, event, flags = (first + data[0]) % pairs, *data[1:]
         offsets = [(event >> shift & 0xFFFF) // batch.words for shift in (0, 16, 32, 48)]
         offsets.append((offsets[0] + offsets[1]) // 2)
         where = [((2 * first - 1) * lanes + offset) % (batch.L * lanes) for offset in offsets]
-        events.append((np.log(2.0**126 / float(clocks[block])), block, where, flags))
-        clocks[block] *= np.float32(factor)
+        events.append((np.log(2.0**126 / float(clocks[pair])), pair, where, flags))
+        clocks[pair] *= np.float32(factor)
     return events, np.log(2.0**126 / clocks.astype(float))
 
 
@@ -58,15 +58,15 @@ def in_time_order(state, events):
     return state
 
 
-def assert_equals_time_order(model, L, tile, events_per_block, size=64, seed=1):
-    duration = lasting(model, events_per_block)
+def assert_equals_time_order(model, L, tile, events_per_pair, size=64, seed=1):
+    duration = lasting(model, events_per_pair)
     traced, plain = (batch_of(model, L, size, tile, seed) for _ in range(2))
     before = cells(traced)
     events, next_times = traced_epoch(traced, duration)
     plain.advance(0, 1, duration, 0, paired=True)
     assert cells(plain) == cells(traced) == in_time_order(before, events)
-    assert max((event[0] for event in events), default=0) < events_per_block + 1e-6
-    assert next_times.min() > events_per_block - 1e-6
+    assert max((event[0] for event in events), default=0) < events_per_pair + 1e-6
+    assert next_times.min() > events_per_pair - 1e-6
     return plain.waves
 
 
@@ -89,18 +89,18 @@ def test_waves_equal_time_order_over_the_longest_epoch_and_many_rounds():
     st.sampled_from([1, 64, 100, 200, 512]),
     st.integers(0, 2**40),
 )
-def test_waves_equal_time_order_for_any_model_and_ring(model, blocks, tile, events, size, seed):
+def test_waves_equal_time_order_for_any_model_and_ring(model, pairs, tile, events, size, seed):
     assume(len(paired_moves_of(model)) <= _dynamics.MOST_PAIRED_MOVES)
-    assert_equals_time_order(model, 2 * blocks, tile, events, size, seed)
+    assert_equals_time_order(model, 2 * pairs, tile, events, size, seed)
 
 
-def test_every_block_has_a_poisson_process_of_its_own():
-    blocks, mean, epochs = 96, 8.0, 60
-    batch = batch_of(TASEP, 2 * blocks, tile=64)
+def test_every_pair_has_a_poisson_process_of_its_own():
+    pairs, mean, epochs = 96, 8.0, 60
+    batch = batch_of(TASEP, 2 * pairs, tile=64)
     events = [traced_epoch(batch, lasting(TASEP, mean), epoch)[0] for epoch in range(epochs)]
     times = [event[0] / mean for epoch in events for event in epoch]
     assert stats.kstest(times, "uniform").pvalue > 1e-4
-    counts = np.array([np.bincount([e[1] for e in epoch], minlength=blocks) for epoch in events])
+    counts = np.array([np.bincount([e[1] for e in epoch], minlength=pairs) for epoch in events])
     excess, limit = counts - mean, 4 / np.sqrt(counts.size)
     assert abs(excess.mean()) < limit * np.sqrt(mean)
     assert abs(np.mean(excess**2) - mean) < limit * np.sqrt(2 * mean**2 + mean)
