@@ -23,6 +23,8 @@ C_PS = 0.389813591413728  # the integral of f_PS^2, from Prähofer and Spohn, co
 M2_PS = 0.510523264188212  # the second moment of f_PS, from the same source
 # Mode coupling takes a KPZ driver as Gaussian, and its squared field then has the correlation
 # 2 C_PS (lambda t)^(-2/3). The sum rule for the driver's second moment gives 16/9 M2_PS instead.
+# The ratio, 1.164, is very probably van Beijeren's own prediction (arXiv:1106.3298). That
+# identification rests only on a match of five digits with the a_h that the paper quotes from him.
 SUM_RULE_FACTOR = 8 * M2_PS / (9 * C_PS)
 A_S = 2**1.5  # lambda / |G[a][a][a]|
 
