@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-PIECE = 256  # bytes that a pipe or terminal takes without blocking, once it says that it has room
+PIECE = 256  # bytes that a pipe or terminal takes without a wait, once it says that it has room
 BACKLOG = 2**20  # bytes kept for a reader that has paused; beyond this the oldest go
 LAST_WAIT = 2.0  # seconds that the end of a log waits for such a reader
 

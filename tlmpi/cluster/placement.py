@@ -63,7 +63,7 @@ def foreseen(ranks: int, busy: int, flag: int | None) -> Placement:
 
 @contextlib.contextmanager
 def placed(world: World, busy: int, flag: int | None) -> Iterator[Placement]:
-    """Collective. Within the block, a busy rank's thread runs on the cores that it was lent."""
+    """Collective. Within the body, a busy rank's thread runs on the cores that it was lent."""
     own, shares = machine.my_cores(), world.core_shares
     on_node = dict(world.from_node((world.rank, own)))
     nodes = world.from_all(lambda: min(on_node))

@@ -50,9 +50,8 @@ class Signals:
         numbers = list(filter(_ours_to_take, STOPPING))
         with handlers_kept(() if until_exit else numbers):
             try:
-                if (
-                    numbers and signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL
-                ):  # a script's wish
+                # Python ignores SIGPIPE, unless a script has wished otherwise.
+                if numbers and signal.getsignal(signal.SIGPIPE) == signal.SIG_DFL:
                     self.replaced[signal.SIGPIPE] = signal.signal(signal.SIGPIPE, signal.SIG_IGN)
                 for number in numbers:
                     self.replaced[number] = signal.signal(number, self.note)

@@ -31,7 +31,7 @@ def handlers_kept(numbers: Iterable[int] = range(1, 32)) -> Iterator[None]:
 
 @contextmanager
 def held_back(numbers: Iterable[int]) -> Iterator[None]:
-    """These signals wait until the block has ended, and all handlers are as they were."""
+    """These signals wait until the body has ended, and all handlers are as they were."""
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
     try:
         with handlers_kept():

@@ -3,7 +3,6 @@
 import argparse
 import sys
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 from tlmpi import toml_writer
@@ -13,7 +12,7 @@ from tlmpi.design.classes import ModeClass, parse_classes
 from tlmpi.design.run import design_run, events, run_table
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_CELLS
-from tlmpi.physics.mode_coupling import Theory, theory
+from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model, paper_model
 
 MOST_STARTS = 100_000
@@ -67,8 +66,16 @@ def main(arguments: argparse.Namespace) -> int:
     warnings += found.warnings
     names = (str(ModeClass(mode.z, mode.kind)) for mode in found.modes)
     summary = f"Modes in order of velocity: {', '.join(names)}."
-    heading = f"{summary}\nFrom: python -m tlmpi design {options}"
-    print(config_text(heading, found, {"model": table, "run": run_table(plan)}, warnings), end="")
+    comments = [
+        *textwrap.wrap(summary, LINE),
+        *textwrap.wrap(f"From: python -m tlmpi design {options}", LINE),
+        "",
+        *mode_table(found.modes),
+        *remarks("note", found.notes),
+        *remarks("warning", warnings),
+    ]
+    print("\n".join(f"# {comment}".rstrip() for comment in comments), end="\n\n")
+    print(toml_writer.document({"model": table, "run": run_table(plan)}), end="")
     print(f"tlmpi: {summary} The run has {events(plan):.2g} events.", file=sys.stderr)
     for warning in warnings:
         print(f"tlmpi: warning: {warning}", file=sys.stderr)
@@ -111,21 +118,3 @@ def _chain(arguments: argparse.Namespace) -> Design:
     options = " ".join(f"{flag} {abs(value or 0):.15g}" for flag, value in targets.items())
     model = paper_model(m=m, **table)
     return (options, model, table) if m == 1 else (f"{options} --m {m}", model, table | {"m": m})
-
-
-def config_text(
-    heading: str,
-    found: Theory,
-    tables: Mapping[str, Mapping[str, Any]],
-    warnings: list[str],
-) -> str:
-    """TOML, with the heading and the prediction as comments."""
-    comments = [
-        *(line for part in heading.splitlines() for line in textwrap.wrap(part, LINE)),
-        "",
-        *mode_table(found.modes),
-        *remarks("note", found.notes),
-        *remarks("warning", warnings),
-    ]
-    lines = [f"# {comment}".rstrip() for comment in comments]
-    return "\n".join([*lines, "", toml_writer.document(tables)])

@@ -14,7 +14,7 @@ from tlmpi.physics.universality import Mode
 LINE = 98  # leaves room for the "# " of a comment
 
 
-def as_json(found: Theory, notes: Sequence[str] = ()) -> str:
+def as_json(found: Theory, notes: Sequence[str]) -> str:
     """Strict JSON with every digit. null stands where theory predicts nothing."""
     modes = [
         {
@@ -40,7 +40,7 @@ def as_json(found: Theory, notes: Sequence[str] = ()) -> str:
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def as_text(found: Theory, densities: Sequence[float], notes: Sequence[str] = ()) -> str:
+def as_text(found: Theory, densities: Sequence[float], notes: Sequence[str]) -> str:
     sections = [
         ["densities rho[lane]", *_rows(np.array(densities))],
         ["currents j[lane]", *_rows(found.currents)],

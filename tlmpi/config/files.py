@@ -24,21 +24,17 @@ def is_preset(name: str) -> bool:
     return name.lower() in preset_names() and (os.path.isdir(name) or not os.path.exists(name))
 
 
-def _read(name: str) -> bytes:
-    presets = preset_names()
+def read_text(name: str) -> str:
     if is_preset(name):
-        return (PRESETS / f"{name.lower()}.toml").read_bytes()
+        return toml_reader.decode((PRESETS / f"{name.lower()}.toml").read_bytes())
     path = settled(name)
     try:
         with open(path, "rb") as file:
-            return file.read(toml_reader.LARGEST_FILE + 1)
+            return toml_reader.decode(file.read(toml_reader.LARGEST_FILE + 1))
     except FileNotFoundError:
-        raise TlmpiError(f"no such file or preset; the presets are {', '.join(presets)}") from None
+        presets = ", ".join(preset_names())
+        raise TlmpiError(f"no such file or preset; the presets are {presets}") from None
     except OSError as error:
         raise TlmpiError(
             f"cannot be read ({error.strerror}); give a TOML file or a preset"
         ) from None
-
-
-def read_text(name: str) -> str:
-    return toml_reader.decode(_read(name))

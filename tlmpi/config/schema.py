@@ -10,7 +10,7 @@ from typing import Any
 
 from tlmpi import toml_writer
 from tlmpi.config import toml_reader
-from tlmpi.config.files import default_config, is_preset, preset_names, read_text
+from tlmpi.config.files import default_config, is_preset, preset_names, read_text  # noqa: F401
 from tlmpi.config.keys import KEYS, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run
@@ -18,16 +18,6 @@ from tlmpi.config.values import as_numbers, plain
 from tlmpi.errors import TlmpiError, wrong_type
 from tlmpi.paths import settled
 from tlmpi.physics.model import Model
-
-__all__ = [
-    "Config",
-    "RunSettings",
-    "default_config",
-    "load_config",
-    "parse_config",
-    "preset_names",
-    "stored_config",
-]
 
 OVERRIDE_MARK = "# run with --set "  # such lines at the end of a stored text are its overrides
 END_OF_FILE = "# end of the file\n"

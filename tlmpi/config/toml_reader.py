@@ -89,10 +89,8 @@ def _check_size(text: str) -> None:
     depths = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", code))
     if max(depths, default=0) > DEEPEST_LIST:
         raise TlmpiError(f"lists are nested over {DEEPEST_LIST} deep; a matrix needs only 2")
-    if (
-        max(map(len, re.findall(r"[\w.+-]+", re.sub(r"[ \t]+", "", code))), default=0)
-        > LONGEST_WORD
-    ):
+    words = re.findall(r"[\w.+-]+", re.sub(r"[ \t]+", "", code))
+    if any(len(word) > LONGEST_WORD for word in words):
         raise TlmpiError(f"a key or a number has over {LONGEST_WORD} characters; shorten it")
 
 

@@ -95,10 +95,8 @@ def number(key: str, value: Any) -> float:
 
 
 def whole(key: str, value: Any, least: int, most: int = 2**63 - 1, word: str = "") -> int:
-    wanted = f"a whole number from {least} " + (
-        "up, below 2^63" if most == 2**63 - 1 else f"to {most}"
-    )
-    wanted += f', or "{word}"' if word else ""
+    end = "up, below 2^63" if most == 2**63 - 1 else f"to {most}"
+    wanted = f"a whole number from {least} {end}" + (f', or "{word}"' if word else "")
     exact = _decimal(key, value, wanted)
     if not least <= exact <= most or exact != int(exact):
         raise TlmpiError(f"{key} = {value} is not allowed; give {wanted}")

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import least_squares, minimize
 
 from tlmpi.arrays import Array
-from tlmpi.design.search import STARTS
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.model import Model, paper_model
@@ -21,7 +20,7 @@ MATCHED = 1e-9  # of each target, or of a hundredth of the largest if that is mo
 
 
 def design_chain(
-    v: float, g_self: float, g_heat: float, m: int = 1, seed: int = 1, starts: int = STARTS
+    v: float, g_self: float, g_heat: float, m: int, seed: int, starts: int
 ) -> dict[str, float]:
     """Arguments of `paper_model` with this v, |G+++| and |G0++|, at the least event rate found."""
     if not 1e-30 < v < 1e30:
@@ -33,14 +32,14 @@ def design_chain(
     # The event rate has corners at b = 0 and d = 0, so each start keeps to one pair of signs.
     signs = itertools.cycle(itertools.product((1, -1), repeat=2))
     searches = [_Search(target / unit, m, next(signs), random) for _ in range(starts)]
-    ends = sorted(((search.descend(), search) for search in searches), key=_merit)
-    for x, search in ends:
-        rounded = list(search.roundings(x)) if search.miss(x) < 1e-4 else []
+    searches.sort(key=lambda search: search.cost(search.end))
+    for search in searches:
+        rounded = search.roundings() if search.miss(search.end) < 1e-4 else ()
         if matched := [x for x in rounded if search.miss(x) < MATCHED]:
             best = search.parameters(min(matched, key=search.cost), unit)
             return {key: float(f"{value:.12g}") for key, value in best.items()}
-    x, search = min(ends, key=lambda end: end[1].miss(end[0]))
-    near = abs(chain_values(search.model(x))) * unit
+    nearest = min(searches, key=lambda search: search.miss(search.end))
+    near = abs(chain_values(nearest.model(nearest.end))) * unit
     raise TlmpiError(
         f"no model with v = {v:g}, |G+++| = {target[1]:g} and |G0++| = {target[2]:g} came of "
         f"{starts} start(s), with rates up to {FASTEST * unit:g}. The nearest has "
@@ -56,7 +55,7 @@ def chain_values(model: Model) -> Array:
 
 
 class _Search:
-    """One start, with x = (a, m |b|, m |d|, rho / m, rho0 / m)."""
+    """One start and the `end` of its way down, with x = (a, m |b|, m |d|, rho / m, rho0 / m)."""
 
     low = np.array([0, 1e-6, 0, FILLINGS[0], FILLINGS[0]])
     high = np.array([FASTEST, FASTEST, FASTEST, FILLINGS[1], FILLINGS[1]])
@@ -65,8 +64,9 @@ class _Search:
         self, target: Array, m: int, signs: tuple[int, ...], random: np.random.Generator
     ) -> None:
         self.m, self.signs = m, signs
-        self.start = np.concatenate([random.uniform(0.1, 3, 3), random.uniform(*FILLINGS, 2)])
-        self.target = np.copysign(target, chain_values(self.model(self.start)))
+        start = np.concatenate([random.uniform(0.1, 3, 3), random.uniform(*FILLINGS, 2)])
+        self.target = np.copysign(target, chain_values(self.model(start)))
+        self.end = self._descend(start)
 
     def parameters(self, x: Array, unit: float = 1.0) -> dict[str, float]:
         a, b, d, rho, rho0 = np.clip(x, self.low, self.high)
@@ -85,9 +85,9 @@ class _Search:
     def miss(self, x: Array) -> float:
         return float(abs(self.errors(x)).max())
 
-    def descend(self) -> Array:
+    def _descend(self, start: Array) -> Array:
         """Meet the targets, then lower the event rate while they hold."""
-        x = least_squares(self.errors, self.start, bounds=(self.low, self.high), max_nfev=STEPS).x
+        x = least_squares(self.errors, start, bounds=(self.low, self.high), max_nfev=STEPS).x
         if self.miss(x) > 1e-2:
             return x
         cheaper = minimize(
@@ -101,14 +101,14 @@ class _Search:
         good = np.isfinite(cheaper).all() and self.miss(cheaper) < max(1e-5, self.miss(x))
         return np.clip(cheaper, self.low, self.high) if good else x
 
-    def roundings(self, x: Array) -> Iterator[Array]:
-        """The four neighbours whose densities have three decimals, with a, b and d solved anew."""
+    def roundings(self) -> Iterator[Array]:
+        """The end's four neighbours with densities of three decimals, and a, b, d solved anew."""
         steps = 1000 * self.m
         for up in itertools.product((0, 1), repeat=2):
-            fillings = (np.floor(x[3:] * steps) + up) / steps
+            fillings = (np.floor(self.end[3:] * steps) + up) / steps
             found = least_squares(
                 lambda rates, fillings=fillings: self.errors(np.concatenate([rates, fillings])),
-                x[:3],
+                self.end[:3],
                 bounds=(self.low[:3], self.high[:3]),
                 method="dogbox",
                 xtol=1e-15,
@@ -117,7 +117,3 @@ class _Search:
                 max_nfev=STEPS,
             )
             yield np.concatenate([found.x, fillings])
-
-
-def _merit(end: tuple[Array, _Search]) -> float:
-    return end[1].cost(end[0])

@@ -24,7 +24,7 @@ _DRIFT = 3e-4  # v^2 t / width^3 at TICKS, up to about which a run can use full 
 _STEP = 1e-7  # of the finite differences
 
 
-def design_classes(classes: Sequence[ModeClass], seed: int = 1, starts: int = STARTS) -> Model:
+def design_classes(classes: Sequence[ModeClass], seed: int, starts: int) -> Model:
     """The best model from `starts` random starts, which take the modes' orders in turn."""
     random = np.random.default_rng(seed)
     # A mirror image reverses the order, and is as good.

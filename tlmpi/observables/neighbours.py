@@ -90,7 +90,7 @@ class _Neighbours:
             if self._in_place:
                 yield
                 return
-            path, unwritten = list(sys.path), sys.dont_write_bytecode
+            searched, unwritten = list(sys.path), sys.dont_write_bytecode
             hidden = _take(set(self._modules) | {n for n in list(sys.modules) if self._shadows(n)})
             known = set(sys.modules)
             sys.modules.update(self._modules)
@@ -99,11 +99,11 @@ class _Neighbours:
             try:
                 yield
             finally:
-                added = [entry for entry in sys.path if entry not in path + self._folders]
+                added = [entry for entry in sys.path if entry not in searched + self._folders]
                 self._folders += [entry for entry in added if not _is_installed(entry)]
                 self._modules = _take({n for n in set(sys.modules) - known if self._holds(n)})
                 sys.modules.update(hidden)
-                sys.path[:] = path + list(filter(_is_installed, added))
+                sys.path[:] = searched + list(filter(_is_installed, added))
                 sys.dont_write_bytecode, self._in_place = unwritten, False
 
     def _holds(self, name: str) -> bool:

@@ -28,7 +28,7 @@ _USERS_ATTRIBUTES = ("user.", "system.posix_acl_access", "system.nfs4_acl", "sec
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield the name of a draft, which becomes `path` if the block ends without an error.
+    """Yield the name of a draft, which becomes `path` if the body ends without an error.
 
     The draft of a writer that was killed outright goes with the next writer of that path.
     """
@@ -50,14 +50,13 @@ def remove_drafts(folder: Path, pattern: str = "*") -> None:
 
 @contextlib.contextmanager
 def unwinding_on_signals() -> Iterator[None]:
-    """SIGTERM and SIGHUP still end the process, but only after the block has cleaned up."""
+    """SIGTERM and SIGHUP still end the process, but only after the body has cleaned up."""
 
     def leave(number: int, frame: object) -> NoReturn:
         raise SystemExit(128 + number)
 
-    numbers = (signal.SIGTERM, signal.SIGHUP) * (
-        threading.current_thread() is threading.main_thread()
-    )
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGHUP) if main else ()
     taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
     try:
         for number in taken:
@@ -161,12 +160,8 @@ def check_writable(path: Path) -> None:
             f"{_shown(path)} is read-only, and will not be replaced; make it writable with "
             "chmod u+w, or work on a copy"
         )
-    folder = target.parent.stat()
-    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (
-        0,
-        folder.st_uid,
-        target.stat().st_uid,
-    ):
+    folder, user = target.parent.stat(), os.geteuid()
+    if folder.st_mode & stat.S_ISVTX and user not in (0, folder.st_uid, target.stat().st_uid):
         raise TlmpiError(
             f"{_shown(path)} is another user's, and in {target.parent} only its owner may replace "
             "it; work on a copy"
