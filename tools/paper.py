@@ -43,7 +43,6 @@ def rows(analysis: Analysis, example: int) -> Iterator[tuple[str, str, str]]:
     lags = f"{fourier.first_lag:.0f} to {fourier.last_lag:.0f}"
     yield "Fourier fit, lags used", lags, "not stated"
     yield "L, P, M", f"{run.L}, {run.P}, {run.M}", "1000000, 1000, 200"
-    yield "core-hours", f"{run.result.tally.core_seconds / 3600:.1f}", ""
 
 
 def draw(analysis: Analysis, path: Path) -> None:
