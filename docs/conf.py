@@ -37,7 +37,7 @@ def add_navigation(app: Any, page: str, source: list[str]) -> None:
     if page != "index":
         return
     for section in source[0].split("\n## ")[1:]:
-        if pages := re.findall(r"(?m)^\| \[.*?\]\(([\w-]+)\.(?:md|rst)\)", section):
+        if pages := re.findall(r"(?m)^- \[.*?\]\(([\w-]+)\.(?:md|rst)\)", section):
             lines = ["```{toctree}", ":hidden:", f":caption: {section.splitlines()[0]}", *pages]
             source[0] += "\n" + "\n".join(lines) + "\n```\n"
 
