@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlmpi.batch import Batch, choose_instruction_set
+from tlmpi.batch import Batch, choose_instruction_set, stream_key
 from tlmpi.config.schema import Config, RunSettings, load_config
 from tlmpi.observables.loading import load_observables
 from tlmpi.observables.probe import observing, tried
-from tlmpi.observables.tally import Result
 from tlmpi.plan import make_plan
 from tlmpi.plan.effort import run_effort
-from tlmpi.runner.trajectory import simulate
+from tlmpi.plan.grids import S
+from tlmpi.plan.schedule import stops
+from tlmpi.runner.recording import record
+from tlmpi.seams import system_of
 from tlmpi.team import Team
 from tlmpi_analysis import Run
 
@@ -22,22 +24,24 @@ def plan_of(config="demo", **settings):
 
 
 def result_of(plan):
-    tally = simulate(plan, choose_instruction_set())
-    return Result.of(plan, tally)
+    return record(plan, choose_instruction_set())
 
 
 def observed_run(plan, *observables):
     probes = tried(load_observables(observables), plan)
-    plan = observing(plan, probes)
-    return Run(Result.of(plan, simulate(plan, choose_instruction_set(), probes=probes)))
+    return Run(record(observing(plan, probes), choose_instruction_set(), probes=probes))
+
+
+def sums_of(tally, name=S):
+    """For each lag in turn."""
+    return [named[name] for named in tally.sums.values()]
 
 
 def same_sums(tally, other):
-    lags = range(len(tally.sums))
-    return np.array_equal(tally.samples, other.samples) and all(
-        tally.arrays(lag).keys() == other.arrays(lag).keys()
-        and all(map(np.array_equal, tally.arrays(lag).values(), other.arrays(lag).values()))
-        for lag in lags
+    return (
+        np.array_equal(tally.counts(), other.counts())
+        and list(map(list, tally.sums.values())) == list(map(list, other.sums.values()))
+        and all(map(np.array_equal, tally.arrays(), other.arrays()))
     )
 
 
@@ -54,22 +58,44 @@ def plan_for(model, **settings):
 
 
 def share_of_further_stages(plan):
-    return run_effort(plan.experiment, plan.further) / run_effort(plan.experiment, plan.sources)
+    return run_effort(plan.experiment, plan.stages[1:]) / run_effort(plan.experiment, plan.stages)
 
 
-def with_source(plan, **changes):
-    """A plan with automatic choices, such as the tile, overruled."""
-    return replace(plan, source=replace(plan.source, **changes))
+def with_stage(plan, shifts=None, **changes):
+    """A plan with its first stage's automatic choices, such as the tile, overruled."""
+    stage, *others = plan.stages
+    if shifts:
+        pairs = zip(stage.timings, shifts, strict=True)
+        changes["timings"] = tuple(timing._replace(shift=shift) for timing, shift in pairs)
+    return replace(plan, stages=(replace(stage, **changes), *others))
 
 
-def batch_of(model, L, size=64, tile=16, seed=1, path=None, threads=1):
-    source = with_source(plan_for(model, L=L, seed=seed), tile=tile).source
-    batch = Batch(model, L, source, 0, size, choose_instruction_set(path), Team(threads))
-    batch.draw()
+def batch_of(model, L, size=64, tile=16, seed=1, instruction_set=None, threads=1, index=0, first=0):
+    system, kernel = system_of(model, L), choose_instruction_set(instruction_set)
+    batch = Batch(
+        system.dynamics, L, stream_key(seed, index), tile, size, kernel, Team(threads), first
+    )
+    system.start.fill(batch)
     return batch
+
+
+def history(plan, span):
+    """The occupations of one batch of a one-stage plan, by time, with no trajectory or recorder."""
+    system, (stage,) = plan.experiment.system, plan.stages
+    key = stream_key(stage.seed, span.first // stage.batch)
+    batch = Batch(system.dynamics, system.L, key, stage.tile, span.size, "portable", Team())
+    system.start.fill(batch)
+    found = {}
+    for stop in stops(stage):
+        first, count = batch.next_epoch, len(stop.epochs)
+        batch.advance(
+            first, count, stop.epoch, stop.shift_every, stop.paired, first + stop.first_shift
+        )
+        found[round(stop.time, 9)] = batch.occupations().astype(np.int64)
+    return found
 
 
 def cells(batch):
     """The state as one Python integer for each cell, a bit for each configuration."""
-    words = batch.ring.state[: batch.L * batch.model.lanes * batch.model.m * batch.words]
+    words = batch.ring.state[: batch.L * batch.dynamics.cells * batch.words]
     return [int.from_bytes(cell.tobytes(), "little") for cell in words.reshape(-1, batch.words)]

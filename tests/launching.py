@@ -138,7 +138,8 @@ def _straight(settings):
 
 def assert_bits_of_a_straight_run(output, settings):
     result, expected = read_result(output), _straight(tuple(settings.items()))
-    assert (result.experiment, result.sources) == (expected.experiment, expected.sources)
+    assert result.plan.experiment == expected.plan.experiment
+    assert result.plan.stages == expected.plan.stages
     assert same_sums(result.tally, expected.tally)
     assert not Path(f"{output}.checkpoints").exists()
 

@@ -8,15 +8,17 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
 
-from helpers import plan_of
+from helpers import plan_of, sums_of
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model, paper_model
 from tlmpi.physics.universality import KPZ
-from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import choose_grids
 from tlmpi.plan.long_waves import EQUAL_TIME, NAME, kept
+from tlmpi.plan.stage import Timing
+from tlmpi.seams import system_of
 from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import Run, levy_density, prahofer_spohn
 from tlmpi_analysis.scaling.levy import levy_transform
@@ -31,7 +33,13 @@ MODELS = {
     "modified KPZ": Model([0.5, 0.5], right=[1, 1], right_coupling=[[0, 1], [1, 0]]),
 }
 GROUPS, SAMPLES = 32, 10**6  # so many samples that rounding the sums adds no noise
-_SOURCE = plan_of().source
+_STAGE = plan_of().stages[0]
+
+
+def _run(experiment, tally, seed, **description):
+    timings = tuple(Timing(lag, 1, 1, 1.0) for lag in experiment.lags)
+    stage = replace(_STAGE, seed=seed, P=tally.groups * SAMPLES, timings=timings)
+    return Run(Result(Plan(experiment, (stage,), **description), tally))
 
 
 @cache
@@ -49,9 +57,9 @@ def _on_ring(kind, z, size, asymmetry, diffusion, origin, L):
 
 @cache
 def _experiment(model, L, lags, resolution):
-    grids = choose_grids(model, L, 1, 1.0, lags, resolution)
-    grids = tuple(replace(grid, shapes=()) for grid in grids)
-    return Experiment(model, L, 1, 1.0, resolution, grids), theory(model, L).modes
+    grids = choose_grids(system := system_of(model, L), 1, 1.0, lags, resolution)
+    grids = tuple(replace(grid, shapes=grid.shapes[:1]) for grid in grids)
+    return Experiment(system, 1, 1.0, resolution, grids), theory(model, L).modes
 
 
 def _through_window(S, width):
@@ -83,10 +91,11 @@ def _synthetic(
     experiment, modes = _experiment(model, L, tuple(lags), resolution)
     real, rng = model.on_ring(L), np.random.default_rng(seed)
     fluid, N, mass = hydrodynamics(real), model.lanes, 1 + 1 / (model.m * L - 1)
-    inverse, tally = np.linalg.inv(fluid.R), Tally.empty(experiment, groups)
-    tally.samples[:] = SAMPLES
+    inverse, tally = np.linalg.inv(fluid.R), Tally.empty(experiment.grids, groups)
+    for samples in tally.samples.values():
+        samples[:] = SAMPLES
     shared = rng.normal(size=(groups, N, N, max(grid.bins for grid in experiment.grids)))
-    for grid, sums in zip(experiment.grids, tally.sums, strict=True):
+    for grid, sums in zip(experiment.grids, sums_of(tally), strict=True):
         S, t = np.zeros((N, N, grid.bins)), grid.lag
         for a, mode in enumerate(modes):
             skew = (mode.asymmetry or 0.0) if asymmetry is None else asymmetry
@@ -105,8 +114,7 @@ def _synthetic(
         sums[:] = np.rint(
             (lanes + offset[:, :, None]) * SAMPLES * (L // grid.width) * grid.width**2
         )
-    source = replace(_SOURCE, seed=seed, P=groups * SAMPLES)
-    return Run(Result(experiment, (source,), tally, **description))
+    return _run(experiment, tally, seed, **description)
 
 
 def _synthetic_waves(transform, model="paper", L=2**20, lags=(4000,), noise=1e-9, seed=0):
@@ -115,11 +123,12 @@ def _synthetic_waves(transform, model="paper", L=2**20, lags=(4000,), noise=1e-9
     The noise is that of the long waves' estimator: `noise` times 1 - |S|^2 at each momentum.
     """
     model, rng = MODELS.get(model, model), np.random.default_rng(seed)
-    grids = choose_grids(model, L, 1, 1.0, [float(lag) for lag in lags], None)
-    experiment, predicted = Experiment(model, L, 1, 1.0, None, grids), theory(model, L)
+    grids = choose_grids(system := system_of(model, L), 1, 1.0, [float(lag) for lag in lags], None)
+    experiment, predicted = Experiment(system, 1, 1.0, None, grids), theory(model, L)
     inverse, mass = np.linalg.inv(predicted.R), 1 + 1 / (model.m * L - 1)
-    tally = Tally.empty(experiment, GROUPS)
-    tally.samples[:] = SAMPLES
+    tally = Tally.empty(experiment.grids, GROUPS)
+    for samples in tally.samples.values():
+        samples[:] = SAMPLES
     for lag, grid in enumerate(grids):
         layout, t = grid.layout(L), grid.lag
         assert not layout.surplus
@@ -136,11 +145,11 @@ def _synthetic_waves(transform, model="paper", L=2**20, lags=(4000,), noise=1e-9
             mean = L * mass * lanes + ring * np.outer(excess, excess)[..., None]
             return np.rint(SAMPLES * mean).astype(np.int64)
 
-        tally.sums[lag][:] = sums(S, grid.first + np.arange(grid.bins))
+        sums_of(tally)[lag][:] = sums(S, grid.first + np.arange(grid.bins))
         for part, x in layout.displacements.items():
             found = 2 * sums(np.ones_like(S[:1]), x) if part in EQUAL_TIME else sums(S, x)
-            tally.observed[NAME][lag][..., layout.places[part]] = kept(part, found)
-    return Run(Result(experiment, (replace(_SOURCE, seed=seed, P=GROUPS * SAMPLES),), tally))
+            tally.sums[t][NAME][..., layout.places[part]] = kept(part, found)
+    return _run(experiment, tally, seed)
 
 
 @pytest.fixture(scope="session")

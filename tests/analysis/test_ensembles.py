@@ -98,7 +98,7 @@ def test_the_verdict_takes_the_bias_neither_for_a_drift_nor_for_a_limit():
 
 def test_a_kpz_peak_that_only_the_bias_brings_to_theory_has_not_converged(synthetic):
     run = synthetic(L=12000, lags=[2000, 8000], ratio=1.009, noise=1e-3, groups=8)
-    ring = run.result.experiment
+    ring = run.experiment
     verdict = analyse(run).verdicts[0]
     assert verdict.ratio == pytest.approx(1.009, abs=0.003) and verdict.state == "undecided"
     assert "grand" in verdict.advice and -verdict.ring_bias == pytest.approx(

@@ -1,29 +1,19 @@
 """Stated errors against the scatter over seeds: a quick version of benchmarks/error_bars.py."""
 
-import importlib.util
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import observed_run, plan_of, run_of, with_source
+import error_bars
+from helpers import observed_run, plan_of, run_of, with_stage
+from repeats import plans_of, runs
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.effort import run_effort
-
-SCRIPT = Path(__file__).parents[2] / "benchmarks" / "error_bars.py"
-spec = importlib.util.spec_from_file_location("error_bars", SCRIPT)
-error_bars = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(error_bars)
 
 
 def tolerance(seeds):
     """20%, or 3.5 standard errors where so few seeds cannot tell that."""
     return max(0.2, 3.5 / np.sqrt(2 * seeds))
-
-
-def runs(preset, settings, seeds):
-    return (error_bars.run_of(error_bars.plans_of(preset, settings, k)) for k in range(seeds))
 
 
 @pytest.mark.parametrize(
@@ -37,7 +27,7 @@ def runs(preset, settings, seeds):
     ids=["whole batches", "narrow ones", "parts", "weak asymmetry"],
 )
 def test_errors_match_the_scatter_over_seeds(preset, settings, seeds):
-    for lag, ratios in error_bars.ratios(runs(preset, settings, seeds)).items():
+    for lag, ratios in error_bars.ratios(runs(preset, settings, range(seeds))).items():
         S, _, scale, _, _, moment = ratios
         assert np.isfinite([S, scale, moment]).all()
         assert np.nanmax(abs(np.array(ratios) - 1)) < tolerance(seeds), lag
@@ -47,7 +37,7 @@ def test_parts_of_a_wide_batch_would_give_false_errors_at_a_short_lag():
     plans = [
         plan_of("tasep", L=400, P=512, M=1, lags=[2], batch=512, seed=seed) for seed in range(30)
     ]
-    ratios = error_bars.ratios(run_of(with_source(plan, parts=32)) for plan in plans)
+    ratios = error_bars.ratios(run_of(with_stage(plan, parts=32)) for plan in plans)
     assert ratios[2][0] < 1 - tolerance(len(plans))
 
 
@@ -56,7 +46,7 @@ def test_a_slow_lane_beside_a_fast_one_has_true_errors():
     lanes = "densities=[0.5,0.5] right=[1,0.002] left=[1,0.002]"
     found = []
     for seed in range(seeds := 100):
-        (plan,) = error_bars.plans_of("ssep", f"L=1024 P=256 M=1 lags=[500] {lanes}", seed)
+        (plan,) = plans_of("ssep", f"L=1024 P=256 M=1 lags=[500] {lanes}", seed)
         variance = observed_run(plan, "currents").currents(500).variance
         found.append((variance.value, variance.error))
     values, errors = np.moveaxis(found, 1, 0)
@@ -68,7 +58,7 @@ def test_a_pilot_that_is_merged_in_leaves_the_errors_nearly_as_they_were():
     """It adds 1.6% of the samples, and so changes the scatter by no more than about that."""
     logs = []
     for seed in range(12):
-        production, pilot = error_bars.plans_of("tasep", "L=1000 M=1 lags=[4] P=2048 + P=32", seed)
+        production, pilot = plans_of("tasep", "L=1000 M=1 lags=[4] P=2048 + P=32", seed)
         both = (error_bars.run_of(plans) for plans in ([production], [production, pilot]))
         alone, merged = (run.second_moment(4).error[0] for run in both)
         logs.append(np.log(merged / alone))
@@ -77,7 +67,7 @@ def test_a_pilot_that_is_merged_in_leaves_the_errors_nearly_as_they_were():
 
 def test_small_groups_do_not_make_up_for_too_few_large_ones():
     settings = "L=100 M=1 lags=[4] P=2048 batch=512 + P=32 batch=2"
-    run = error_bars.run_of(error_bars.plans_of("tasep", settings, 0))
+    run = error_bars.run_of(plans_of("tasep", settings, 0))
     with pytest.warns(UserWarning, match="20 groups so unequal that they count as 4"):
         run.structure_function(4)
 
@@ -85,11 +75,10 @@ def test_small_groups_do_not_make_up_for_too_few_large_ones():
 def test_stages_do_not_give_up_more_in_error_than_they_save_in_time():
     model = "densities=[0.4] right=[1] left=[0.3] L=20 P=512 M=400 tau=2 resolution=1 lags=[0.5,2]"
     (automatic,), (by_hand,) = (
-        error_bars.plans_of("tasep", model + batch, seed)
-        for seed, batch in enumerate(["", " batch=32"])
+        plans_of("tasep", model + batch, seed) for seed, batch in enumerate(["", " batch=32"])
     )
     errors = (run_of(plan).structure_function(0.5).error for plan in (automatic, by_hand))
-    efforts = (run_effort(plan.experiment, plan.sources) for plan in (automatic, by_hand))
+    efforts = (run_effort(plan.experiment, plan.stages) for plan in (automatic, by_hand))
     mine, theirs = (e.max() * np.sqrt(t) for e, t in zip(errors, efforts, strict=True))
     assert np.log(mine / theirs) < 3 * 0.18 * np.sqrt(2)  # each error is itself good to 18%
     assert not any("batch" in note for note in cautions(by_hand))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from helpers import plan_for, plan_of, run_of
+from helpers import plan_for, plan_of, run_of, sums_of
 from tlmpi import TlmpiError, paper_model
 from tlmpi_analysis import jackknife_error
 
@@ -33,7 +33,7 @@ def test_at_lag_0_the_correction_leaves_nothing_away_from_the_origin(run):
 def test_errors_of_equal_groups_are_the_standard_error_of_their_mean(run):
     tally, s = run.result.tally, run.structure_function(4)
     R = run.hydrodynamics.R
-    means = np.einsum("ai,bj,gijx->gabx", R, R, tally.sums[1]) / tally.samples[1, 0] / run.L
+    means = np.einsum("ai,bj,gijx->gabx", R, R, sums_of(tally)[1]) / tally.samples[4][0] / run.L
     assert np.allclose(s.error, stats.sem(means), rtol=1e-8)
 
 

@@ -5,23 +5,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import batch_of, plan_for, with_source
+from helpers import batch_of
 from strategies import models
 from tlmpi import Model, TlmpiError, paper_model, team
-from tlmpi.batch import Batch, choose_instruction_set, usable_instruction_sets
+from tlmpi.batch import usable_instruction_sets
 from tlmpi.limits import MOST_PAIRED_MOVES
-from tlmpi.physics.moves import paired_moves_of
-from tlmpi.team import Team
+from tlmpi.physics.moves import paired_hops
 
 EXAMPLE = paper_model(a=0.5031056, b=0.4968944, rho=0.25, rho0=0.3)
 
 
 def moved(model, L, tile, events, first, size, instruction_set=None, threads=1):
-    source = with_source(plan_for(model, L=L), tile=tile).source
-    batch = Batch(model, L, source, 3, size, choose_instruction_set(instruction_set), Team(threads), first)
-    batch.draw()
+    batch = batch_of(model, L, size, tile, 1, instruction_set, threads, 3, first)
     batch.advance(0, 3, events / batch.rate, 2)
-    if model.m == 1 and len(paired_moves_of(model)) <= MOST_PAIRED_MOVES:
+    if model.m == 1 and len(paired_hops(model).moves) <= MOST_PAIRED_MOVES:
         batch.advance(3, 3, events / batch.rate, 2, paired=True)
     return batch
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tlmpi import TlmpiError, _counting
-from tlmpi.batch import instruction_sets, choose_instruction_set, usable_instruction_sets
+from tlmpi.batch import choose_instruction_set, instruction_sets, usable_instruction_sets
 
 
 @pytest.fixture
@@ -22,11 +22,15 @@ def test_a_setting_forces_an_instruction_set(monkeypatch):
 
 @pytest.mark.filterwarnings("error")
 def test_every_instruction_set_passes_its_self_check(unchecked):
-    assert [choose_instruction_set(name) for name in usable_instruction_sets()] == usable_instruction_sets()
+    assert [
+        choose_instruction_set(name) for name in usable_instruction_sets()
+    ] == usable_instruction_sets()
     assert choose_instruction_set("auto") == usable_instruction_sets()[0]
 
 
-@pytest.mark.skipif(len(usable_instruction_sets()) == 1, reason="this CPU has only the portable kernel")
+@pytest.mark.skipif(
+    len(usable_instruction_sets()) == 1, reason="this CPU has only the portable kernel"
+)
 @pytest.mark.parametrize("fault", ["single hops", "paired hops", "counting", "spectra"])
 def test_an_instruction_set_with_other_bits_gives_way_to_the_next(fault, unchecked, monkeypatch):
     best, second = usable_instruction_sets()[:2]

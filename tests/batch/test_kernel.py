@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from helpers import batch_of, cells, plan_for, run_of, with_source
+from helpers import batch_of, cells, plan_for, run_of, with_stage
 from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
 from tlmpi.batch import usable_instruction_sets
@@ -25,7 +25,7 @@ def traced_epoch(batch, tile, duration, epoch=0):
     """
     batch.ring.trace = trace = []
     batch.advance(epoch, 1, duration, 0)
-    per_site = batch.model.lanes * batch.model.m
+    per_site = batch.dynamics.cells
     random, events = np.random.default_rng(0), []
     for number in range(batch.ring.tiles):
         drawn = [data for kind, where, data in trace if (kind, where) == ("event", number)]
@@ -128,8 +128,8 @@ def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
 @given(models(), st.integers(4, 700), st.sampled_from([1, 65, 130, 512]), st.integers(0, 3))
 def test_every_path_gives_the_same_bits_and_keeps_the_particles(model, L, size, shift_every):
     results = []
-    for path in usable_instruction_sets():
-        batch = batch_of(model, L, size, 64, path=path)
+    for instruction_set in usable_instruction_sets():
+        batch = batch_of(model, L, size, 64, instruction_set=instruction_set)
         batch.advance(0, 4, 5 / event_rate(model), shift_every)
         results.append(batch.occupations())
         assert np.array_equal(results[0], results[-1])
@@ -178,7 +178,7 @@ def test_initial_configurations_are_uniform_and_independent():
 @pytest.mark.parametrize("model", [EXAMPLE, HARD], ids=["example", "hard"])
 def test_mass_and_first_moment_on_a_ring_of_many_tiles(model):
     L, lag = 20_011, 6.0
-    plan = with_source(plan_for(model, L=L, P=1024, M=4, tau=lag, lags=[lag]), tile=128)
+    plan = with_stage(plan_for(model, L=L, P=1024, M=4, tau=lag, lags=[lag]), tile=128)
     s = run_of(plan).structure_function(lag, "lanes")
     fluid = hydrodynamics(model.on_ring(L))
     inside = abs(s.x) <= 30

@@ -13,7 +13,7 @@ from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
 from tlmpi.batch import usable_instruction_sets
 from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi.physics.moves import moves_of, paired_event_rate, paired_moves_of
+from tlmpi.physics.moves import paired_hops, single_hops
 from tlmpi.plan.excess import velocities_by_move
 from tlmpi.plan.schedule import stops
 
@@ -23,7 +23,7 @@ TASEP = Model([0.5], [1.0])
 
 
 def lasting(model, events_per_pair):
-    return events_per_pair / (2 * paired_event_rate(model))
+    return events_per_pair / (2 * paired_hops(model).rate)
 
 
 def traced_epoch(batch, duration, epoch=0):
@@ -33,7 +33,7 @@ def traced_epoch(batch, duration, epoch=0):
     """
     batch.ring.trace = trace = []
     batch.advance(epoch, 1, duration, 0, paired=True)
-    lanes, pairs = batch.model.lanes, batch.L // 2
+    lanes, pairs = batch.dynamics.species, batch.L // 2
     clocks, events = np.zeros(pairs, np.float32), []
     for kind, first, data in trace:
         if kind == "clocks":
@@ -90,7 +90,7 @@ def test_waves_equal_time_order_over_the_longest_epoch_and_many_rounds():
     st.integers(0, 2**40),
 )
 def test_waves_equal_time_order_for_any_model_and_ring(model, pairs, tile, events, size, seed):
-    assume(len(paired_moves_of(model)) <= _dynamics.MOST_PAIRED_MOVES)
+    assume(len(paired_hops(model).moves) <= _dynamics.MOST_PAIRED_MOVES)
     assert_equals_time_order(model, 2 * pairs, tile, events, size, seed)
 
 
@@ -127,7 +127,10 @@ def test_a_move_too_rare_for_sixteen_bits_still_has_its_rate():
 @pytest.mark.parametrize("model", [EXAMPLE, REACHING, TASEP])
 def test_paths_threads_and_width_leave_the_bits_alone(model, size, monkeypatch):
     monkeypatch.setattr(team, "SMALLEST_SHARE", 1)
-    batches = [batch_of(model, 2002, size, 128, path=path) for path in usable_instruction_sets()]
+    batches = [
+        batch_of(model, 2002, size, 128, instruction_set=instruction_set)
+        for instruction_set in usable_instruction_sets()
+    ]
     batches += [batch_of(model, 2002, 512, 128, threads=threads) for threads in (2, 7, 100)]
     for batch in batches:
         batch.advance(0, 3, lasting(model, 8), 2, paired=True)
@@ -142,12 +145,13 @@ def test_hops_are_paired_only_while_no_short_lag_is_under_way():
     plan = plan_of("example1", lags=[1000, 8000, 233_000])
     short = plan.experiment.grids[0]
     every = short.stride * plan.experiment.tau
-    assert plan.source.paired_from == 8000 and every > 1000
-    for stop in stops(plan):
+    (stage,) = plan.stages
+    assert stage.pairing.first_lag == 8000 and every > 1000
+    for stop in stops(stage):
         if stop.epochs:
             under_way = stop.time < short.origins * every and 0 < stop.time % every <= 1000
             assert stop.paired != under_way
-            assert stop.epoch <= (plan.source.paired_epoch if stop.paired else plan.source.epoch)
+            assert stop.epoch <= (stage.pairing.epoch if stop.paired else stage.epoch)
 
 
 @pytest.mark.parametrize(
@@ -161,14 +165,14 @@ def test_hops_are_paired_only_while_no_short_lag_is_under_way():
     ids=["odd ring", "short ring", "m = 2", "no events saved"],
 )
 def test_hops_stay_single_where_pairs_do_not_fit_or_pay(model, L):
-    assert plan_for(TASEP, L=20_000, lags=[8000.0]).source.paired_from == 8000
-    assert not any(stop.paired for stop in stops(plan_for(model, L=L, lags=[8000.0])))
+    assert plan_for(TASEP, L=20_000, lags=[8000.0]).stages[0].pairs(8000)
+    assert not any(stop.paired for stop in stops(plan_for(model, L=L, lags=[8000.0]).stages[0]))
 
 
 @given(models())
 def test_the_moves_parts_of_the_velocities_add_up(model):
     fluid = hydrodynamics(model)
-    for moves in (moves_of(model), paired_moves_of(model)):
+    for moves in (single_hops(model).moves, paired_hops(model).moves):
         parts = velocities_by_move(model, fluid, moves)
         assert np.allclose(parts.sum(axis=0), fluid.velocities, atol=1e-9)
 
@@ -176,6 +180,6 @@ def test_the_moves_parts_of_the_velocities_add_up(model):
 def test_a_lane_that_hops_both_ways_is_paired_only_if_its_errors_stay_true():
     """Paired, its two directions have separate events, which shake all of a batch alike."""
     model = Model([0.55, 0.45, 0.05], [1.0, 1.0, 0.99], [0.0, 0.0, 0.99])
-    in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).source for P in (512, 2**14))
-    assert (in_parts.batch, in_parts.parts, in_parts.paired_from) == (512, 32, np.inf)
-    assert (whole.batch, whole.parts, whole.paired_from) == (512, 1, 3200)
+    in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).stages[0] for P in (512, 2**14))
+    assert (in_parts.batch, in_parts.parts, in_parts.pairing) == (512, 32, None)
+    assert (whole.batch, whole.parts, whole.pairing.first_lag) == (512, 1, 3200)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from helpers import share_of_further_stages
 from strategies import models
 from tlmpi import TlmpiError, load_config
-from tlmpi.config.schema import default_config, parse_config, preset_names, stored_config
+from tlmpi.config.files import default_config, preset_names
+from tlmpi.config.schema import parse_config, stored_config
 from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
 from tlmpi.units import parse_duration
@@ -159,7 +160,7 @@ def test_no_slip_of_the_fingers_gives_a_traceback(place, cut, typed):
     except TlmpiError as error:
         assert len(str(error)) > 30
     else:
-        assert plan.source.P >= 1
+        assert plan.stages[0].P >= 1
 
 
 def test_overrides_tell_m_from_M_and_are_stored():
@@ -183,7 +184,7 @@ def test_a_rounded_density_is_announced():
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_runs_full_batches_without_a_warning(name):
     plan = make_plan(load_config(name))
-    assert plan.source.batch == 512 and share_of_further_stages(plan) < 0.1
+    assert plan.stages[0].batch == 512 and share_of_further_stages(plan) < 0.1
     assert not [said for said in cautions(plan) if not said.startswith("note")]
 
 

@@ -17,7 +17,6 @@ from tlmpi.design.run import EVENTS, design_run, events
 from tlmpi.design.search import blur
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.moves import event_rate
-from tlmpi.physics.peak_sizes import meeting_time
 from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
 
@@ -48,7 +47,7 @@ def assert_ready_to_run(config, further=0.0):
     assert names(found) == names(theory(model))
     assert all(round(density, 3) == density for density in model.densities)
     assert len(run.lags) >= 5
-    assert 16 * run.lags[0] <= run.lags[-1] < meeting_time(model, run.L)
+    assert 16 * run.lags[0] <= run.lags[-1] < plan.experiment.system.equilibrium.meeting_time
     widths = found.spreading.widths(run.lags[-1])
     assert np.all(np.diff(found.velocities) * run.lags[-1] > 3 * (widths[1:] + widths[:-1]))
     assert events(plan) == pytest.approx(EVENTS, rel=0.05)

@@ -182,7 +182,7 @@ def test_parts_of_a_batch_give_true_errors_on_half_filled_tasep():
     """There the counts of the clocks explain the most of a current's noise."""
     model, seeds = Model([0.5], right=[1]), range(100)
     plans = [plan_for(model, L=512, P=128, lags=[1000], seed=seed) for seed in seeds]
-    assert plans[0].source.parts > 1 and plans[0].batches == 1
+    assert plans[0].stages[0].parts > 1 and plans[0].batches == 1
     found = [observed_run(plan, "currents").currents(1000).variance for plan in plans]
     stated = np.sqrt(np.mean([one.error**2 for one in found]))
     scatter = np.std([one.value for one in found], ddof=1)

@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from scipy import special, stats
 
 import master_equation
-from helpers import plan_for, run_of, with_source
+from helpers import plan_for, run_of, with_stage
 from strategies import models
 from tlmpi import Model, paper_model, three_lane_model
 from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi.physics.moves import event_rate
+from tlmpi.physics.moves import single_hops
+from tlmpi.plan.stage import Pairing
 
 EVERY_RATE = dict(a0=0.7, a1=0.9, a2=0.8, b1=-0.3, b2=0.5, d1=-0.4, d2=0.6)
 TWO_LANES = dict(
@@ -53,7 +54,7 @@ def lanes(run, lag):
 @pytest.mark.parametrize("name", CASES)
 def test_tiny_rings_follow_the_master_equation(name):
     model, L = CASES[name]
-    tick = model.lanes * model.m / event_rate(model)
+    tick = single_hops(model).tick
     lags = (0.0, 0.3 * tick, 1.1 * tick)
     run = run_of(
         plan_for(model, L=L, P=2**14, batch=64, M=18, tau=1.1 * tick, lags=lags, resolution=1)
@@ -68,7 +69,7 @@ def test_tiny_rings_follow_the_master_equation(name):
 def test_a_ring_of_several_tiles_follows_the_master_equation(epoch):
     model, L = Model([5 / 13], [1.0], [0.6], [[1.5]], [[-0.5]]), 13
     plan = plan_for(model, L=L, P=2**14, batch=64, M=12, tau=1.0, lags=[1.0], resolution=1)
-    s = lanes(run_of(with_source(plan, tile=4, epoch=epoch, shifts=(2 * epoch,))), 1.0)
+    s = lanes(run_of(with_stage(plan, tile=4, epoch=epoch, shifts=(2 * epoch,))), 1.0)
     assert_agrees(s, master_equation.structure_functions(model, L, [1.0])[0][:, :, s.x % L])
 
 
@@ -84,7 +85,7 @@ PAIRED_CASES = {
 def test_paired_hops_follow_the_master_equation(name):
     model, L = PAIRED_CASES[name]
     plan = plan_for(model, L=L, P=2**14, batch=64, M=6, tau=1.0, lags=[1.0], resolution=1)
-    s = lanes(run_of(with_source(plan, shifts=(0.5,), paired_from=0.0, paired_epoch=0.5)), 1.0)
+    s = lanes(run_of(with_stage(plan, shifts=(0.5,), pairing=Pairing(0.0, 0.5))), 1.0)
     assert_agrees(s, master_equation.structure_functions(model, L, [1.0])[0][:, :, s.x % L])
 
 

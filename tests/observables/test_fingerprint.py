@@ -112,17 +112,17 @@ def test_runs_with_no_lag_in_common_are_compared_too():
 @given(models(most_lanes=2), st.integers(4, 3000), st.sampled_from(["canonical", "grand"]))
 def test_trials_are_configurations_that_the_run_could_have(model, L, ensemble):
     experiment = plan_for(model, L=L, ensemble=ensemble).experiment
-    earlier, later = map(np.concatenate, zip(*trial_pairs(experiment), strict=True))
+    earlier, later = map(np.concatenate, zip(*trial_pairs(experiment.system), strict=True))
     assert len(earlier) >= 12 and 0 <= min(earlier.min(), later.min()) <= later.max() <= model.m
     assert np.array_equal(earlier.sum(axis=-1), later.sum(axis=-1))
-    assert (earlier.sum(axis=-1) == experiment.particles).all() == (ensemble == "canonical")
+    assert (earlier.sum(axis=-1) == experiment.system.particles).all() == (ensemble == "canonical")
 
 
 def test_the_trials_never_change_since_stored_fingerprints_rest_on_them():
     digest = hashlib.sha256()
     for L, ensemble in ((37, "canonical"), (40_000, "grand")):
         plan = plan_for(Model([0.6, 1.5], [1, 1], m=2), L=L, ensemble=ensemble)
-        for pair in trial_pairs(plan.experiment):
+        for pair in trial_pairs(plan.experiment.system):
             digest.update(np.array(pair, np.uint8).tobytes())
     assert digest.hexdigest()[:16] == "eb2050598520c349"
 

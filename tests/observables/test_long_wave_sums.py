@@ -5,44 +5,29 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import plan_for, with_source
+from helpers import history, plan_for, result_of, with_stage
 from strategies import models
 from tlmpi import paper_model
-from tlmpi.batch import Batch, choose_instruction_set
 from tlmpi.plan.long_waves import KNOT, NAME, Layout
-from tlmpi.plan.schedule import stops
-from tlmpi.runner.trajectory import simulate
-from tlmpi.team import Team
 
 EXAMPLE = paper_model(a=0.5, b=0.5, rho=0.25, rho0=0.3)
-
-
-def history(plan):
-    """The occupations of a run of one batch, by time."""
-    experiment, source = plan.experiment, plan.source
-    batch = Batch(experiment.model, experiment.L, source, 0, source.P, "portable", Team())
-    batch.draw(experiment.ensemble)
-    found, epoch = {}, 0
-    for stop in stops(plan):
-        batch.advance(
-            epoch, stop.epochs, stop.epoch, stop.shift_every, stop.paired, epoch + stop.first_shift
-        )
-        epoch += stop.epochs
-        found[round(stop.time, 9)] = batch.occupations().astype(np.int64)
-    return found
 
 
 def closed_counts(n, experiment, grid):
     layout, centres = grid.layout(experiment.L), experiment.centres(grid.width)
     counts = np.add.reduceat(n, np.arange(layout.ring) * grid.width, axis=-1) - centres[:, None]
-    totals = layout.totals(experiment.particles, centres) + n.sum(axis=-1) - experiment.particles
+    totals = (
+        layout.totals(experiment.system.particles, centres)
+        + n.sum(axis=-1)
+        - experiment.system.particles
+    )
     counts[..., -1] += totals - counts.sum(axis=-1)
     return counts
 
 
 def direct_sums(plan, grid):
-    experiment, occupations = plan.experiment, history(plan)
-    layout, N = grid.layout(experiment.L), experiment.model.lanes
+    experiment, occupations = plan.experiment, history(plan, plan.spans[0])
+    layout, N = grid.layout(experiment.L), experiment.system.model.lanes
     parts = {part: np.zeros((N, N, len(x)), int) for part, x in layout.displacements.items()}
     for origin in np.arange(grid.origins) * grid.stride * experiment.tau:
         earlier, later = (
@@ -62,9 +47,9 @@ def direct_sums(plan, grid):
 
 
 def assert_sums_are_as_defined(plan):
-    tally = simulate(plan, choose_instruction_set())
-    for lag, grid in enumerate(plan.experiment.grids):
-        assert np.array_equal(tally.observed[NAME][lag].sum(axis=0), direct_sums(plan, grid))
+    tally = result_of(plan).tally
+    for grid in plan.experiment.grids:
+        assert np.array_equal(tally.sums[grid.lag][NAME].sum(axis=0), direct_sums(plan, grid))
 
 
 @settings(max_examples=20)
@@ -88,7 +73,7 @@ def test_sums_that_end_short_of_the_ring_are_as_defined(L, ensemble):
     plan = plan_for(EXAMPLE, L=L, P=2, M=2, tau=50.0, lags=[3.0, 100.0], batch=2, ensemble=ensemble)
     longest = plan.experiment.grids[-1]
     assert longest.width > 1 and not longest.layout(L).whole
-    assert_sums_are_as_defined(with_source(plan, parts=2))
+    assert_sums_are_as_defined(with_stage(plan, parts=2))
 
 
 @given(st.integers(1, 3000), st.integers(1, 9), st.integers(-200, 200), st.integers(1, 400))

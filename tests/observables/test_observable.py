@@ -10,7 +10,7 @@ from scipy import stats
 
 import master_equation
 import tlmpi_analysis
-from helpers import observed_run, plan_for, plan_of, run_of, same_sums
+from helpers import observed_run, plan_for, plan_of, run_of, same_sums, sums_of
 from launching import ENVIRONMENT, QUICK, after_steps, pieces, sets, stop_after, tlmpi
 from tlmpi import Model, Observable, TlmpiError, load_config, simulate
 from tlmpi.cli import main
@@ -18,7 +18,8 @@ from tlmpi.cost.footprint import footprint
 from tlmpi.observables import chunks
 from tlmpi.observables.probe import observing, tried
 from tlmpi.plan import make_plan
-from tlmpi.runner.trajectory import Trajectory
+from tlmpi.plan.stage import Span
+from tlmpi.runner.recording import Recording
 from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
 
@@ -97,16 +98,16 @@ def test_s_written_as_an_observable_gives_the_same_integers_in_any_chunks(monkey
         monkeypatch.setattr(chunks, "CHUNK_NUMBERS", numbers)
         tally = observed_run(plan, Direct, Pairs).result.tally
         place = list(plan.experiment.grids[0].x).index(1)
-        for lag, sums in enumerate(run_of(plan).result.tally.sums):
-            assert np.array_equal(tally.sums[lag], sums)
-            assert np.array_equal(tally.observed["Direct"][lag], sums[:, 2, 0, place])
+        for lag, sums in enumerate(sums_of(run_of(plan).result.tally)):
+            assert np.array_equal(sums_of(tally)[lag], sums)
+            assert np.array_equal(sums_of(tally, "Direct")[lag], sums[:, 2, 0, place])
 
 
 def test_groups_are_whole_batches_unless_the_class_vouches_for_parts(source, capsys):
     config = load_config("demo", ["P=512"])
-    assert make_plan(config).source.parts > 1
-    source = make_plan(config, whole_batches=True).source
-    assert (source.batch, source.parts, source.groups) == (32, 1, 16)
+    assert make_plan(config).stages[0].parts > 1
+    stage = make_plan(config, whole_batches=True).stages[0]
+    assert (stage.batch, stage.parts, stage.groups) == (32, 1, 16)
     words = ["demo", "--set=L=400", "--set=P=32", "--set=M=1", "--set=lags=[100]"]
     assert "16 of up to 2" in tlmpi(*words, "--set=observables=pairs.py:Pairs")[1]
 
@@ -122,7 +123,7 @@ def test_the_bits_hold_through_a_kill_and_on_any_number_of_ranks(source):
     status, text = tlmpi(*words, "-o", "run.h5", "--threads=2", ranks=3)
     assert status == 0 and "resuming" in text
     found, expected = (read_result(source.with_name(n)).tally for n in ("run.h5", "straight.h5"))
-    assert same_sums(found, expected) and found.observed["Moving"][2].any()
+    assert same_sums(found, expected) and sums_of(found, "Moving")[2].any()
 
 
 @pytest.mark.mpi
@@ -254,7 +255,7 @@ def test_a_run_does_not_keep_groups_that_the_class_no_longer_vouches_for(tmp_pat
         keys = {"L": 400, "P": 32, "M": 1, "lags": [100], "quiet": True}
         return simulate("tasep", tmp_path / "run.h5", observables=kind, **keys)
 
-    assert read_result(run(True)).sources[0].parts > 1
+    assert read_result(run(True)).plan.stages[0].parts > 1
     with pytest.raises(TlmpiError, match="no longer has parts_are_independent"):
         run(False)
 
@@ -266,12 +267,12 @@ def test_other_code_is_not_handed_what_the_old_code_remembered():
         def remember(self, n):
             return super().remember(n).astype(bool)
 
-    def trajectory(observable):
+    def recording(observable):
         probes = tried([observable], plan := plan_of(**QUICK))
-        return Trajectory(observing(plan, probes), (0, 1), "portable", Team(), probes)
+        return Recording(observing(plan, probes), Span(0, 0, 1), "portable", Team(), probes)
 
-    begun = trajectory(Pairs())
+    begun = recording(Pairs())
     next(begun.steps())
-    trajectory(Pairs()).thaw(begun.freeze(), begun.tally, 0.1)
+    recording(Pairs()).thaw(begun.freeze())
     with pytest.raises(TlmpiError, match="remember no longer returns"):
-        trajectory(Packed()).thaw(begun.freeze(), begun.tally, 0.1)
+        recording(Packed()).thaw(begun.freeze())

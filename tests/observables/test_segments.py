@@ -9,7 +9,7 @@ from helpers import plan_of, same_sums
 from tlmpi.batch import choose_instruction_set, usable_instruction_sets
 from tlmpi.observables.segments import Segments
 from tlmpi.observables.structure_function import segments_for
-from tlmpi.runner.trajectory import simulate
+from tlmpi.runner.recording import record
 
 
 @given(
@@ -43,6 +43,6 @@ def test_a_run_has_the_same_sums_with_segments_and_without(L, monkeypatch):
     plan = plan_of("example1", L=L, P=3, M=2, tau=20, lags=[0, 3, 200], batch=3)
     assert all(segments_for(L, grid) for grid in plan.experiment.grids)
     assert {grid.width for grid in plan.experiment.grids} > {1}
-    in_segments = simulate(plan, choose_instruction_set())
+    in_segments = record(plan, choose_instruction_set()).tally
     monkeypatch.setattr(Segments, "pay", lambda ring, reach: False)
-    assert same_sums(in_segments, simulate(plan, choose_instruction_set()))
+    assert same_sums(in_segments, record(plan, choose_instruction_set()).tally)

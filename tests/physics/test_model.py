@@ -7,7 +7,8 @@ from hypothesis import given
 from master_equation import hop_rate
 from strategies import models
 from tlmpi import Model, TlmpiError, paper_model, three_lane_model
-from tlmpi.physics.moves import Catalyst, event_rate, moves_of
+from tlmpi.physics.dynamics import Catalyst
+from tlmpi.physics.moves import event_rate, single_hops
 
 
 @given(models())
@@ -18,11 +19,11 @@ def test_moves_add_up_to_the_hop_rates(model):
     def open_share(gate, full):
         if not isinstance(gate, Catalyst):
             return float(gate)
-        return abs(gate.must_be_empty - full[gate.lane, 1 + gate.site])
+        return abs(gate.must_be_empty - full[gate.species, 1 + gate.site])
 
     for state, lane in itertools.product(n, range(model.lanes)):
         full = state / model.m
-        moves = [move for move in moves_of(model) if move.lane == lane]
+        moves = [move for move in single_hops(model).moves if move.species == lane]
         right = sum(move.rate * open_share(move.right, full) for move in moves)
         left = sum(move.rate * open_share(move.left, full) for move in moves)
         here, there = full[lane, 1:3]

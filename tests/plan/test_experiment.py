@@ -17,7 +17,8 @@ from tlmpi.cost.footprint import footprint
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.dealing import spans_left
 from tlmpi.plan.independence import FEWEST_GROUPS
-from tlmpi.runner.trajectory import simulate
+from tlmpi.plan.stage import Span
+from tlmpi.runner.recording import record
 
 GOLDEN = Model([0.25, 0.2], [1, 0.625], right_coupling=[[0, 2.5], [2.5, 0]])
 
@@ -25,20 +26,20 @@ GOLDEN = Model([0.25, 0.2], [1, 0.625], right_coupling=[[0, 2.5], [2.5, 0]])
 def test_the_papers_run_has_full_batches_and_fits_two_gigabytes():
     for name in ("example1", "example2"):
         plan = plan_of(name)
-        assert (plan.source.batch, plan.source.batches, plan.source.groups) == (512, 2, 32)
+        assert (plan.stages[0].batch, plan.stages[0].batches, plan.stages[0].groups) == (512, 2, 32)
         assert footprint(plan, threads=1).memory < 2e9
 
 
 @given(models(), st.integers(1, 20000), st.floats(0.01, 1e5), st.integers(10, 10**6))
 def test_automatic_groups_are_many_and_none_is_empty(model, P, lag, L):
-    source = plan_for(model, L=L, P=P, lags=[lag]).source
-    assert min(P, FEWEST_GROUPS) <= source.groups <= 32
-    assert {source.group(c) for c in range(P)} == set(range(source.groups))
+    stage = plan_for(model, L=L, P=P, lags=[lag]).stages[0]
+    assert min(P, FEWEST_GROUPS) <= stage.groups <= 32
+    assert {stage.group(c) for c in range(P)} == set(range(stage.groups))
 
 
 def test_short_lags_get_whole_batches_as_groups():
-    source = plan_of(P=512, lags=[1, 30]).source
-    assert (source.batch, source.parts, source.groups) == (32, 1, 16)
+    stage = plan_of(P=512, lags=[1, 30]).stages[0]
+    assert (stage.batch, stage.parts, stage.groups) == (32, 1, 16)
 
 
 def test_a_batch_that_defeats_the_error_bars_is_warned_of():
@@ -56,7 +57,7 @@ def test_a_resolution_set_by_hand_uses_every_origin_and_the_whole_ring():
 
 @pytest.mark.parametrize(
     "model",
-    [plan_of().experiment.model, GOLDEN, Model([0.1], [1.0]), Model([0.5], [1.0], [1.0])],
+    [plan_of().experiment.system.model, GOLDEN, Model([0.1], [1.0]), Model([0.5], [1.0], [1.0])],
     ids=["example 1", "golden", "drifting", "diffusive"],
 )
 def test_the_automatic_window_holds_all_the_mass_and_the_bins_resolve_each_peak(model):
@@ -73,12 +74,14 @@ def test_the_automatic_window_holds_all_the_mass_and_the_bins_resolve_each_peak(
 
 @given(st.integers(1, 300), st.integers(1, 64), st.lists(st.integers(0, 300), max_size=6))
 def test_what_is_left_and_what_is_taken_cover_each_configuration_once(P, batch, cuts):
-    source = plan_of(P=P, batch=batch).source
+    stage = plan_of(P=P, batch=batch).stages[0]
     cuts = sorted(min(cut, P) for cut in cuts)
-    taken = list(zip(cuts[::2], cuts[1::2], strict=False))
-    left = list(spans_left(source, taken))
-    assert sorted(c for span in left + taken for c in range(*span)) == list(range(P))
-    assert all(first // batch == (stop - 1) // batch for first, stop in left)
+    taken = [Span(0, *pair) for pair in zip(cuts[::2], cuts[1::2], strict=False)]
+    left = list(spans_left(stage, taken))
+    assert sorted(c for span in left + taken for c in range(span.first, span.stop)) == list(
+        range(P)
+    )
+    assert all(first // batch == (stop - 1) // batch for _, first, stop in left)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,7 @@ def test_what_is_left_and_what_is_taken_cover_each_configuration_once(P, batch, 
 def test_the_memory_estimate_is_within_a_quarter(settings):
     plan = plan_of(**settings)
     tracemalloc.start()
-    simulate(plan, choose_instruction_set())
+    record(plan, choose_instruction_set())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert footprint(plan, threads=1).working == pytest.approx(peak, rel=0.25)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import plan_of, result_of, with_source
+from helpers import plan_of, result_of, with_stage
 from tlmpi.cli import main
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.schedule import stops
@@ -17,8 +17,8 @@ RESONANT = {"L": 512, "P": 64, "M": 100, "tau": 3, "resolution": 2, "lags": [120
 def overdue(plan):
     """The longest time without a shift over the longest that any lag under way in it allowed."""
     worst = age = allowed = 0.0
-    for stop in stops(plan):
-        for epoch in range(stop.epochs):
+    for stop in stops(plan.stages[0]):
+        for epoch in range(len(stop.epochs)):
             if epoch in stop.shifts:
                 age = allowed = 0.0
             age, allowed = age + stop.epoch, max(allowed, stop.shift_within)
@@ -28,11 +28,11 @@ def overdue(plan):
 
 def as_released(preset, shift, **settings):
     """As 0.3 planned it."""
-    return with_source(plan_of(preset, **settings), shifts=(shift,), streams_version=3)
+    return with_stage(plan_of(preset, **settings), shifts=(shift,), streams_version=3)
 
 
 def test_stops_that_come_close_together_do_not_put_off_the_shifts():
-    assert overdue(with_source(plan_of("example1", **RESONANT), shifts=(7.4,))) <= 1
+    assert overdue(with_stage(plan_of("example1", **RESONANT), shifts=(7.4,))) <= 1
     assert overdue(as_released("example1", 7.4, **RESONANT)) > 10
 
 
@@ -44,7 +44,7 @@ def test_stops_that_come_close_together_do_not_put_off_the_shifts():
 )
 def test_no_schedule_puts_off_a_shift(lags, tau, M, shifts):
     plan = plan_of("tasep", L=512, P=64, batch=64, M=M, tau=tau, resolution=2, lags=sorted(lags))
-    assert overdue(with_source(plan, shifts=tuple(shifts[: len(lags)]))) < 1 + 1e-6
+    assert overdue(with_stage(plan, shifts=tuple(shifts[: len(lags)]))) < 1 + 1e-6
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_an_old_run_with_false_errors_says_so(preset, shift, settings, words, ou
 def test_an_old_run_whose_slow_lane_shared_its_few_events_says_so():
     lanes = {"densities": [0.5, 0.5], "right": [1, 0.002], "left": [1, 0.002]}
     plan = as_released("ssep", 2.0, L=2048, P=512, M=1, lags=[1500], **lanes)
-    assert any("too small" in note for note in cautions(with_source(plan, batch=512, parts=32)))
+    assert any("too small" in note for note in cautions(with_stage(plan, batch=512, parts=32)))
 
 
 @pytest.mark.filterwarnings("error")
@@ -81,6 +81,6 @@ def test_an_old_run_with_sound_errors_says_nothing(whole_batches, output):
     plan = as_released("example1", 7.9, L=2048, P=512, M=2, tau=500, lags=[1000])
     if whole_batches:
         plan = as_released("example1", 7.4, **RESONANT)
-        plan = with_source(plan, batch=4, parts=1)
+        plan = with_stage(plan, batch=4, parts=1)
     write_result(output, result_of(plan))
     assert not any("too small" in note for note in load(output).notes)

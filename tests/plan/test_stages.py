@@ -15,13 +15,14 @@ from strategies import models
 from tlmpi import Model, load_config
 from tlmpi.batch import choose_instruction_set
 from tlmpi.observables.tally import Tally
-from tlmpi.plan import stages
+from tlmpi.plan import staging
 from tlmpi.plan.advice import costly_settings
 from tlmpi.plan.dealing import deal
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
 from tlmpi.plan.planner import extended, make_plan
-from tlmpi.runner.trajectory import Trajectory
+from tlmpi.plan.stage import Span
+from tlmpi.runner.recording import Recording
 from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
 from tlmpi_analysis import profiles
@@ -31,19 +32,19 @@ SHORT = [1, 3, 10, 30, 100, 300, 1000]
 
 
 def effort(plan):
-    return run_effort(plan.experiment, plan.sources)
+    return run_effort(plan.experiment, plan.stages)
 
 
 def test_short_lags_leave_the_long_ones_their_full_batch_and_their_origins():
     plain = plan_of("example1", **ROW, lags=[3000, 10000])
     both = plan_of("example1", **ROW, lags=[*SHORT, 3000, 10000])
-    assert both.source.batch == 512 and both.experiment.grids[-2:] == plain.experiment.grids
+    assert both.stages[0].batch == 512 and both.experiment.grids[-2:] == plain.experiment.grids
     assert effort(both) < 1.4 * effort(plain)
 
 
 def test_a_short_lag_is_at_least_as_precise_as_the_longest():
     plan = plan_of("example1", L=6000, P=512, M=8, tau=400, lags=[1, 10, 100, 3000])
-    assert min(source.P for source in plan.sources) < 512
+    assert min(stage.P for stage in plan.stages) < 512
     run, noise = run_of(plan), []
     for lag in run.lags:
         peaks = [one.within(1) for one in profiles(run, lag)]
@@ -54,7 +55,7 @@ def test_a_short_lag_is_at_least_as_precise_as_the_longest():
 
 def test_a_resolution_set_by_hand_keeps_every_origin_in_every_stage():
     plan = plan_of("example1", **ROW, lags=[1, 100, 10000], resolution=4)
-    assert plan.further and plan.experiment.samples(plan.sources) == [512 * 12] * 3
+    assert len(plan.stages) > 1 and list(plan.samples().values()) == [512 * 12] * 3
 
 
 def test_a_catalysed_model_needs_no_second_batch_at_a_moderate_lag():
@@ -71,25 +72,24 @@ def test_a_catalysed_model_needs_no_second_batch_at_a_moderate_lag():
 def test_each_lag_has_one_stage_whose_groups_keep_the_rules(model, P, lags, ranks, by_hand):
     L, resolution = 20_000, 8 if by_hand else None
     plan = plan_for(model, L=L, P=P, M=9, tau=800, lags=sorted(lags), resolution=resolution)
-    assert sorted(lag for one in plan.stages for lag in one.experiment.lags) == sorted(lags)
-    assert plan.source.P == P and [one.stage for one in plan.sources] == [*range(len(plan.stages))]
-    assert min(plan.experiment.samples(plan.sources)) >= (9 * P if by_hand else min(P, 64))
-    rules = Sharing(model, L)
+    assert sorted(lag for one in plan.stages for lag in one.lags) == sorted(lags)
+    assert plan.P == P and [one.number for one in plan.stages] == [*range(len(plan.stages))]
+    assert min(plan.samples().values()) >= (9 * P if by_hand else min(P, 64))
+    rules = Sharing(plan.experiment.system)
     for one in plan.stages:
-        assert one.source.groups >= FEWEST_GROUPS
-        for lag in filter(None, one.experiment.lags if one.source.parts > 1 else ()):
-            clocks = rules.single if lag < one.source.paired_from else rules.paired
-            assert one.source.batch <= rules.widest(lag, clocks)
+        assert one.groups >= FEWEST_GROUPS
+        for lag in filter(None, one.lags if one.parts > 1 else ()):
+            assert one.batch <= rules.widest(lag, one.pairs(lag))
     spans = sorted(task.span for hand in deal(plan, ranks) for task in hand)
-    assert sum(stop - first for first, stop in spans) == sum(one.P for one in plan.sources)
-    assert all(a[1] <= b[0] for a, b in pairwise(spans))
+    assert sum(span.size for span in spans) == sum(one.P for one in plan.stages)
+    assert all((a.stage, a.stop) <= (b.stage, b.first) for a, b in pairwise(spans))
 
 
 def test_every_stage_of_symmetric_exclusion_spreads_like_one_walker(monkeypatch):
-    monkeypatch.setattr(stages, "LEAST_SAVING", 0)
+    monkeypatch.setattr(staging, "LEAST_SAVING", 0)
     model, L = Model([0.3], [1.0], [1.0]), 3000
     plan = plan_for(model, L=L, P=256, M=4, tau=300, lags=[0.0, 0.5, 7.0, 900.0], resolution=2)
-    assert plan.further
+    assert len(plan.stages) > 1
     run = run_of(plan)
     for lag in run.lags:
         s = run.structure_function(lag)
@@ -102,35 +102,36 @@ def test_every_stage_of_symmetric_exclusion_spreads_like_one_walker(monkeypatch)
 @pytest.mark.mpi
 def test_a_run_in_stages_keeps_its_bits_through_stops_ranks_and_a_higher_P(output):
     settings = {"L": 4000, "P": 256, "M": 4, "tau": 400, "lags": "[1,30,2000]"}
-    assert (plan := plan_of(**settings)).further
+    assert len((plan := plan_of(**settings)).stages) > 1
     words = ["demo", *sets(settings), "-o", output]
     for ranks, steps in ((None, 4), (3, 30)):
         assert tlmpi(*words, ranks=ranks, patch=stop_after(steps, None))[0] == 75
     assert tlmpi(*words, ranks=2)[0] == 0
     assert same_sums(read_result(output).tally, result_of(plan).tally)
     assert tlmpi(*words, "--set=P=270")[0] == 0
-    assert read_result(output).completeness() == [1, 1, 1] and read_result(output).P == 270
+    assert (
+        set(read_result(output).completeness().values()) == {1}
+        and read_result(output).plan.P == 270
+    )
 
 
 def test_wide_batches_serve_long_lags_and_are_cut_for_ranks_that_would_idle():
-    assert plan_of("example1").source.batch == 512
+    assert plan_of("example1").stages[0].batch == 512
     plan = plan_of("example1", P=2048, lags=[50_000, 100_000])
-    sizes = [
-        [stop - first for hand in deal(plan, n) for (first, stop), *_ in hand] for n in (1, 2, 9)
-    ]
+    sizes = [[task.span.size for hand in deal(plan, n) for task in hand] for n in (1, 2, 9)]
     assert sizes == [[2048], [1024] * 2, [512] * 4]
     assert len(deal(plan, 1, widest=512)[0]) == 4
     for ranks in (2, 3, 64, 512):
         assert len(deal(plan_of("example1", P=512 * ranks), ranks)) == ranks
 
 
-def test_a_wide_batch_gives_the_same_sums_whole_and_in_blocks():
+def test_a_wide_batch_gives_the_same_sums_whole_and_in_pieces():
     plan = plan_of(L=300, P=1100, batch=2048, M=2, tau=3, lags=[5])
-    total = Tally.empty(plan.experiment, plan.groups)
+    total = Tally.empty(plan.experiment.grids, plan.groups)
     for span in ((0, 512), (512, 700), (700, 1100)):
-        trajectory = Trajectory(plan, span, choose_instruction_set(), Team())
-        list(trajectory.steps())
-        total.add(trajectory.tally)
+        recording = Recording(plan, Span(0, *span), choose_instruction_set(), Team())
+        list(recording.steps())
+        total.add(recording.tally)
     assert same_sums(total, result_of(plan).tally)
 
 
@@ -160,5 +161,5 @@ def test_a_long_lag_that_is_added_is_not_called_short():
     keys = [f"{key}={value}" for key, value in (ROW | {"L": 40001}).items()]
     old = make_plan(load_config("example1", [*keys, "lags=[3000]"]))
     config = load_config("example1", [*keys, "lags=[3000, 100000]"])
-    plan = extended(make_plan(config), old.experiment, old.sources, config)
+    plan = extended(make_plan(config), old, config)
     assert not any("below" in note for note in costly_settings(plan, share_left=0.9))

@@ -6,17 +6,17 @@ from tlmpi.runner import checksum
 
 
 def test_checksums_add_up_and_tell_any_wrong_or_misplaced_number(monkeypatch):
-    monkeypatch.setattr(checksum, "BLOCK", 5)
+    monkeypatch.setattr(checksum, "CHUNK", 5)
     monkeypatch.setattr(checksum, "_weights", checksum._weights.__wrapped__)
     experiment = plan_of("tasep", L=8, lags=[1, 2], tau=1).experiment
     random = np.random.default_rng(1)
 
     def numbers(tally):
-        return [tally.samples, *tally.sums, tally.observed["other"][1]]
+        return [*tally.samples.values(), *tally.arrays()]
 
-    first, second, total = tallies = [Tally.empty(experiment, 2) for _ in range(3)]
+    first, second, total = tallies = [Tally.empty(experiment.grids, 2) for _ in range(3)]
     for tally in tallies:
-        tally.observed["other"] = {1: np.zeros((2, 3), np.int64)}
+        tally.sums[2]["other"] = np.zeros((2, 3), np.int64)
     for one, other, both in zip(*map(numbers, tallies), strict=True):
         one[:], other[:] = random.integers(-(2**62), 2**62, (2, *one.shape))
         both[:] = one + other

@@ -191,7 +191,7 @@ def test_a_drawn_seed_is_kept_on_resuming(tmp_path, output):
     )
     first = tlmpi(config, "-o", output, patch=stop_after(12))[1]
     assert tlmpi(config, "-o", output)[0] == 0
-    assert f"seed {hdf5.read_result(output).sources[0].seed}," in first
+    assert f"seed {hdf5.read_result(output).plan.stages[0].seed}," in first
 
 
 def test_raising_P_keeps_what_is_done(output):
@@ -303,4 +303,4 @@ def test_an_unfinished_run_can_be_analysed(output):
     run(output, settings)
     whole = tlmpi_analysis.load(output)
     assert not whole.partial and not whole.structure_function(8).partial
-    assert np.array_equal(partial.result.tally.sums[0][0], whole.result.tally.sums[0][0])
+    assert np.array_equal(partial.result.tally.arrays()[0][0], whole.result.tally.arrays()[0][0])

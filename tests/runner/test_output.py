@@ -100,7 +100,7 @@ def test_a_folder_of_checkpoints_that_cannot_be_made_is_named(output, kind):
 def test_merge_writes_through_a_link_that_leads_nowhere_yet(stored, output, scratch):
     output.symlink_to(scratch / "merged.h5")
     assert main(["merge", str(stored), "-o", str(output)]) == 0
-    assert output.is_symlink() and read_result(scratch / "merged.h5").P == 64
+    assert output.is_symlink() and read_result(scratch / "merged.h5").plan.P == 64
 
 
 def test_a_folders_name_is_not_made_a_file(stored, tmp_path):

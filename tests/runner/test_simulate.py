@@ -70,7 +70,7 @@ def test_every_kind_of_source_gives_the_same_run(tmp_path, monkeypatch, capsys):
         tlmpi.simulate(tmp_path / "mine.toml", quiet=True),
     ]
     assert paths[-1].name == "mine.h5" and not capsys.readouterr().out
-    first, *others = (tlmpi_analysis.load(path).result.tally.sums[0] for path in paths)
+    first, *others = (tlmpi_analysis.load(path).result.tally.arrays()[0] for path in paths)
     assert first.any() and all(np.array_equal(first, other) for other in others)
 
 

@@ -45,13 +45,13 @@ def test_a_thread_hears_the_ctrl_c_that_ended_the_main_one(monkeypatch):
 
 def test_a_wide_batch_is_cut_before_a_run_is_refused(monkeypatch):
     plan = plan_of("example1", P=2048, lags=[40000], M=2)
-    assert plan.source.batch > 512
+    assert plan.stages[0].batch > 512
     monkeypatch.setattr(machine, "memory_held", lambda: (0, 0))
-    for widest, spare in ((plan.source.batch, 0), (512, 0), (512, -1)):
+    for widest, spare in ((plan.stages[0].batch, 0), (512, 0), (512, -1)):
         room = footprint(plan, 1, widest=widest).working + spare
         monkeypatch.setattr(machine, "memory_pools", lambda room=room: {"node": (room, 0)})
         with (
             pytest.raises(Refused) if spare else contextlib.nullcontext(),
             allotted(World(), Claim(plan, None, None, [], "", []), [], (), 1) as work,
         ):
-            assert max(task.span[1] - task.span[0] for task in work.shares[0]) == widest
+            assert max(task.span.size for task in work.shares[0]) == widest

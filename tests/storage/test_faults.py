@@ -71,8 +71,8 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(output):
         except TlmpiError:
             refused += 1
         else:
-            assert (found.experiment, found.sources) == (result.experiment, result.sources)
-            assert same_sums(found.tally, result.tally) and found.config_text == result.config_text
+            assert found.plan == result.plan
+            assert same_sums(found.tally, result.tally)
     assert refused > 100
 
 
@@ -80,7 +80,7 @@ def test_a_users_own_additions_to_a_result_do_no_harm(output):
     write_result(output, result_of(plan_of(**TINY)))
     with h5py.File(output, "r+") as file:
         file.attrs["remark"], file["mine/fit"] = "the good one", [1.5]
-    assert read_result(output).P == 2
+    assert read_result(output).plan.P == 2
 
 
 def flip(path, place):
@@ -182,7 +182,7 @@ def test_an_old_run_with_one_lag_in_two_spellings_counts_once_in_a_merge(tmp_pat
     assert (
         main(["merge", blurred(tmp_path / "old.h5", 8.0, seed=9), str(new), "-o", str(output)]) == 0
     )
-    assert read_result(output).tally.samples.sum(axis=1).tolist() == [16, 32]
+    assert read_result(output).tally.counts().sum(axis=1).tolist() == [16, 32]
 
 
 def test_an_empty_name_is_not_the_current_folder(tmp_path, monkeypatch):
@@ -206,7 +206,10 @@ def test_a_run_of_the_demo_from_before_it_had_free_numbers_goes_on(output, capsy
     assert main([*words, "--set=ensemble=grand"]) == 1
     assert main(words) == 0 and "and keeps that" in capsys.readouterr().err
     assert main(words) == 0 and "already finished" in capsys.readouterr().out
-    assert (read_result(output).experiment.ensemble, read_result(output).P) == ("canonical", 3)
+    assert (read_result(output).plan.experiment.system.ensemble, read_result(output).plan.P) == (
+        "canonical",
+        3,
+    )
 
 
 def test_paths_keep_their_meaning_when_the_folder_changes(tmp_path, monkeypatch):
@@ -216,7 +219,7 @@ def test_paths_keep_their_meaning_when_the_folder_changes(tmp_path, monkeypatch)
         monkeypatch.chdir(folder)
         found.append(tlmpi.simulate("tasep", output, **TINY | {"lags": 0}, seed=seed, quiet=True))
     monkeypatch.chdir(tmp_path)
-    assert [read_result(path).seeds for path in found] == [[0], [1]]
+    assert [read_result(path).plan.seeds for path in found] == [[0], [1]]
 
 
 def test_a_tilde_is_the_home_folder_everywhere(tmp_path, monkeypatch, capsys):

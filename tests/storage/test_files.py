@@ -7,13 +7,12 @@ import h5py
 import numpy as np
 import pytest
 
-from helpers import plan_of, result_of, same_sums
+from helpers import plan_of, result_of, same_sums, sums_of
 from launching import QUICK, sets, tlmpi
 from tlmpi import TlmpiError, __version__
-from tlmpi.batch import Batch
+from tlmpi.batch import stream_key
 from tlmpi.cli import main
 from tlmpi.storage.hdf5 import read_result, write_result
-from tlmpi.team import Team
 from tlmpi_analysis import load
 
 STORED = Path(__file__).parents[1] / "data"
@@ -84,7 +83,9 @@ def test_foreign_missing_and_newer_files_are_told_apart(make, tmp_path):
 def test_a_stored_result_opens_whole(folder, P, L, lags, paired_from):
     run = load(STORED / folder / "finished.h5")
     assert (run.P, run.L, run.lags, run.partial) == (P, L, lags, False)
-    assert run.result.sources[0].paired_from == paired_from
+    assert [run.result.plan.stages[0].pairs(lag) for lag in lags] == [
+        t >= paired_from for t in lags
+    ]
     s = run.structure_function(lags[1], "lanes")
     assert np.allclose(s.value.sum(axis=2) * s.width, run.hydrodynamics.K * L / (L - 1), atol=1e-14)
     assert np.isfinite(s.error).all()
@@ -98,7 +99,7 @@ def test_stored_checkpoints_open_and_resume_to_the_stored_bits(folder, output):
     status, text = tlmpi(STORED / folder / "run.toml", "-o", output)
     assert status == 0 and "resuming" in text
     stored, resumed = read_result(STORED / folder / "finished.h5"), read_result(output)
-    assert stored.sources == resumed.sources
+    assert stored.plan.stages == resumed.plan.stages
     assert same_sums(stored.tally, resumed.tally)
 
 
@@ -106,7 +107,7 @@ def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):
     old, new = STORED / "format-1", tmp_path / "new.h5"
     write_result(new, result_of(plan_of(str(old / "run.toml"), seed=8)))
     assert main(["merge", str(old / "finished.h5"), str(new), "-o", str(output)]) == 0
-    assert [source.streams_version for source in read_result(output).sources] == [1, 4]
+    assert [stage.streams_version for stage in read_result(output).plan.stages] == [1, 4]
 
 
 def test_merging_adds_exactly_in_any_order(make, tmp_path):
@@ -116,11 +117,11 @@ def test_merging_adds_exactly_in_any_order(make, tmp_path):
     assert main(["merge", c, b, a, "-o", cba]) == 0
     parts = [read_result(Path(path)).tally for path in (a, b, c)]
     for merged in map(read_result, (Path(abc), Path(cba))):
-        assert merged.P == 251 and [source.seed for source in merged.sources] == [1, 2, 3]
-        assert merged.completeness() == [1, 1, 1]
-        for lag, sums in enumerate(merged.tally.sums):
+        assert merged.plan.P == 251 and [stage.seed for stage in merged.plan.stages] == [1, 2, 3]
+        assert set(merged.completeness().values()) == {1}
+        for lag, sums in enumerate(sums_of(merged.tally)):
             assert np.array_equal(
-                sums.sum(axis=0), sum(part.sums[lag].sum(axis=0) for part in parts)
+                sums.sum(axis=0), sum(sums_of(part)[lag].sum(axis=0) for part in parts)
             )
 
 
@@ -149,17 +150,11 @@ def test_merge_refuses_overlap_other_physics_and_an_existing_output(make, tmp_pa
     ]:
         assert main(["merge", *files, "-o", target]) == 1
         assert message in capsys.readouterr().err
-    assert not Path(out).exists() and read_result(Path(a)).P == 200
+    assert not Path(out).exists() and read_result(Path(a)).plan.P == 200
     status, text = tlmpi("demo", "-o", ab, *sets(QUICK))
     assert status == 1 and "merged result" in text
 
 
 def test_seeds_1_and_2_share_no_batch():
-    keys = set()
-    for seed in (1, 2):
-        plan = plan_of(**QUICK, seed=seed)
-        for index in range(50):
-            keys |= set(
-                Batch(plan.experiment.model, 20, plan.source, index, 1, "portable", Team()).key
-            )
+    keys = {word for seed in (1, 2) for index in range(50) for word in stream_key(seed, index)}
     assert len(keys) == 200

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import plan_of, result_of, same_sums
+from helpers import plan_of, result_of, same_sums, sums_of
 from launching import QUICK, sets, stop_after, tlmpi
 from tlmpi.cli import main
 from tlmpi.storage.hdf5 import read_result, write_result
@@ -28,8 +28,10 @@ def test_more_lags_keep_the_old_sums_through_a_stop_and_a_higher_P(output):
     assert "extension of this result is unfinished" in load(output).notes[0]
     assert tlmpi(*more, "-o", output)[0] == 0
     new = read_result(output)
-    assert new.completeness() == [1] * 5 and new.P == 200 and not load(output).notes[1:]
-    assert all(map(np.array_equal, new.tally.sums[1:4], old.tally.sums))
+    assert (
+        set(new.completeness().values()) == {1} and new.plan.P == 200 and not load(output).notes[1:]
+    )
+    assert all(map(np.array_equal, sums_of(new.tally)[1:4], sums_of(old.tally)))
     assert "already finished" in tlmpi(*more, "-o", output)[1]
     for path in (output, straight):
         assert tlmpi(*more, "--set=P=230", "-o", path)[0] == 0
@@ -42,15 +44,15 @@ def test_more_lags_keep_the_old_sums_through_a_stop_and_a_higher_P(output):
 def test_a_released_result_takes_a_lag_and_a_higher_P_and_merges(folder, output):
     config, stored = str(STORED / folder / "run.toml"), STORED / folder / "finished.h5"
     old = read_result(Path(shutil.copy(stored, output)))
-    lags = f"--set=lags={[0.25, *old.experiment.lags]}"
+    lags = f"--set=lags={[0.25, *old.plan.experiment.lags]}"
     assert tlmpi(config, lags, "-o", output)[0] == 0
-    kept = read_result(output).tally.sums[1:]
-    for now, then in zip(kept, old.tally.sums, strict=True):
+    kept = sums_of(read_result(output).tally)[1:]
+    for now, then in zip(kept, sums_of(old.tally), strict=True):
         assert np.array_equal(now[: len(then)], then)
-    assert tlmpi(config, lags, f"--set=P={old.P + 7}", "-o", output)[0] == 0
+    assert tlmpi(config, lags, f"--set=P={old.plan.P + 7}", "-o", output)[0] == 0
     assert tlmpi(config, "--set=seed=8", "-o", new := output.with_name("new.h5"))[0] == 0
     assert main(["merge", str(output), str(new), "-o", str(both := new.with_name("m.h5"))]) == 0
-    assert load(both).P == 2 * old.P + 7 and not load(both).partial
+    assert load(both).P == 2 * old.plan.P + 7 and not load(both).partial
 
 
 def test_runs_with_other_lags_and_origins_merge_lag_by_lag(tmp_path, output):

@@ -4,7 +4,8 @@ import argparse
 import sys
 from collections.abc import Callable
 
-from tlmpi.config.schema import Config, default_config, load_config, preset_names
+from tlmpi.config.files import default_config, preset_names
+from tlmpi.config.schema import Config, load_config
 from tlmpi.limits import MOST_THREADS
 
 

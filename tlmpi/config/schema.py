@@ -10,7 +10,7 @@ from typing import Any
 
 from tlmpi import toml_writer
 from tlmpi.config import toml_reader
-from tlmpi.config.files import default_config, is_preset, preset_names, read_text  # noqa: F401
+from tlmpi.config.files import is_preset, read_text
 from tlmpi.config.keys import KEYS, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run

@@ -15,7 +15,7 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
     experiment, stage = plan.experiment, min(plan.stages, key=lambda stage: stage.groups)
     L, equilibrium = experiment.L, experiment.system.equilibrium
     said = [f"note: {note}" for note in experiment.system.notes]
-    bias, words = _ring_bias(experiment)
+    bias, words = ring_bias(experiment)
     if bias >= NOTABLE_BIAS:
         said.append(f"note: on so short a ring, fixed particle numbers {words}")
     said += [f"warning: {doubt}" for doubt in doubtful_errors(plan)]
@@ -46,11 +46,11 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
 
 def start_in_words(experiment: Experiment) -> str:
     """With a slight bias. A larger one is among the cautions."""
-    bias, words = _ring_bias(experiment)
+    bias, words = ring_bias(experiment)
     return experiment.system.start.words + f", which {words}" * (SLIGHT_BIAS <= bias < NOTABLE_BIAS)
 
 
-def _ring_bias(experiment: Experiment) -> tuple[float, str]:
+def ring_bias(experiment: Experiment) -> tuple[float, str]:
     """The most by which fixed particle numbers lower a scale, and that in words, with the cure."""
     if not (equilibrium := experiment.system.equilibrium):
         return 0.0, ""

@@ -1,16 +1,9 @@
 """Stated errors against the scatter: a quick version of benchmarks/error_bars_long_waves.py."""
 
-import importlib.util
-from pathlib import Path
-
 import numpy as np
 
-from helpers import plan_of, with_source
-
-SCRIPT = Path(__file__).parents[3] / "benchmarks" / "error_bars_long_waves.py"
-spec = importlib.util.spec_from_file_location("error_bars_long_waves", SCRIPT)
-study = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(study)
+import error_bars_long_waves as study
+from helpers import plan_of, run_of, with_stage
 
 SEEDS = 60
 TOLERANCE = 3.5 / np.sqrt(2 * SEEDS)
@@ -21,13 +14,17 @@ def plans(seeds):
     return [plan_of("tasep", L=1024, P=128, M=1, lags=[300], seed=seed) for seed in range(seeds)]
 
 
+def ratios(plans):
+    return dict(zip(study.COLUMNS, study.ratios(map(run_of, plans))[300], strict=False))
+
+
 def test_errors_match_the_scatter_when_parts_of_a_batch_are_the_groups():
     runs = plans(SEEDS)
-    assert runs[0].source.parts > 1
-    found = study.samples(runs)[300]
-    assert all(abs(np.log(study.ratio(found[column]))) < TOLERANCE for column in COLUMNS)
+    assert runs[0].stages[0].parts > 1
+    found = ratios(runs)
+    assert all(abs(np.log(found[column])) < TOLERANCE for column in COLUMNS)
 
 
 def test_without_shifts_they_would_not():
-    found = study.samples([with_source(plan, shifts=(np.inf,)) for plan in plans(20)])[300]
-    assert np.log(study.ratio(found["second moment"])) < -TOLERANCE
+    found = ratios(with_stage(plan, shifts=(np.inf,)) for plan in plans(20))
+    assert np.log(found["second moment"]) < -TOLERANCE

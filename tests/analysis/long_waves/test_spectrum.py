@@ -1,5 +1,6 @@
 """`run.spectrum` against exact answers."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import stats
 import master_equation
 from helpers import plan_for, plan_of, run_of
 from tlmpi import Model, TlmpiError, paper_model
-from tlmpi.physics.moves import event_rate
+from tlmpi.physics.moves import single_hops
 from tlmpi_analysis import Run, profiles
 
 
@@ -29,7 +30,7 @@ def assert_agrees(spectrum, exact):
     ],
 )
 def test_tiny_rings_follow_the_master_equation(model, L):
-    tick = model.lanes * model.m / event_rate(model)
+    tick = single_hops(model).tick
     lags = (0.0, 0.3 * tick, 1.1 * tick)
     run = run_of(
         plan_for(model, L=L, P=2**13, batch=128, M=4, tau=lags[2], lags=lags, resolution=1)
@@ -103,13 +104,9 @@ def test_the_range_of_momenta_can_be_limited(example):
 
 
 def test_a_partial_run_gives_what_its_samples_hold(example):
-    tally, kept = example.result.tally, slice(1, None)
-    arrays = [array.copy() for array in (tally.sums[0], tally.observed["long_waves"][0])]
-    samples = tally.samples.copy()
-    arrays[0][0] = arrays[1][0] = samples[0, 0] = 0
-    tally = replace(
-        tally, sums=arrays[:1], samples=samples, observed={"long_waves": {0: arrays[1]}}
-    )
+    tally, kept = copy.deepcopy(example.result.tally), slice(1, None)
+    for array in (*tally.arrays(), tally.samples[400]):
+        array[0] = 0
     partial = Run(replace(example.result, tally=tally))
     assert partial.partial and np.isfinite(partial.spectrum(400).replicas[kept]).all()
     assert np.allclose(partial.spectrum(400).value, example.spectrum(400).replicas[0])

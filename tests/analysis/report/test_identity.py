@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from tlmpi.physics.model import Model
-from tlmpi.plan.source import Source
+from tlmpi.plan.stage import Stage
 from tlmpi_analysis import load
 from tlmpi_analysis.report.identity import identity
 
@@ -19,13 +19,14 @@ RELEASED = {
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_run_keeps_the_identity_in_its_released_report_whatever_the_reprs(name, monkeypatch):
-    for kind in (Model, Source):
+    for kind in (Model, Stage):
         monkeypatch.setattr(kind, "__repr__", lambda self: "changed")
-    assert identity(load(ROOT / name).result).startswith(RELEASED[name])
+    assert identity(load(ROOT / name).result.plan).startswith(RELEASED[name])
 
 
 def test_another_seed_or_model_is_another_run(synthetic):
-    result = synthetic("tasep").result
-    model = replace(result.experiment, model=Model([0.5], right=[2]))
-    others = [result, synthetic("tasep", seed=1).result, replace(result, experiment=model)]
-    assert len(set(map(identity, others))) == 3
+    runs = synthetic("tasep"), synthetic("tasep", seed=1)
+    plan, other = (run.result.plan for run in runs)
+    system = replace(plan.experiment.system, model=Model([0.5], right=[2]))
+    faster = replace(plan, experiment=replace(plan.experiment, system=system))
+    assert len(set(map(identity, [plan, other, faster]))) == 3

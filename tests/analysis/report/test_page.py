@@ -14,8 +14,8 @@ NAME, CONFIG = r"=cmd() <script>x</script> $\nonsense$", "# </pre><img src=x one
 def report(synthetic, tmp_path_factory):
     """Of an unfinished run: its second lag lacks most groups, and its third has none."""
     result = synthetic(lags=[1000, 2000, 3000], ratio=1.2, name=NAME, config_text=CONFIG).result
-    for lag, first in ((1, 12), (2, 0)):
-        result.tally.samples[lag, first:] = result.tally.sums[lag][first:] = 0
+    for lag, first in ((2000, 12), (3000, 0)):
+        result.tally.samples[lag][first:] = result.tally.sums[lag]["structure_function"][first:] = 0
     return write_report(Run(result), tmp_path_factory.mktemp("report"))
 
 
