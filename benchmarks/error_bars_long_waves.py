@@ -26,7 +26,7 @@ from tlmpi_analysis import (
     measure_second_moment,
     profiles,
 )
-from tlmpi_analysis.fits.fourier import measured_spectrum
+from tlmpi_analysis.fits.spectrum.fourier import measured_spectrum
 from tlmpi_analysis.jackknife import jackknife_error
 
 # Where parts of a batch are the groups, most first lags are about the shortest that allow it.

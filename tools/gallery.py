@@ -14,7 +14,7 @@ from pathlib import Path
 from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
 from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis import analyse, figures, load
-from tlmpi_analysis.fits.results import Analysis
+from tlmpi_analysis.fits.analysis import Analysis
 
 PRESETS = (
     "tasep",

@@ -31,9 +31,10 @@ from tlmpi_analysis import (
 )
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.long_waves import memory_axes
-from tlmpi_analysis.fits.fourier import measured_spectrum
-from tlmpi_analysis.fits.memory import amplitude_and_diffusion
-from tlmpi_analysis.fits.profile import OK, Profile
+from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.spectrum.fourier import measured_spectrum
+from tlmpi_analysis.fits.spectrum.memory import amplitude_and_diffusion
+from tlmpi_analysis.fits.status import OK
 
 PAGE = DOCS / "heat-mode.md"
 PRESETS = {

@@ -20,7 +20,7 @@ from pages import DOCS, DPI, replace_table, simulate, with_error
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import analyse, figures, load, write_report
-from tlmpi_analysis.fits.results import Analysis
+from tlmpi_analysis.fits.analysis import Analysis
 
 EXAMPLES = {"example1": "Example 1", "example2": "Example 2"}
 KEPT_GROUPS = 16

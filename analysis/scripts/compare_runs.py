@@ -14,10 +14,10 @@ from tlmpi import TlmpiError
 
 def compare(first: ta.Run, second: ta.Run) -> None:
     lags = sorted(set(first.lags) & set(second.lags) - {0.0})
-    if not lags or first.model.lanes != second.model.lanes:
+    if not lags or first.mode_count != second.mode_count:
         raise TlmpiError("the runs must have the same number of lanes, and a lag in common")
     print(f"{'mode':>4} {'lag':>8} {'first':>20} {'second':>20} {'difference / error':>19}")
-    for mode in range(first.model.lanes):
+    for mode in range(first.mode_count):
         for lag in lags:
             a, b = (ta.fit_l1(ta.profiles(run, lag)[mode], run.theory()) for run in (first, second))
             apart = (b.scale - a.scale) / math.hypot(a.scale_error, b.scale_error)

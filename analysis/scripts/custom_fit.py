@@ -44,8 +44,8 @@ if __name__ == "__main__":
         run, mode = ta.load(sys.argv[1]), int(sys.argv[2])
     except TlmpiError as error:
         sys.exit(f"error: {error}")
-    if mode >= run.model.lanes:
-        sys.exit(f"error: this run's modes are 0 to {run.model.lanes - 1}")
+    if mode >= run.mode_count:
+        sys.exit(f"error: this run's modes are 0 to {run.mode_count - 1}")
     for lag in filter(None, run.lags):
         (_, z), (_, z_error) = fit(run, lag, mode)
         print(f"lag {lag:g}: z = {z:.4f} +- {z_error:.4f}")

@@ -13,8 +13,8 @@ from tlmpi import TlmpiError
 
 
 def draw(run: ta.Run) -> Figure:
-    analysis, count = ta.analyse(run), run.model.lanes
-    figure, panels = ta.figures.column(rows=count)
+    analysis = ta.analyse(run)
+    figure, panels = ta.figures.column(rows=run.mode_count)
     for mode, ax in enumerate(panels):
         ta.figures.collapse(ax, analysis, mode)
     return figure

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.comparison import compare
-from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier
-from tlmpi_analysis.fits.l1 import fit_l1
-from tlmpi_analysis.fits.memory import MemoryFit, fit_memory
-from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.moments.second_moments import SecondMoment, measure_second_moment
+from tlmpi_analysis.fits.moments.sum_rules import check_sum_rules
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.profile import profiles
-from tlmpi_analysis.fits.second_moments import SecondMoment, measure_second_moment
-from tlmpi_analysis.fits.sum_rules import check_sum_rules
+from tlmpi_analysis.fits.shape.l1 import fit_l1
+from tlmpi_analysis.fits.shape.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.spectrum.fourier import FourierSettings, fit_fourier
+from tlmpi_analysis.fits.spectrum.memory import MemoryFit, fit_memory
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.spectrum import Spectrum
 from tlmpi_analysis.plotting import import_matplotlib

@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tlmpi.arrays import Array, number_array
 from tlmpi.errors import TlmpiError
 from tlmpi.paths import settled
 
 T = TypeVar("T")
 
-_SOURCES = {
+_EXAMPLES = {
     "Run": "load(path)",
     "Analysis": "analyse(run)",
     "Comparison": "compare(runs)",
@@ -35,9 +36,9 @@ def refusal(name: str, value: object, wanted: str) -> TlmpiError:
 
 def instance(name: str, value: object, kind: type[T]) -> T:
     if not isinstance(value, kind):
-        source = _SOURCES.get(kind.__name__)
+        example = _EXAMPLES.get(kind.__name__)
         article = "an" if kind.__name__[0] in "AEIOU" else "a"
-        wanted = f"{article} {kind.__name__}" + f", such as {source}" * bool(source)
+        wanted = f"{article} {kind.__name__}" + f", such as {example}" * bool(example)
         raise refusal(name, value, wanted)
     return value
 
@@ -49,6 +50,20 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or math.isnan(value):
         raise refusal(name, value, "a number")
     return float(value)
+
+
+def real_numbers(name: str, value: Any) -> Array:
+    """As floats. NumPy alone would take None for NaN, and drop an imaginary part."""
+    try:
+        return number_array(name, value).astype(float)
+    except TlmpiError:
+        raise refusal(name, value, "real numbers, with no mask") from None
+
+
+def exponent(value: Any) -> float:
+    if not 0.5 <= (z := number("z", value)) <= 10:
+        raise TlmpiError(f"z = {z:g} is no dynamical exponent; give a number from 0.5 to 10")
+    return z
 
 
 def flag(name: str, value: object) -> bool:

@@ -16,11 +16,11 @@ from tlmpi.paths import settled, shown
 from tlmpi.storage.paths import output_path
 from tlmpi.version import __version__
 from tlmpi_analysis.export import write_netcdf
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison, compare, scanned_parameter
-from tlmpi_analysis.fits.fourier import WEIGHTS, FourierSettings
+from tlmpi_analysis.fits.moments.sum_rules import verdict
 from tlmpi_analysis.fits.pipeline import analyse
-from tlmpi_analysis.fits.results import Analysis
-from tlmpi_analysis.fits.sum_rules import verdict
+from tlmpi_analysis.fits.spectrum.fourier import WEIGHTS, FourierSettings
 from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.report import tables
 from tlmpi_analysis.report.fit_tables import fit_tables
@@ -57,8 +57,7 @@ def _fit(options: argparse.Namespace) -> None:
         print(json.dumps(record, indent=1, allow_nan=False))
         return
     _verdicts(found, options.files)
-    fits = fit_tables(found) if isinstance(found, Analysis) else tables.stacked(found, fit_tables)
-    for table in fits:
+    for table in tables.of_each_run(found, fit_tables):
         print(table.text(), end="\n\n")
     for label, analysis in _labelled(found):
         print(label + verdict(analysis.sum_rules)[1])

@@ -14,7 +14,7 @@ from tlmpi.cli import main
 from tlmpi.plan.cautions import cautions, ring_bias
 from tlmpi.storage.hdf5 import write_result
 from tlmpi_analysis import analyse, check_sum_rules, load
-from tlmpi_analysis.fits.sum_rules import verdict as verdict_on
+from tlmpi_analysis.fits.moments.sum_rules import verdict as verdict_on
 
 # Mode 1 is diffusive, and its velocity depends strongly on the other mode's density.
 OPPOSED = Model([0.5, 0.5], [1, 1], right_coupling=[[0, -0.8], [-0.8, 0]])

@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.fits.results import Analysis
-from tlmpi_analysis.fits.sum_rules import MASS, MOMENT, TESTED
+from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.moments.sum_rules import MASS, MOMENT, TESTED
 
 _MOST_TICKS = 5
 

@@ -1,21 +1,21 @@
 """The peaks of all lags in scaling variables, on which they should fall on one curve."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.errors import TlmpiError
-from tlmpi_analysis.arguments import number
+from tlmpi_analysis.arguments import exponent
 from tlmpi_analysis.figures import style
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.remarks import remarks
-from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
+from tlmpi_analysis.fits.results import ModeAnalysis, ZIs
+from tlmpi_analysis.fits.status import remarks
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
-_SHOWN_SPREADS = 4.5
+SHOWN_SPREADS = 4.5
 _POINTS_IN_A_SPREAD = 25  # of a curve
 
 
@@ -27,9 +27,7 @@ def collapse(ax: Axes, analysis: Analysis, mode: int, z: float | None = None) ->
     theory's, or where there is none that of the analysis. With any other, only the data are drawn.
     """
     found = style.chosen_mode(analysis, mode)
-    if z is not None and not 0.5 <= (z := number("z", z)) <= 10:
-        raise TlmpiError(f"z = {z:g} is no dynamical exponent; give a number from 0.5 to 10")
-    z, z_is = (found.collapse_z, found.z_is) if z is None else (z, "chosen")
+    z, z_is = (found.collapse_z, found.z_is) if z is None else (exponent(z), ZIs.CHOSEN)
     if not z > 0:
         raise TlmpiError(
             f"theory has no z for {found.name}, and these lags do not measure one; give z, as in "
@@ -37,13 +35,12 @@ def collapse(ax: Axes, analysis: Analysis, mode: int, z: float | None = None) ->
         )
     predicted = z == found.prediction.z
     scale = found.prediction.scale if predicted else None
-    profiles = [one.profiles[found.number] for one in analysis.lags if one.lag > 0]
-    _scaled_peaks(ax, analysis, profiles, z, scale or 1.0)
+    _scaled_peaks(ax, analysis, found, z, scale or 1.0)
     if predicted:
-        _curves(ax, found, profiles)
+        _curves(ax, found)
     else:
         ax.plot([], [], " ", label=f"$z$ = {z:.3g}, {z_is}")
-    time = f"({style.SYMBOLS[found.prediction.kind]} t)" if scale else "t"
+    time = f"({style.SYMBOLS[found.quantity]} t)" if scale else "t"
     length = f"{time}^{{{style.inverse_exponent(z) if predicted else '1/z'}}}"
     ax.set_xlabel(f"$(x - v t) \\,/\\, {length}$")
     if (size := len(found.block)) > 1:
@@ -53,10 +50,10 @@ def collapse(ax: Axes, analysis: Analysis, mode: int, z: float | None = None) ->
     style.finish(ax, label, analysis)
 
 
-def _curves(ax: Axes, mode: ModeAnalysis, profiles: Sequence[Profile]) -> None:
+def _curves(ax: Axes, mode: ModeAnalysis) -> None:
     """Theory as the bins of the last lag would see it, and the fit as those of its own lag do."""
     prediction, z, top = mode.prediction, mode.collapse_z, ax.get_ylim()[1]
-    unit = prediction.scale or 1.0
+    unit, profiles = prediction.scale or 1.0, mode.profiles
 
     def curve(profile: Profile, scale: float, asymmetry: float, **options: Any) -> None:
         length, extent = ((factor * profile.lag) ** (1 / z) for factor in (unit, scale))
@@ -74,13 +71,11 @@ def _curves(ax: Axes, mode: ModeAnalysis, profiles: Sequence[Profile]) -> None:
         ax.set_ylim(ax.dataLim.y0 - 0.05 * top, 2 * top)
 
 
-def _scaled_peaks(
-    ax: Axes, analysis: Analysis, profiles: Sequence[Profile], z: float, unit: float
-) -> None:
+def _scaled_peaks(ax: Axes, analysis: Analysis, mode: ModeAnalysis, z: float, unit: float) -> None:
     """The x axis is set by the last lag: at the shortest, a few sites span many of its widths."""
     reaches = []
-    for profile in profiles:
-        peak, length = profile.within(_SHOWN_SPREADS), (unit * profile.lag) ** (1 / z)
+    for profile in mode.profiles:
+        peak, length = profile.within(SHOWN_SPREADS), (unit * profile.lag) ** (1 / z)
         y = (peak.x - peak.origin) / length
         style.lag_points(ax, analysis, peak.lag, y, peak.value * length, peak.error * length)
         reaches.append(abs(y).max())
@@ -91,7 +86,7 @@ def _scaled_peaks(
 
 def _smooth_curve(shape: Shape, profile: Profile) -> tuple[np.ndarray, np.ndarray]:
     """(x - v t, S) through the profile's window, also between the sites where these are few."""
-    peak = profile.within(_SHOWN_SPREADS)
+    peak = profile.within(SHOWN_SPREADS)
     finer = math.ceil(_POINTS_IN_A_SPREAD / max(min(peak.spread, shape.extent), 0.25))
     # On the finer lattice this window has the variance of the bins', (width^2 - 1) / 6.
     width = max(1, round(finer * math.sqrt(peak.width**2 - 1)))

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import KPZ
 from tlmpi_analysis.figures import style
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.currents import quiet_currents
-from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
+from tlmpi_analysis.fits.results import ModeAnalysis
 from tlmpi_analysis.scaling.baik_rains import VARIANCE, baik_rains
 
 _ROUGHEST = 0.5  # a bin whose relative error is larger has too few rays to show on a log scale
@@ -67,17 +68,13 @@ def current_variance(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def current_skewness(ax: Axes, analysis: Analysis) -> None:
     """The skewness of each mode's current against the lag, with its limit if that is known."""
-    _cumulant(ax, analysis, "skewness")
-    _limits(ax, analysis, "skewness_theory")
-    style.finish(ax, "skewness of current $J$")
+    _with_limits(ax, analysis, "skewness", "skewness of current $J$")
 
 
 @style.checked
 def current_kurtosis(ax: Axes, analysis: Analysis) -> None:
     """The excess kurtosis of each mode's current against the lag, likewise."""
-    _cumulant(ax, analysis, "kurtosis")
-    _limits(ax, analysis, "kurtosis_theory")
-    style.finish(ax, "excess kurtosis of current $J$")
+    _with_limits(ax, analysis, "kurtosis", "excess kurtosis of current $J$")
 
 
 def _cumulant(ax: Axes, analysis: Analysis, name: str) -> None:
@@ -92,9 +89,11 @@ def _label(mode: ModeAnalysis) -> str:
     return style.mode_label(mode) if len(mode.block) == 1 else f"mode {mode.number}"
 
 
-def _limits(ax: Axes, analysis: Analysis, name: str) -> None:
-    limits = {m.number: getattr(m.currents[-1], name) for m in analysis.modes if m.currents}
-    style.levels(ax, limits)
+def _with_limits(ax: Axes, analysis: Analysis, name: str, label: str) -> None:
+    _cumulant(ax, analysis, name)
+    last = {mode.number: mode.currents[-1] for mode in analysis.modes if mode.currents}
+    style.levels(ax, {a: getattr(row, f"{name}_theory") for a, row in last.items()})
+    style.finish(ax, label)
 
 
 def _require_currents(analysis: Analysis) -> None:

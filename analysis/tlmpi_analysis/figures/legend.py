@@ -77,8 +77,8 @@ def _ink(ax: Axes) -> Array:
     for marks in ax.collections:
         if isinstance(marks, PathCollection):
             dots.append(marks.get_offset_transform().transform(marks.get_offsets()))
-        elif paths := marks.get_paths():
-            apart = [part for path in paths for part in (path.vertices, [[np.nan, np.nan]])]
+        elif outlines := marks.get_paths():
+            apart = [part for one in outlines for part in (one.vertices, [[np.nan, np.nan]])]
             strokes.append(marks.get_transform().transform(np.vstack(apart)))
     for points in strokes:
         steps = np.linspace(0, 1, 10 + 200 // max(1, len(points)))[:, None, None]

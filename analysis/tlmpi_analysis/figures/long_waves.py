@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from tlmpi.physics.universality import KPZ, LEVY, M2_PS, SUM_RULE_FACTOR
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE, points_of
-from tlmpi_analysis.fits.results import Analysis
+from tlmpi_analysis.fits.analysis import Analysis
 
 
 @style.checked
@@ -29,16 +29,14 @@ def memory_axes(ax: Axes, label: str = "amplitude $A$") -> None:
 @style.checked
 def green_kubo(ax: Axes, analysis: Analysis) -> None:
     """Each mode's second moment over 2 t, and for a KPZ mode what its own peak gives of it."""
+    style.against_lag(ax, analysis, lambda mode: points_of(mode.second_moments, "diffusion"))
     curves = {}
     for mode in analysis.distinct_modes:
-        points = points_of(mode.second_moments, "diffusion")
-        style.series(ax, mode.number, style.mode_label(mode), points)
-        lags = [point.x for point in points if np.isfinite(point.value)]
+        lags = [one.lag for one in mode.second_moments if np.isfinite(one.diffusion)]
         if lags and mode.prediction.kind == KPZ and (scale := mode.prediction.scale):
             t = np.geomspace(lags[0] / 1.2, lags[-1] * 1.2, 30)
             curves[f"{scale:.6g}"] = t, M2_PS * (scale * t) ** (4 / 3) / (2 * t)
     for number, curve in enumerate(curves.values()):
         ax.plot(*curve, "--", label=None if number else "KPZ peak alone", **LINE)
-    style.time_axis(ax)
     ax.set_yscale("log")
     style.finish(ax, "$D(t)$")

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.arrays import Array
-from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
+from tlmpi.physics.universality import DIFFUSIVE, GOLDEN, KPZ, LEVY, exponent_name
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.style import LINE
-from tlmpi_analysis.fits.fourier import FourierFit, fitted_spectrum, measured_spectrum
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.results import Analysis
+from tlmpi_analysis.fits.spectrum.fourier import FourierFit, fitted_spectrum, measured_spectrum
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.scaling.binned import Shape
 
@@ -24,7 +24,7 @@ def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     """
     found = style.chosen_mode(analysis, mode, KPZ, LEVY, DIFFUSIVE)
     prediction, z, fit, reach = found.prediction, found.collapse_z, found.fourier, 0.0
-    for profile in _profiles(analysis, found.number):
+    for profile in found.profiles:
         p, value, error = _modulus(profile, fit)
         k = p * profile.lag ** (1 / z)
         style.lag_points(ax, analysis, profile.lag, k, value, error)
@@ -51,7 +51,7 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
     found = style.chosen_mode(analysis, mode, LEVY)
     z, fit = found.prediction.z, found.fourier_by_first_lag[0]
     ranges = {used.lag: used for used in fit.ranges if math.isfinite(fit.scale)}
-    for profile in (one for one in _profiles(analysis, found.number) if one.lag in ranges):
+    for profile in (one for one in found.profiles if one.lag in ranges):
         p, value, error = _modulus(profile, fit)
         exponent = profile.lag * (fit.scale * p**z + fit.diffusion * p**2)
         kept = (p >= ranges[profile.lag].p_min) & (p <= ranges[profile.lag].p_max) & (exponent < 4)
@@ -60,8 +60,8 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
         ax.plot([0, 4], np.exp([0, -4]), label="fit", zorder=4, **LINE)
         ax.set_yscale("log")
         ax.set_ylim(0.008, 1.3)
-    name = exponent_name(z)
-    ax.set_xlabel(f"$E t\\, |p|^{{{name if name[0].isdigit() else 'z'}}} + D t\\, p^2$")
+    power = "z" if abs(z - GOLDEN) < 1e-9 else exponent_name(z)
+    ax.set_xlabel(f"$E t\\, |p|^{{{power}}} + D t\\, p^2$")
     style.finish(ax, f"$|S(p, t)|$, {style.mode_label(found)}", analysis)
 
 
@@ -75,10 +75,6 @@ def first_lag(ax: Axes, analysis: Analysis, mode: int) -> None:
     style.levels(ax, {0: found.prediction.scale}, "$E$, theory")
     style.time_axis(ax, "first lag of the fit")
     style.finish(ax, f"$E$ and $D$, {style.mode_label(found)}")
-
-
-def _profiles(analysis: Analysis, mode: int) -> list[Profile]:
-    return [one.profiles[mode] for one in analysis.lags if one.lag > 0]
 
 
 def _modulus(profile: Profile, fit: FourierFit | None) -> tuple[Array, Array, Array]:

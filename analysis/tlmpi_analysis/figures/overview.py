@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.legend import small_size
-from tlmpi_analysis.fits.results import Analysis, LagAnalysis
+from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.results import LagAnalysis
 
 _SHOWN_SPREADS = 3.5
 _NARROWEST = 1 / 6  # the share of the last lag's spread that an earlier peak needs, to be chosen
@@ -25,7 +26,7 @@ def modes(ax: Axes, analysis: Analysis) -> None:
     own, which moves with it.
     """
     shown = _few(_later(analysis))
-    numbers = [mode.number for mode in analysis.distinct_modes] or range(analysis.run.model.lanes)
+    numbers = [mode.number for mode in analysis.distinct_modes] or range(analysis.run.mode_count)
     peaks = [[one.profiles[a].within(_SHOWN_SPREADS) for a in numbers] for one in shown]
     every = list(chain(*peaks))
     span = max(peak.x[-1] for peak in every) - min(peak.x[0] for peak in every)
@@ -115,13 +116,11 @@ def _panels(ax: Axes, reaches: list[float]) -> None:
 def _name_modes(ax: Axes, analysis: Analysis, places: dict[int, float]) -> None:
     """Above the axes. Modes that lie too close for their names get their numbers."""
     low, high = ax.get_xlim()
-    names = [style.mode_name(analysis, number) for number in places]
+    names = [analysis.mode_name(number) for number in places]
     shares = np.diff(list(places.values())) / (high - low)
     if shares.min() < _LETTER * max(map(len, names)):
-        names = [
-            name.split()[1] if "+" in name else str(a)
-            for a, name in zip(places, names, strict=True)
-        ]
+        blocks = [analysis.modes[a].block if analysis.modes else (a,) for a in places]
+        names = ["+".join(map(str, block)) for block in blocks]
         for k in np.flatnonzero(shares < 3 * _LETTER):  # still too close: one label for both
             names[k], names[k + 1] = "", f"{names[k]}, {names[k + 1]}"
     above = ax.secondary_xaxis("top")

@@ -1,8 +1,7 @@
 """Several runs in one figure: a colour for each run, or a scan against its parameter."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,19 +11,14 @@ from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import SUM_RULE_FACTOR
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.figures.style import LINE, Point, points_of
+from tlmpi_analysis.figures.collapses import SHOWN_SPREADS
+from tlmpi_analysis.figures.style import LINE, SYMBOLS, Point, points_of
 from tlmpi_analysis.fits.comparison import Comparison
-from tlmpi_analysis.fits.convergence import CONVERGED, Verdict
-from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.readings import SCALES
+from tlmpi_analysis.fits.results import ModeAnalysis, Quantity, State, Verdict, ZIs
+from tlmpi_analysis.fits.status import clear
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
-if TYPE_CHECKING:
-    from tlmpi_analysis.fits.results import ModeAnalysis
-
-_SYMBOLS = {name: style.SYMBOLS[kind] for kind, name in SCALES.items()}
 _GREEK = {"rho": r"$\rho$", "rho0": r"$\rho_0$"}
-_SHOWN_SPREADS = 4.5
 _MOST_POINTS = 40  # of one lag
 
 
@@ -72,7 +66,7 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
     A z that is measured is that of the run with the longest lag.
     """
     found = _modes(ax, comparison, mode)
-    if len({analysis.run.result.experiment.model for analysis in comparison.analyses}) > 1:
+    if not comparison.of_one_model:
         raise TlmpiError("a joint collapse needs runs of one model; draw `collapse` for each run")
     known = [one for one in found if one.peaks and one.collapse_z > 0]
     if not known:
@@ -80,9 +74,10 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
     longest = max(known, key=lambda one: one.peaks[-1].lag)
     z, prediction = longest.collapse_z, longest.prediction
     unit, shown = prediction.scale or 1.0, []
-    for k, analysis in enumerate(comparison.analyses):
+    for k, one in enumerate(found):
         ink, shape = style.colour(k), style.marker(k)
-        for peak in _peaks([one.profiles[mode] for one in analysis.lags if one.lag > 0]):
+        for profile in clear(one.profiles) or one.profiles:
+            peak = profile.within(SHOWN_SPREADS)
             length, step = (unit * peak.lag) ** (1 / z), -(-len(peak.x) // _MOST_POINTS)
             y = (peak.x[::step] - peak.origin) / length
             S, error = peak.value[::step] * length, peak.error[::step] * length
@@ -98,8 +93,8 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
         curve = Shape(prediction.kind, z, length, prediction.asymmetry or 0.0)
         S = binned_curve(curve, x, last.origin, last.width, last.L)
         ax.plot((x - last.origin) / length, S * length, label="theory", zorder=4, **LINE)
-    time = f"({style.SYMBOLS[prediction.kind]} t)" if prediction.scale else "t"
-    power = style.inverse_exponent(z) if longest.z_is == "theory" else f"1/{z:.3g}"
+    time = f"({SYMBOLS[longest.quantity]} t)" if prediction.scale else "t"
+    power = style.inverse_exponent(z) if longest.z_is == ZIs.THEORY else f"1/{z:.3g}"
     ax.set_xlabel(f"$(x - v t) \\,/\\, {time}^{{{power}}}$")
     style.finish(ax, f"${time}^{{{power}}}\\, S(x, t)$, {comparison.mode_name(mode)}")
 
@@ -112,15 +107,15 @@ def scan_scale(ax: Axes, comparison: Comparison, mode: int) -> None:
     """
     found = _modes(ax, comparison, mode, scan=True)
     verdicts = [analysis.verdicts[mode] for analysis in comparison.analyses]
-    names = [name for name in _SYMBOLS if any(one.quantity == name for one in verdicts)]
+    names = [name for name in SYMBOLS if any(one.quantity == name for one in verdicts)]
     for k, name in enumerate(names):
         points = _points(comparison, mode, lambda one: (one.value, one.error), name)
-        style.series(ax, mode + k, f"measured ${_SYMBOLS[name]}$", points)
+        style.series(ax, mode + k, f"measured ${SYMBOLS[name]}$", points)
     _curve(ax, comparison, [one.prediction.scale for one in found], "theory", "-")
     _curve(ax, comparison, [one.prediction.sum_rule_scale for one in found], "sum rule", ":")
     if ax.has_data() and ax.dataLim.y1 > 30 * ax.dataLim.y0 > 0:
         ax.set_yscale("log")
-    symbols = ", ".join(f"${_SYMBOLS[name]}$" for name in names) or "scale"
+    symbols = ", ".join(f"${SYMBOLS[name]}$" for name in names) or "scale"
     _finish_scan(ax, comparison, f"{symbols}, {comparison.mode_name(mode)}")
 
 
@@ -129,7 +124,7 @@ def scan_ratios(ax: Axes, comparison: Comparison) -> None:
     """Every mode's best estimate of its scale over theory's, against the parameter."""
     _modes(ax, comparison, 0, scan=True)
     for mode in comparison.distinct_modes:
-        points = _points(comparison, mode, lambda one: (one.ratio, one.ratio_error), *_SYMBOLS)
+        points = _points(comparison, mode, lambda one: (one.ratio, one.ratio_error), *SYMBOLS)
         style.series(ax, mode, comparison.mode_name(mode), points)
     ax.axhline(1, label="theory", **LINE)
     _finish_scan(ax, comparison, "measured scale / theory's")
@@ -140,7 +135,7 @@ def scan_exponents(ax: Axes, comparison: Comparison) -> None:
     """Every mode's z from its widths at late lags, against the parameter."""
     _modes(ax, comparison, 0, scan=True)
     for mode in comparison.distinct_modes:
-        points = _points(comparison, mode, lambda one: (one.z, one.z_error), "z", *_SYMBOLS)
+        points = _points(comparison, mode, lambda one: (one.z, one.z_error), *Quantity)
         style.series(ax, mode, comparison.mode_name(mode), points)
         predicted = [analysis.modes[mode].prediction.z for analysis in comparison.analyses]
         _curve(ax, comparison, predicted, "", "--", style.colour(mode))
@@ -149,28 +144,22 @@ def scan_exponents(ax: Axes, comparison: Comparison) -> None:
     _finish_scan(ax, comparison, "effective $z$")
 
 
-def _modes(ax: Axes, comparison: Comparison, mode: int, scan: bool = False) -> list["ModeAnalysis"]:
+def _modes(ax: Axes, comparison: Comparison, mode: int, scan: bool = False) -> list[ModeAnalysis]:
     arguments.instance("ax", ax, Axes)
     if not arguments.instance("comparison", comparison, Comparison).parameter and scan:
         raise TlmpiError('these runs are of one model, and no scan; try compare(runs, against="L")')
     return [style.chosen_mode(analysis, mode) for analysis in comparison.analyses]
 
 
-def _peaks(profiles: list[Profile]) -> Iterator[Profile]:
-    """Those that stand clear of the other modes, if any do."""
-    for profile in [one for one in profiles if not (one.met or one.overlap)] or profiles:
-        yield profile.within(_SHOWN_SPREADS)
-
-
 def _points(
     comparison: Comparison,
     mode: int,
     measure: Callable[[Verdict], tuple[float, float]],
-    *quantities: str,
+    *quantities: Quantity,
 ) -> list[Point]:
     verdicts = (analysis.verdicts[mode] for analysis in comparison.analyses)
     return sorted(
-        Point(x, *measure(verdict), verdict.state != CONVERGED)
+        Point(x, *measure(verdict), verdict.state != State.CONVERGED)
         for x, verdict in zip(comparison.values, verdicts, strict=True)
         if verdict.quantity in quantities
     )

@@ -6,6 +6,7 @@ A figure draws its data, sets its x axis, and ends with `finish`.
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from numbers import Integral
 from typing import Any, Concatenate, NamedTuple, ParamSpec
 
@@ -20,18 +21,19 @@ from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, Nul
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.numerics import usual_numerics
-from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, exponent_name
+from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.profile import has_shape
-from tlmpi_analysis.fits.remarks import remarks
-from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
+from tlmpi_analysis.fits.results import LagAnalysis, ModeAnalysis, Quantity
+from tlmpi_analysis.fits.status import remarks
 
 P = ParamSpec("P")
 
 GREY = "0.55"
 LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}  # for theory and for fits
-SYMBOLS = {KPZ: r"\lambda", LEVY: "E", DIFFUSIVE: "D"}
+SYMBOLS = {Quantity.LAMBDA: r"\lambda", Quantity.E: "E", Quantity.D: "D"}
 MOST_NAMED_LAGS = 5  # in a legend; more get a colour bar
 # Mostly Okabe and Ito's, for the colour-blind. Sound modes get a dark one and a light one.
 _COLOURS = ("#0072b2", "#b2182b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")
@@ -88,10 +90,6 @@ def lag_label(analysis: Analysis, lag: float) -> str:
     return f"t = {lag_text(lag)}" + " (partial)" * partial
 
 
-def mode_name(analysis: Analysis, number: int) -> str:
-    return analysis.modes[number].name if analysis.modes else f"mode {number}"
-
-
 def mode_label(mode: ModeAnalysis) -> str:
     kind, z = mode.prediction.kind, mode.prediction.z
     if kind == LEVY:
@@ -101,8 +99,8 @@ def mode_label(mode: ModeAnalysis) -> str:
 
 def inverse_exponent(z: float) -> str:
     """1/z as a fraction, if it is one."""
-    top, _, bottom = exponent_name(z).partition("/")
-    return f"{bottom or 1}/{top}" if top.isdigit() else "1/z"
+    ratio = Fraction(z).limit_denominator(1000)
+    return f"{ratio.denominator}/{ratio.numerator}" if abs(ratio - z) < 1e-9 else "1/z"
 
 
 def chosen_mode(analysis: Analysis, number: int, *kinds: str) -> ModeAnalysis:
@@ -161,6 +159,15 @@ def series(
     ax.vlines(x, np.subtract(values, errors), np.add(values, errors), ink, linewidth=0.8)
     ax.scatter(x, values, size**2, faces, marker=shape, edgecolors=ink, linewidths=0.7, zorder=3)
     ax.plot([], [], shape, color=ink, markersize=size, label=label)
+
+
+def against_lag(
+    ax: Axes, analysis: Analysis, points: Callable[[ModeAnalysis], list[Point]]
+) -> None:
+    """A series for each mode, or each block."""
+    for mode in analysis.distinct_modes:
+        series(ax, mode.number, mode_label(mode), points(mode))
+    time_axis(ax)
 
 
 def levels(ax: Axes, values: Mapping[int, float | None], label: str = "theory") -> None:

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.figures.style import LINE, Point, points_of
-from tlmpi_analysis.fits.peaks import predicted_peak
-from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
+from tlmpi_analysis.figures.style import LINE, Point, against_lag, points_of
+from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.results import ModeAnalysis
+from tlmpi_analysis.fits.shape.amplitudes import SOUND
+from tlmpi_analysis.fits.shape.peaks import predicted_peak
 
 
 @style.checked
 def ratios(ax: Axes, analysis: Analysis) -> None:
     """Each L1 fit's scale over theory's, against the lag."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "ratio", "error"))
+    against_lag(ax, analysis, lambda mode: points_of(mode.l1, "ratio", "error"))
     ax.axhline(1, label="theory", **LINE)
     style.finish(ax, "fitted scale / theory's")
 
@@ -22,7 +24,7 @@ def ratios(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def scales(ax: Axes, analysis: Analysis) -> None:
     """The fitted D or E of the modes whose scale theory does not give."""
-    _against_lag(
+    against_lag(
         ax, analysis, lambda mode: [] if mode.prediction.scale else points_of(mode.l1, "scale")
     )
     style.finish(ax, "fitted $D$ (diffusive) or $E$ (Lévy)")
@@ -39,13 +41,13 @@ def amplitudes(ax: Axes, analysis: Analysis) -> None:
             for point in points_of(mode.l1, "ratio", "error")
         ]
 
-    _against_lag(ax, analysis, points)
+    against_lag(ax, analysis, points)
     known = {
         mode.amplitude.name: mode.amplitude for mode in analysis.distinct_modes if mode.amplitude
     }
     for name, a in known.items():
-        dashes, source = ("--", "exact") if name == "a_s" else ("-", "mode coupling")
-        ax.axhline(a.theory, linestyle=dashes, label=f"${name}$, {source}", **LINE)
+        dashes, origin = ("--", "exact") if name == SOUND.name else ("-", "mode coupling")
+        ax.axhline(a.theory, linestyle=dashes, label=f"${name}$, {origin}", **LINE)
         if math.isfinite(a.van_beijeren):
             ax.axhline(a.van_beijeren, linestyle=":", label=f"${name}$, van Beijeren", **LINE)
     style.finish(ax, ", ".join(rf"${name}^\mathrm{{fit}}$" for name in known))
@@ -54,7 +56,7 @@ def amplitudes(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def distances(ax: Axes, analysis: Analysis) -> None:
     """The L1 distance that each fit leaves, and what noise alone would leave."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.l1, "distance", None))
+    against_lag(ax, analysis, lambda mode: points_of(mode.l1, "distance", None))
     noise = {
         mode.number: ([fit.lag for fit in mode.l1], [fit.noise_distance for fit in mode.l1])
         for mode in analysis.distinct_modes
@@ -67,7 +69,7 @@ def distances(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def asymmetries(ax: Axes, analysis: Analysis) -> None:
     """The fitted asymmetry of each Lévy mode; +1 is a heavy right tail."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.l1_free_asymmetry, "asymmetry"))
+    against_lag(ax, analysis, lambda mode: points_of(mode.l1_free_asymmetry, "asymmetry"))
     _levels(ax, analysis, lambda mode: mode.prediction.asymmetry)
     style.finish(ax, "Lévy asymmetry")
 
@@ -75,7 +77,7 @@ def asymmetries(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def heights(ax: Axes, analysis: Analysis) -> None:
     """Each peak's height against the lag on log-log axes, with theory's power law."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
+    against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
     laws = {}
     for mode in analysis.distinct_modes:
         if measured := [peak.lag for peak in mode.peaks if math.isfinite(peak.height)]:
@@ -89,7 +91,7 @@ def heights(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def exponents(ax: Axes, analysis: Analysis) -> None:
     """z from the widths at each lag and the one before."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.exponents, "z", lag="last_lag"))
+    against_lag(ax, analysis, lambda mode: points_of(mode.exponents, "z", lag="last_lag"))
     _levels(ax, analysis, lambda mode: mode.prediction.z)
     ax.set_xlabel("later lag $t$")
     style.finish(ax, "effective $z$")
@@ -98,17 +100,9 @@ def exponents(ax: Axes, analysis: Analysis) -> None:
 @style.checked
 def skewness(ax: Axes, analysis: Analysis) -> None:
     """Each peak's skewness against the lag."""
-    _against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "skewness"))
+    against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "skewness"))
     _levels(ax, analysis, lambda mode: predicted_peak(mode.prediction, 1.0).skewness)
     style.finish(ax, "skewness")
-
-
-def _against_lag(
-    ax: Axes, analysis: Analysis, points: Callable[[ModeAnalysis], list[Point]]
-) -> None:
-    for mode in analysis.distinct_modes:
-        style.series(ax, mode.number, style.mode_label(mode), points(mode))
-    style.time_axis(ax)
 
 
 def _levels(ax: Axes, analysis: Analysis, level: Callable[[ModeAnalysis], float | None]) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis import arguments
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.parameters import parameters_of, varying
 from tlmpi_analysis.fits.pipeline import analyse
-from tlmpi_analysis.fits.results import Analysis
 from tlmpi_analysis.run import Run
 
 
@@ -30,6 +30,10 @@ class Comparison:
     def distinct_modes(self) -> list[int]:
         """The modes' numbers, without those that repeat a block in every run."""
         return sorted({mode.number for one in self.analyses for mode in one.distinct_modes})
+
+    @property
+    def of_one_model(self) -> bool:
+        return len({one.run.result.experiment.model for one in self.analyses}) == 1
 
     def as_dict(self) -> dict[str, Any]:
         """The output of `fit --json`, with each run's own under "runs"."""
@@ -85,13 +89,12 @@ def scanned_parameter(
     runs: Sequence[Run], against: str | None
 ) -> tuple[str, list[float], list[str]]:
     """Its name, its values and notes on it. The name is empty for runs of one model."""
-    models = [run.result.experiment.model for run in runs]
-    if len(lanes := sorted({model.lanes for model in models})) > 1:
+    if len(counts := sorted({run.mode_count for run in runs})) > 1:
         raise TlmpiError(
-            f"these runs have {' and '.join(map(str, lanes))} lanes, so their modes do not "
+            f"these runs have {' and '.join(map(str, counts))} lanes, so their modes do not "
             "correspond; give together only runs with the same number of lanes"
         )
-    ways = parameters_of(models)
+    ways = parameters_of([run.result.experiment.model for run in runs])
     if against is None:
         against = next(iter(varying(ways[0])), None)
         if against is None:

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +9,9 @@ import numpy as np
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DEGENERATE, DIFFUSIVE, KPZ
 from tlmpi_analysis.currents import Currents
-from tlmpi_analysis.fits.profile import OK, Profile, has_shape
-from tlmpi_analysis.fits.second_moments import measure_second_moment
+from tlmpi_analysis.fits.moments.second_moments import measure_second_moment
+from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.status import OK, Outcome, Status
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.scaling import baik_rains
 from tlmpi_analysis.scaling.levy import levy_exponent
@@ -24,7 +24,7 @@ class CurrentCumulants:
     """One mode at one lag. The values of theory are those of long times. NaN stands for none."""
 
     lag: float
-    status: str
+    status: Status
     overlap: bool
     met: bool
     variance: float
@@ -38,29 +38,19 @@ class CurrentCumulants:
     kurtosis_theory: float
 
 
-def current_cumulants(
-    run: Run, profiles: Sequence[Profile], theory: Theory, number: int
-) -> tuple[CurrentCumulants, ...]:
-    """Of mode `number` at the lags of its profiles; none if the run has no currents."""
-    if "currents" not in run.observables:
-        return ()
-    rows = []
-    for profile in profiles:
-        found, status = quiet_currents(run, profile.lag), OK
-        if theory.modes[number].kind == DEGENERATE:
-            status = "depends on the basis: the mode shares its velocity with another"
-        elif not found.variance.value[number] > 0:
-            status = "no current has been seen"
-        elif _is_short(profile, found.variance.value[number]):
-            status = f"short ring: it lowers the variance by {_WIDE:.0%} or more"
-        measured = [
-            float(part[number])
-            for one in (found.variance, found.skewness, found.kurtosis)
-            for part in (one.value, one.error)
-        ]
-        numbers = *measured, *predicted_cumulants(theory, number, profile.lag)
-        rows.append(CurrentCumulants(profile.lag, status, profile.overlap, profile.met, *numbers))
-    return tuple(rows)
+def current_cumulants(run: Run, profile: Profile, theory: Theory) -> CurrentCumulants:
+    """Of the profile's mode, at its lag."""
+    a, found, status = profile.mode, quiet_currents(run, profile.lag), OK
+    if theory.modes[a].kind == DEGENERATE:
+        status = Status(Outcome.BASIS_DEPENDENT, "the mode shares its velocity with another")
+    elif not found.variance.value[a] > 0:
+        status = Status(Outcome.NO_CURRENT)
+    elif _is_short(profile, found.variance.value[a]):
+        status = Status(Outcome.SHORT_RING, f"it lowers the variance by {_WIDE:.0%} or more")
+    cumulants = found.variance, found.skewness, found.kurtosis
+    measured = [float(part[a]) for one in cumulants for part in (one.value, one.error)]
+    numbers = *measured, *predicted_cumulants(theory, a, profile.lag)
+    return CurrentCumulants(profile.lag, status, profile.overlap, profile.met, *numbers)
 
 
 def _is_short(profile: Profile, variance: float) -> bool:

@@ -1,10 +1,9 @@
 """Every fit and check of one run, gathered for the command line and the report."""
 
-import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,18 +13,20 @@ from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.amplitudes import amplitude, mode_name
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.currents import current_cumulants
-from tlmpi_analysis.fits.fourier import FourierSettings, fit_fourier_by_first_lag
-from tlmpi_analysis.fits.l1 import fit_l1
-from tlmpi_analysis.fits.memory import fit_memory
-from tlmpi_analysis.fits.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.moments.second_moments import second_moment_of
+from tlmpi_analysis.fits.moments.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, has_shape, profiles_of
-from tlmpi_analysis.fits.readings import measured_z
-from tlmpi_analysis.fits.results import Analysis, LagAnalysis, ModeAnalysis
-from tlmpi_analysis.fits.second_moments import second_moment_of
-from tlmpi_analysis.fits.sum_rules import SumRule, light_cone, sum_rules_of, verdict
-from tlmpi_analysis.fits.verdict import verdicts
+from tlmpi_analysis.fits.results import LagAnalysis, ModeAnalysis, ZIs
+from tlmpi_analysis.fits.shape.amplitudes import amplitude, role
+from tlmpi_analysis.fits.shape.l1 import fit_l1
+from tlmpi_analysis.fits.shape.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.spectrum.fourier import FourierSettings, fit_fourier_by_first_lag
+from tlmpi_analysis.fits.spectrum.memory import fit_memory
+from tlmpi_analysis.fits.verdict.case import Case
+from tlmpi_analysis.fits.verdict.readings import measured_z
+from tlmpi_analysis.fits.verdict.rules import judge
 from tlmpi_analysis.run import Run, StructureFunction
 
 
@@ -43,11 +44,10 @@ def analyse(
     measured one.
     """
     arguments.instance("run", run, Run)
-    chosen = chosen_lags(run, lags)
+    chosen = _chosen_lags(run, lags)
     if fourier is not None:
         arguments.instance("fourier", fourier, FourierSettings)
-    if z is not None and not 0.5 <= (z := arguments.number("z", z)) <= 10:
-        raise TlmpiError(f"z = {z:g} is no dynamical exponent; give a number from 0.5 to 10")
+    z = None if z is None else arguments.exponent(z)
     theory, no_fits = None, ""
     try:
         run.theory(degenerate=True)
@@ -60,39 +60,31 @@ def analyse(
     measured: list[LagAnalysis] = []
     rules: list[SumRule] = []
     for lag in chosen:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # run.notes has the same words
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is in run.notes
             s = run.structure_function(lag)
         profiles = profiles_of(run, s, blocks)
         measured.append(_lag_analysis(s, profiles))
         rules += sum_rules_of(run, s, profiles)
 
-    notes = list(run.notes)
-    cautions: list[str] = []
+    later, (passed, sentence) = [one for one in measured if one.lag > 0], verdict(rules)
+    notes, cautions = run.notes, [] if passed else [sentence]
     modes: list[ModeAnalysis] = []
+    cases: list[Case] = []
     if theory:
-        notes += theory.notes
-        cautions += theory.warnings
-        later = [one.profiles for one in measured if one.lag > 0]
         for block in blocks:
-            mode = _mode_analysis(run, block, measured, theory, fourier, z)
-            for a in block:
-                currents = current_cumulants(run, [one[a] for one in later], theory, a)
-                modes.append(replace(mode, number=a, prediction=theory.modes[a], currents=currents))
-        notes += _ring_bias(modes) + _short_ring(later, theory)
+            modes += _block_analysis(run, block, later, theory, fourier, z)
+        cases = [Case(run, theory, later, mode) for mode in modes]
+        cautions = [*theory.warnings, *cautions]
+        notes = [*notes, *theory.notes, *_ring_bias(modes), *_short_ring(later, theory)]
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
-        if z is not None and all(mode.z_is != "chosen" for mode in modes):
+        if z is not None and all(mode.z_is != ZIs.CHOSEN for mode in modes):
             notes.append(f"z = {z:g} is not used, as theory gives every mode its own.")
-    passed, sentence = verdict(rules)
-    if not passed:
-        cautions.append(sentence)
-    parts = (measured, modes, rules, notes, cautions)
-    analysis = Analysis(run, theory, no_fits, *map(tuple, parts))  # type: ignore[arg-type]
-    return replace(analysis, verdicts=verdicts(analysis))
+    results, said = (tuple(measured), tuple(modes), tuple(rules)), (tuple(notes), tuple(cautions))
+    return Analysis(run, theory, no_fits, *results, *said, judge(cases))
 
 
-def chosen_lags(run: Run, lags: Sequence[float] | None) -> list[float]:
+def _chosen_lags(run: Run, lags: Sequence[float] | None) -> list[float]:
     """The run's own values of these lags, in ascending order."""
     asked = run.lags if lags is None else arguments.items("lags", lags, "a list, such as [1000]")
     chosen = sorted({run.grid(arguments.number("a lag", lag)).lag for lag in asked})
@@ -119,8 +111,8 @@ def _ring_bias(modes: list[ModeAnalysis]) -> list[str]:
     ]
 
 
-def _short_ring(lags: list[tuple[Profile, ...]], theory: Theory) -> list[str]:
-    for one in chain(*lags):
+def _short_ring(lags: list[LagAnalysis], theory: Theory) -> list[str]:
+    for one in (profile for lag in lags for profile in lag.profiles):
         if one.fixed and one.spread > WIDE * one.L and theory.modes[one.mode].kind != DIFFUSIVE:
             return [
                 f"From lag {one.lag:.12g} on, a peak's spread is over {WIDE:.0%} of the ring. "
@@ -140,42 +132,43 @@ def _lag_analysis(s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAna
     )
 
 
-def _mode_analysis(
+def _block_analysis(
     run: Run,
     block: tuple[int, ...],
     lags: list[LagAnalysis],
     theory: Theory,
     fourier: FourierSettings | None,
     z: float | None,
-) -> ModeAnalysis:
-    prediction = theory.modes[block[0]]
-    profiles = [one.profiles[block[0]] for one in lags if one.lag > 0]
-    levy = prediction.kind == LEVY and has_shape(prediction)
-    peaks = tuple(map(measure_peak, profiles))
+) -> Iterator[ModeAnalysis]:
+    """The modes of one velocity. They share all fits, but each has a current of its own."""
+    prediction, profiles = theory.modes[block[0]], tuple(one.profiles[block[0]] for one in lags)
+    shaped, peaks = has_shape(prediction), tuple(map(measure_peak, profiles))
+    levy = shaped and prediction.kind == LEVY
     mode = ModeAnalysis(
         number=block[0],
+        block=block,
+        role=role(run.model, theory, block),
         prediction=prediction,
         amplitude=amplitude(block[0], theory),
+        profiles=profiles,
         l1=tuple(fit_l1(one, theory) for one in profiles),
         l1_free_asymmetry=tuple(fit_l1(one, theory, True) for one in profiles if levy),
-        fourier_by_first_lag=fit_fourier_by_first_lag(profiles, theory, fourier)
-        if has_shape(prediction)
-        else (),
+        fourier_by_first_lag=fit_fourier_by_first_lag(profiles, theory, fourier) if shaped else (),
         peaks=peaks,
         exponents=tuple(effective_exponent(*pair) for pair in pairwise(peaks)),
-        name=mode_name(run.model, block),
-        block=block,
-        collapse_z=prediction.z or math.nan,
-        z_is="theory",
         second_moments=tuple(
             second_moment_of(waves, block, one.met)
             for one in profiles
             if (waves := one.waves or run.long_waves(one.lag))
         ),
         memory=tuple(fit_memory(one, theory) for one in profiles if levy and one.waves),
+        collapse_z=prediction.z,
     )
-    if math.isfinite(mode.collapse_z):
-        return mode
-    if z is not None:
-        return replace(mode, collapse_z=z, z_is="chosen")
-    return replace(mode, collapse_z=measured_z(mode, lags).value, z_is="measured")
+    if prediction.z is None:
+        z_is = ZIs.MEASURED if z is None else ZIs.CHOSEN
+        mode = replace(mode, collapse_z=z or measured_z(mode).best.value, z_is=z_is)
+    flows = "currents" in run.observables
+    for a in block:
+        own = tuple(one.profiles[a] for one in lags)
+        currents = tuple(current_cumulants(run, one, theory) for one in own if flows)
+        yield replace(mode, number=a, prediction=theory.modes[a], profiles=own, currents=currents)

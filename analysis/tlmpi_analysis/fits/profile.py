@@ -20,8 +20,6 @@ from tlmpi_analysis.run import Run, StructureFunction
 from tlmpi_analysis.scaling.binned import Transform, binned_curve, sum_over_sites, window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray
 
-OK = "ok"  # the status of a fit with nothing to report
-NOISY = "noisy: the error is only a rough guide"
 WIDE = 0.02  # a peak's spread over L, beyond which the ring's size shifts its scale
 APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
 
@@ -119,7 +117,7 @@ def profiles_of(
     run: Run, s: StructureFunction, blocks: Sequence[tuple[int, ...]] | None = None
 ) -> tuple[Profile, ...]:
     """The same, from a corrected structure function in the basis of the modes."""
-    blocks = blocks or [(mode,) for mode in range(run.model.lanes)]
+    blocks = blocks or [(mode,) for mode in range(run.mode_count)]
     found = [_profile(run, s, block) for block in blocks]
     met = bool(s.lag > run.meeting_time)
     return tuple(
@@ -134,7 +132,7 @@ def blocks_of(run: Run) -> list[tuple[int, ...]]:
     try:
         modes = run.theory(degenerate=True).modes
     except TlmpiError:  # rates beyond the range of theory
-        return [(a,) for a in range(run.model.lanes)]
+        return [(a,) for a in range(run.mode_count)]
     return sorted({mode.block or (a,) for a, mode in enumerate(modes)})
 
 
@@ -145,37 +143,28 @@ def has_shape(mode: Mode) -> bool:
 
 def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
     origin = float(run.sizes.fluid.velocities[list(block)].mean() * s.lag)
-    x = unrolled(s.x, origin, run.L) if len(s.x) * s.width >= run.L else s.x
-    order = np.argsort(x)
+    x = unrolled(s, origin)
+    x, order = np.sort(x), np.argsort(x)
     value, replicas = (
         S[..., block, block, :].mean(axis=-2)[..., order] / run.result.experiment.mass
         for S in (s.value, s.replicas)
     )
-    error = jackknife_error(value, replicas, s.weights)
-    where = _locate(x[order], value, origin, s.width, run.L)
-    profile = Profile(
-        block[0],
-        s.lag,
-        run.L,
-        s.width,
-        origin,
-        x[order],
-        value,
-        error,
-        replicas,
-        s.weights.copy(),
-        *where,
-    )
-    return replace(
-        profile,
+    place = block[0], s.lag, run.L, s.width, origin
+    bins = x, value, jackknife_error(value, replicas, s.weights), replicas, s.weights.copy()
+    return Profile(
+        *place,
+        *bins,
+        *_locate(x, value, origin, s.width, run.L),
         waves=run.long_waves(s.lag) if len(block) == 1 else None,
         fixed=run.sizes.fluid if run.ensemble == CANONICAL else None,
     )
 
 
-def unrolled(x: IntArray, middle: float, L: int) -> IntArray:
-    """The images of x round the ring that lie nearest to `middle`."""
-    return x + L * np.floor((middle - x) / L + 0.5).astype(np.int64)
+def unrolled(s: StructureFunction, middle: float) -> IntArray:
+    """s.x, or if the bins cover the ring, the images of s.x that lie nearest to `middle`."""
+    if len(s.x) * s.width < s.L:
+        return s.x
+    return s.x + s.L * np.floor((middle - s.x) / s.L + 0.5).astype(np.int64)
 
 
 def _cells(x: IntArray, period: int) -> Array:

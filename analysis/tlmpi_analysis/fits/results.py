@@ -1,57 +1,39 @@
-"""What `analyse` finds, for each lag, for each mode and for the whole run."""
+"""What `analyse` finds for each lag and for each mode."""
 
+import math
+import textwrap
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 from tlmpi.arrays import Array, IntArray
-from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.universality import Mode
-from tlmpi_analysis.fits import records
-from tlmpi_analysis.fits.amplitudes import Amplitude
+from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis.fits.currents import CurrentCumulants
-from tlmpi_analysis.fits.fourier import FourierFit
-from tlmpi_analysis.fits.l1 import L1Fit
-from tlmpi_analysis.fits.memory import MemoryFit
-from tlmpi_analysis.fits.peaks import Exponent, Peak
-from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.second_moments import SecondMoment
-from tlmpi_analysis.fits.sum_rules import SumRule
-from tlmpi_analysis.run import Run
-
-if TYPE_CHECKING:
-    from tlmpi_analysis.fits.convergence import Verdict
+from tlmpi_analysis.fits.moments.second_moments import SecondMoment
+from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.shape.amplitudes import Amplitude
+from tlmpi_analysis.fits.shape.l1 import L1Fit
+from tlmpi_analysis.fits.shape.peaks import Exponent, Peak
+from tlmpi_analysis.fits.spectrum.fourier import FourierFit
+from tlmpi_analysis.fits.spectrum.memory import MemoryFit
+from tlmpi_analysis.fits.status import Word
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ModeAnalysis:
-    """One mode over all lags. The fits leave out lag 0.
+class State(Word):
+    CONVERGED, NOT_CONVERGED, UNDECIDED = "converged", "not converged", "undecided"
 
-    Modes of one velocity form a block. Each of them has the measures of the block's trace.
-    """
 
-    number: int
-    prediction: Mode
-    amplitude: Amplitude | None
-    l1: tuple[L1Fit, ...]
-    l1_free_asymmetry: tuple[L1Fit, ...]  # for Lévy modes
-    fourier_by_first_lag: tuple[FourierFit, ...]  # the first is the fit asked for
-    peaks: tuple[Peak, ...]
-    exponents: tuple[Exponent, ...]
-    name: str  # "left sound", "heat" or "right sound"; else "mode 0", or "modes 0+1" for a block
-    block: tuple[int, ...]  # the modes of its velocity, itself included
-    collapse_z: float
-    z_is: str  # "theory", "measured" or "chosen"
-    currents: tuple[CurrentCumulants, ...] = ()  # if the run has measured them
-    second_moments: tuple[SecondMoment, ...] = ()  # at the lags that have equal-time sums
-    memory: tuple[MemoryFit, ...] = ()  # likewise, for Lévy modes
+class Quantity(Word):
+    LAMBDA, E, D, Z = "lambda", "E", "D", "z"
 
-    @property
-    def fourier(self) -> FourierFit | None:
-        """The Fourier fit asked for, if the mode has one."""
-        return next(iter(self.fourier_by_first_lag), None)
 
-    def __repr__(self) -> str:
-        return f"<ModeAnalysis of {self.name}: {self.prediction.kind}, {len(self.peaks)} lags>"
+class Method(Word):
+    NONE, L1, FOURIER, WIDTHS = "", "L1 fit", "Fourier fit", "widths"
+
+
+class ZIs(Word):
+    THEORY, MEASURED, CHOSEN = "theory", "measured", "chosen"
+
+
+SCALES = {KPZ: Quantity.LAMBDA, LEVY: Quantity.E, DIFFUSIVE: Quantity.D}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,39 +54,74 @@ class LagAnalysis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
-    """What `analyse` finds. It prints as its verdicts.
+class ModeAnalysis:
+    """One mode over all lags but 0.
 
-    If theory does not apply, `modes` is empty and `no_fits` says why.
+    Modes of one velocity form a block. Each of them has the measures of the block's trace.
     """
 
-    run: Run
-    theory: Theory | None
-    no_fits: str
-    lags: tuple[LagAnalysis, ...]
-    modes: tuple[ModeAnalysis, ...]
-    sum_rules: tuple[SumRule, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    verdicts: tuple["Verdict", ...] = ()  # one for each of `modes`
+    number: int
+    block: tuple[int, ...]  # the modes of its velocity, itself included
+    role: str  # "left sound", "heat" or "right sound", if it is one of those
+    prediction: Mode
+    amplitude: Amplitude | None
+    profiles: tuple[Profile, ...]
+    l1: tuple[L1Fit, ...]
+    l1_free_asymmetry: tuple[L1Fit, ...]  # for Lévy modes
+    fourier_by_first_lag: tuple[FourierFit, ...]  # the first is the fit asked for
+    peaks: tuple[Peak, ...]
+    exponents: tuple[Exponent, ...]
+    second_moments: tuple[SecondMoment, ...]  # at the lags that have equal-time sums
+    memory: tuple[MemoryFit, ...]  # likewise, for Lévy modes
+    collapse_z: float
+    z_is: ZIs = ZIs.THEORY
+    currents: tuple[CurrentCumulants, ...] = ()  # if the run has measured them
 
     @property
-    def distinct_modes(self) -> tuple[ModeAnalysis, ...]:
-        """`modes`, with each block only once."""
-        return tuple(mode for mode in self.modes if mode.number == mode.block[0])
+    def name(self) -> str:
+        """Its role; else such as "mode 0", or "modes 0+1" for a block."""
+        return self.role or f"mode{'s' * (len(self.block) > 1)} {'+'.join(map(str, self.block))}"
 
-    def as_dict(self) -> dict[str, Any]:
-        """The output of `fit --json`: plain Python values, with None in place of NaN."""
-        return records.nested(self)
+    @property
+    def quantity(self) -> Quantity:
+        """What it is judged by: its scale, or its z if it has no scaling function."""
+        return SCALES[self.prediction.kind] if has_shape(self.prediction) else Quantity.Z
 
-    def tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The same as flat rows, with NaN for no value: pandas.DataFrame(tables()["l1"])."""
-        return records.flat(self)
+    @property
+    def fourier(self) -> FourierFit | None:
+        """The Fourier fit asked for, if the mode has one."""
+        return next(iter(self.fourier_by_first_lag), None)
 
     def __repr__(self) -> str:
-        run = self.run
-        head = f"Analysis of {run.name or 'a run'}{' (partial)' * run.partial}: L = {run.L}, "
-        parts = [f"{head}P = {run.P}, {len(self.lags)} lags", self.no_fits]
-        parts += [str(self.verdicts[mode.number]) for mode in self.distinct_modes]
-        parts += [f"Warning: {warning}" for warning in self.warnings]
-        return "\n\n".join(filter(None, parts))
+        return f"<ModeAnalysis of {self.name}: {self.prediction.kind}, {len(self.peaks)} lags>"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a run says of one mode, as numbers and as `text`. NaN stands for no value."""
+
+    state: State = State.UNDECIDED
+    quantity: Quantity = Quantity.Z
+    method: Method = Method.NONE
+    lag: float = math.nan  # of the estimate; a Fourier fit's first
+    value: float = math.nan
+    error: float = math.nan
+    theory: float = math.nan
+    ratio: float = math.nan  # value / theory
+    ratio_error: float = math.nan
+    earlier_lag: float = math.nan
+    drift: float = math.nan  # the change since earlier_lag, over the value
+    drift_error: float = math.nan
+    remaining: float = math.nan  # the drift still to come, if it fades as a power of the lag
+    remaining_error: float = math.nan
+    diffusion_share: float = math.nan  # of a Lévy peak's decay, at the Fourier fit's last lag
+    diffusion_share_error: float = math.nan
+    z: float = math.nan  # from the widths at late lags, whatever the class
+    z_error: float = math.nan
+    reason: str = ""
+    advice: str = ""
+    text: str = ""
+    ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the value
+
+    def __str__(self) -> str:
+        return textwrap.fill(self.text, 96, break_on_hyphens=False)

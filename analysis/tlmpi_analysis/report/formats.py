@@ -3,11 +3,14 @@
 import csv
 import io
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 from tlmpi_analysis.estimate import Estimate
 
 Cell = str | float | Estimate | None
+Row = dict[str, Any]  # a Cell under the name of each column
 
 RING_BIAS = "A ring bias is the relative change that fixed particle numbers have made."
 
@@ -19,7 +22,7 @@ class Table:
     name: str
     title: str
     caption: str
-    rows: list[dict[str, Cell]]
+    rows: list[Row]
 
     def text(self) -> str:
         grid = self.shown()
@@ -45,6 +48,15 @@ class Table:
         columns = [[key, *(readable(row[key]) for row in self.rows)] for key in self.rows[0]]
         filled = [column for column in columns if any(column[1:])]
         return [list(row) for row in zip(*filled, strict=True)]
+
+
+def joined(parts: Iterable[tuple[Row, Table]]) -> list[Table]:
+    """One table of each name. Each part's rows start with the columns that come with it."""
+    tables: dict[str, Table] = {}
+    for about, table in parts:
+        whole = tables.setdefault(table.name, replace(table, rows=[]))
+        whole.rows.extend(about | row for row in table.rows)
+    return list(tables.values())
 
 
 def bias_cell(bias: float) -> Cell:

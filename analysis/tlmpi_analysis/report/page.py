@@ -10,10 +10,11 @@ import jinja2
 from tlmpi.numerics import usual_numerics
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures.sheet import render
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison, compare
 from tlmpi_analysis.fits.pipeline import analyse
-from tlmpi_analysis.fits.results import Analysis
-from tlmpi_analysis.report import manifest, several, tables
+from tlmpi_analysis.fits.verdict import words
+from tlmpi_analysis.report import manifest, tables
 from tlmpi_analysis.report.formats import printable
 from tlmpi_analysis.report.identity import identity
 from tlmpi_analysis.report.sections import sections
@@ -38,11 +39,9 @@ def write_report(
     elif isinstance(source, list | tuple):
         source = compare(source)
     if isinstance(source, Analysis):
-        runs, notes, parts = {"": source}, [], sections(source)
-        title = source.run.name or "tlmpi run"
+        runs, notes, title = {"": source}, [], source.run.name or "tlmpi run"
     elif isinstance(source, Comparison):
         runs, notes = dict(zip(source.labels, source.analyses, strict=True)), list(source.notes)
-        parts = several.sections(source)
         scan = f"A scan over {source.parameter}"
         title = scan if source.parameter else f"{len(runs)} runs of one model"
     else:
@@ -50,6 +49,7 @@ def write_report(
     owner = " ".join(sorted(identity(analysis.run.result) for analysis in runs.values()))
     partial, summary = any(one.run.partial for one in runs.values()), tables.summary(source)
 
+    parts = sections(source)
     plots = [plot for part in parts for plot in part.plots]
     listed = [summary] * bool(summary.rows) + [table for part in parts for table in part.tables]
     files = {f"{table.name}.csv": table.csv().encode() for table in listed}
@@ -80,4 +80,4 @@ def _html(**contents: Any) -> bytes:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["printable"] = printable
-    return environment.get_template("report.html").render(contents).encode()
+    return environment.get_template("report.html").render(contents, in_parts=words.parts).encode()

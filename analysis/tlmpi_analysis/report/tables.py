@@ -1,31 +1,31 @@
 """The tables that describe a run, its checks and its verdicts."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison
-from tlmpi_analysis.fits.results import Analysis, ModeAnalysis
-from tlmpi_analysis.report.formats import RING_BIAS, Cell, Table, bias_cell
+from tlmpi_analysis.fits.results import ModeAnalysis
+from tlmpi_analysis.report.formats import RING_BIAS, Row, Table, bias_cell, joined
 
 
 def parameters(analysis: Analysis) -> Table:
     run, model = analysis.run, analysis.run.model
-    values: dict[str, Cell] = {"name": run.name, "L": run.L, "P": run.P, "M": run.M, "m": model.m}
+    values: Row = {"name": run.name, "L": run.L, "P": run.P, "M": run.M, "m": model.m}
     values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble, "meeting time": run.meeting_time}
     for name in ARRAY_FIELDS:
         values[name] = str(np.array(getattr(model, name)).tolist())
     values["seed"] = ", ".join(map(str, run.result.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
-    rows: list[dict[str, Cell]] = [{"parameter": k, "value": v} for k, v in values.items()]
+    rows = [{"parameter": k, "value": v} for k, v in values.items()]
     return Table("parameters", "Parameters", "Densities are those realised on the ring.", rows)
 
 
 def lags(analysis: Analysis) -> Table:
-    rows: list[dict[str, Cell]] = []
+    rows = []
     for one in analysis.lags:
         grid, several = analysis.run.grid(one.lag), len(one.profiles) > 1
         weights = one.profiles[0].weights
@@ -54,25 +54,24 @@ def lags(analysis: Analysis) -> Table:
 
 
 def _verdicts(analysis: Analysis) -> Table:
-    rows: list[dict[str, Cell]] = []
-    for mode in analysis.distinct_modes:
-        verdict = analysis.verdicts[mode.number]
-        rows.append(
-            which(mode)
-            | {
-                "class": mode.prediction.kind,
-                "quantity": verdict.quantity,
-                "method": verdict.method,
-                "lag": verdict.lag,
-                "estimate": Estimate(verdict.value, verdict.error),
-                "theory": verdict.theory,
-                "ratio": Estimate(verdict.ratio, verdict.ratio_error),
-                "drift": Estimate(verdict.drift, verdict.drift_error),
-                "since lag": verdict.earlier_lag,
-                "state": verdict.state,
-                "ring bias": bias_cell(verdict.ring_bias),
-            }
-        )
+    rows = [
+        {
+            **which(mode),
+            "class": mode.prediction.kind,
+            "quantity": verdict.quantity,
+            "method": verdict.method,
+            "lag": verdict.lag,
+            "estimate": Estimate(verdict.value, verdict.error),
+            "theory": verdict.theory,
+            "ratio": Estimate(verdict.ratio, verdict.ratio_error),
+            "drift": Estimate(verdict.drift, verdict.drift_error),
+            "since lag": verdict.earlier_lag,
+            "state": verdict.state,
+            "ring bias": bias_cell(verdict.ring_bias),
+        }
+        for mode in analysis.distinct_modes
+        for verdict in [analysis.verdicts[mode.number]]
+    ]
     caption = (
         "The drift is the estimate's change since the earlier lag, over the estimate. The lag of a "
         f"Fourier fit is its first. {RING_BIAS}"
@@ -80,33 +79,31 @@ def _verdicts(analysis: Analysis) -> Table:
     return Table("verdicts", "The verdicts in numbers", caption, rows)
 
 
-def stacked(comparison: Comparison, make: Callable[[Analysis], list[Table]]) -> list[Table]:
-    """Every run's tables, with those of one name joined under a column for the run."""
-    joined: dict[str, Table] = {}
-    for k, analysis in enumerate(comparison.analyses):
-        about: dict[str, Cell] = {"run": comparison.labels[k]}
-        if comparison.parameter:
-            about["parameter value"] = comparison.values[k]
-        for table in make(analysis):
-            rows = joined.setdefault(table.name, replace(table, rows=[])).rows
-            rows += [about | row for row in table.rows]
-    return list(joined.values())
+def of_each_run(
+    found: Analysis | Comparison, make: Callable[[Analysis], list[Table]]
+) -> list[Table]:
+    """The tables of one run; or those of several, joined under a column for the run."""
+    if isinstance(found, Analysis):
+        return make(found)
+    about: list[Row] = [{"run": label} for label in found.labels]
+    for row, value in zip(about, found.values, strict=False):  # only a scan has values
+        row["parameter value"] = value
+    pairs = zip(about, found.analyses, strict=True)
+    return joined((row, table) for row, analysis in pairs for table in make(analysis))
 
 
-def summary(source: Analysis | Comparison) -> Table:
+def summary(found: Analysis | Comparison) -> Table:
     """The verdicts in numbers."""
-    if isinstance(source, Analysis):
-        return _verdicts(source)
-    return stacked(source, lambda analysis: [_verdicts(analysis)])[0]
+    return of_each_run(found, lambda analysis: [_verdicts(analysis)])[0]
 
 
-def which(mode: ModeAnalysis) -> dict[str, Cell]:
+def which(mode: ModeAnalysis) -> Row:
     """The columns that name a mode, or a block by its first mode."""
-    return {"mode": mode.number, "name": "" if mode.name == f"mode {mode.number}" else mode.name}
+    return {"mode": mode.number, "name": mode.name if len(mode.block) > 1 else mode.role}
 
 
 def sum_rules(analysis: Analysis) -> Table:
-    rows: list[dict[str, Cell]] = [
+    rows = [
         {
             "lag": rule.lag,
             "rule": rule.rule,

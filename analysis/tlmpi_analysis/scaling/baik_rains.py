@@ -14,7 +14,7 @@ from scipy.special import airy
 
 from tlmpi.arrays import Array
 from tlmpi.numerics import usual_numerics
-from tlmpi_analysis.scaling.points import real_numbers
+from tlmpi_analysis.arguments import real_numbers
 
 # From Prähofer and Spohn's table (cond-mat/0212519). The mean is 0.
 VARIANCE, SKEWNESS, KURTOSIS = 1.15039448, 0.35941169, 0.28915702

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array
 from tlmpi.numerics import usual_numerics
-from tlmpi_analysis.scaling.points import real_numbers
+from tlmpi_analysis.arguments import real_numbers
 
 
 @usual_numerics
@@ -33,18 +33,6 @@ def prahofer_spohn_transform(k: ArrayLike) -> Array:
     x, f = _table()
     spacing = x[1]
     return _cosine_sum(spacing * _trapezoid_weights(len(f)) * f, k, np.pi / spacing)
-
-
-def prahofer_spohn_cdf(x: ArrayLike) -> Array:
-    """The integral of f from -inf to x, in the shape of x."""
-    reach, coefficients = _cosine_series()
-    x = np.asarray(x, dtype=float)
-    inside = np.clip(x, -reach, reach)
-    total = 0.5 + coefficients[0] * inside
-    for n, coefficient in enumerate(coefficients[1:], start=1):
-        k = n * np.pi / reach
-        total += coefficient / k * np.sin(k * inside)
-    return np.clip(np.where(abs(x) >= reach, x > 0, total), 0.0, 1.0)
 
 
 @cache

@@ -22,8 +22,7 @@ from scipy.special import jv
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.numerics import usual_numerics
-from tlmpi_analysis.arguments import refusal
-from tlmpi_analysis.scaling.points import real_numbers
+from tlmpi_analysis.arguments import real_numbers, refusal
 
 ComplexArray = NDArray[np.complex128]
 

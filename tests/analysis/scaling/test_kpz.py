@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 
-from tlmpi_analysis.scaling.kpz import prahofer_spohn, prahofer_spohn_cdf, prahofer_spohn_transform
+from tlmpi_analysis.scaling.kpz import prahofer_spohn, prahofer_spohn_transform
 
-FUNCTIONS = [prahofer_spohn, prahofer_spohn_transform, prahofer_spohn_cdf]
+FUNCTIONS = [prahofer_spohn, prahofer_spohn_transform]
 SQUARE_INTEGRAL = 0.389813591413728
 G_AT_ZERO = 1.150394478259471
 
@@ -85,15 +85,6 @@ def test_transform_is_the_fourier_integral(k):
 def test_transform_obeys_parseval():
     power = integral(lambda k: prahofer_spohn_transform(k) ** 2, 0, 30) / np.pi
     assert power == pytest.approx(SQUARE_INTEGRAL, abs=1e-10)
-
-
-@pytest.mark.parametrize("x", [-3.1, -0.7, 0.0, 1.9, 4.4])
-def test_cdf_is_the_integral(x):
-    assert prahofer_spohn_cdf(x) == pytest.approx(integral(prahofer_spohn, upper=x), abs=1e-10)
-
-
-def test_cdf_runs_from_zero_to_one():
-    assert_array_equal(prahofer_spohn_cdf([-np.inf, -5, 5, np.inf]), [0, 0, 1, 1])
 
 
 def test_script_gives_the_published_baik_rains_variance(script):

@@ -7,7 +7,7 @@ from helpers import plan_of, run_of
 from tlmpi import Model
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi_analysis import Run, check_sum_rules
-from tlmpi_analysis.fits.sum_rules import moment_velocity, verdict
+from tlmpi_analysis.fits.moments.sum_rules import moment_velocity, verdict
 
 COUPLED = Model(
     [1 / 3, 1 / 2],

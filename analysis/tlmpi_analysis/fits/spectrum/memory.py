@@ -21,7 +21,8 @@ from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import C_PS, KPZ, LEVY
 from tlmpi_analysis import arguments
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
@@ -30,7 +31,7 @@ PHASE = 40.0  # p |v_b - v_a| t at the end of the momenta
 LEAST_PHASE = 10.0  # short of this, A and D have much the same effect
 MOST_PHASE = 1000.0
 DEEPEST = 2.0  # the expected -ln |S| beyond which a momentum belongs to the peak itself
-IN_THE_PEAK = "doubtful: the momenta reach into the peak itself, and end there"
+IN_THE_PEAK = Status(Outcome.DOUBTFUL, "the momenta reach into the peak itself, and end there")
 _FEWEST_MOMENTA = 4
 _LOOSE = 0.3
 
@@ -40,7 +41,7 @@ class MemoryFit:
     """A and D at one lag. NaN stands for no value."""
 
     lag: float
-    status: str
+    status: Status
     overlap: bool = False
     met: bool = False
     ratio: float = math.nan  # A
@@ -66,13 +67,13 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
     a, t, waves = profile.mode, profile.lag, profile.waves
     fit, mode = MemoryFit(t, OK, profile.overlap, profile.met), theory.modes[profile.mode]
     if mode.kind != LEVY or {theory.modes[b].kind for b in mode.drivers} != {KPZ}:
-        return replace(fit, status="no fit: the formula is for a Lévy mode that KPZ modes drive")
+        return marked(fit, Outcome.NO_FIT, "the formula is for a Lévy mode that KPZ modes drive")
     if waves is None:
-        return replace(fit, status=f"no fit: {MISSING}")
+        return marked(fit, Outcome.NO_FIT, MISSING)
     if t == 0:
-        return replace(fit, status="no fit: there is no memory at lag 0")
+        return marked(fit, Outcome.NO_FIT, "there is no memory at lag 0")
     if not waves.resolved:
-        return replace(fit, status="no fit: the bins are wider than a peak")
+        return marked(fit, Outcome.NO_FIT, "the bins are wider than a peak")
 
     travel = t * max(abs(theory.modes[b].velocity - mode.velocity) for b in mode.drivers)
     p, rows = mode_spectrum(waves, a, phase / travel)
@@ -81,9 +82,9 @@ def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> Memory
         fit = replace(fit, status=IN_THE_PEAK)
     p, rows = p[kept], rows[:, kept]
     if fit.status != OK and p.max(initial=0.0) * travel < LEAST_PHASE:
-        return replace(fit, status="no fit: the lag is so short that the momenta lie in the peak")
+        return marked(fit, Outcome.NO_FIT, "the lag is so short that the momenta lie in the peak")
     if len(p) < _FEWEST_MOMENTA:
-        return replace(fit, status=f"no fit: the ring has only {len(p)} momenta in range")
+        return marked(fit, Outcome.NO_FIT, f"the ring has only {len(p)} momenta in range")
 
     exponents = profile.ring_deficit(p) - np.log(abs(rows))
     found = amplitude_and_diffusion(theory, a, p, t, exponents)

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import skewnorm
 
 from tlmpi_analysis import effective_exponent, levy_density, measure_peak, prahofer_spohn, profiles
-from tlmpi_analysis.fits.peaks import predicted_peak
 from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.shape.peaks import predicted_peak
 
 MEASURES = ("height", "velocity", "width", "skewness")
 

@@ -15,7 +15,7 @@ LAGS = (250, 1000, 4000)
 
 @cache
 def paper(name):
-    run = load(Path(__file__).parents[3] / "docs" / "paper" / f"{name}.h5")
+    run = load(Path(__file__).parents[4] / "docs" / "paper" / f"{name}.h5")
     return analyse(run, [5000, 8000, 13000, 21000] if name == "example2" else [8000, 89000])
 
 

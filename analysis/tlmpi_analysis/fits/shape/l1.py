@@ -18,12 +18,13 @@ from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits import l1_solver
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile, has_shape
+from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.shape import l1_solver
+from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
 from tlmpi_analysis.scaling.binned import Shape
 
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
-DOMINATED = "unresolved: diffusion dominates the peak"
+DOMINATED = Status(Outcome.UNRESOLVED, "diffusion dominates the peak")
 _EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
 _MOST_ASYMMETRY = 3.0
 _POINTS_IN_A_BIN = 16  # stand for all its sites
@@ -35,7 +36,7 @@ class L1Fit:
     """The scale that minimises sum_x |S(x, t) - curve(x - v t)|. NaN stands for no value."""
 
     lag: float
-    status: str
+    status: Status
     overlap: bool
     met: bool
     x_min: int
@@ -68,11 +69,11 @@ def fit_l1(
     mode, data, t = theory.modes[profile.mode], profile.within(reach), profile.lag
     fit = L1Fit(t, OK, data.overlap, data.met, int(data.x[0]), int(data.x[-1]))
     if mode.kind == MODIFIED_KPZ:
-        return replace(fit, status="no fit: modified KPZ has no known scaling function")
+        return marked(fit, Outcome.NO_FIT, "modified KPZ has no known scaling function")
     if not has_shape(mode):
-        return replace(fit, status="no fit: theory gives this mode no scaling function")
+        return marked(fit, Outcome.NO_FIT, "theory gives this mode no scaling function")
     if t == 0:
-        return replace(fit, status="no fit: a peak has no width at lag 0")
+        return marked(fit, Outcome.NO_FIT, "a peak has no width at lag 0")
     free = mode.kind == LEVY and (free_asymmetry or mode.asymmetry is None)
     asymmetry = mode.asymmetry or 0.0
 
@@ -100,20 +101,20 @@ def fit_l1(
         noise = np.ascontiguousarray((to_sites @ noise.T).T)
     errors = l1_solver.errors(near, value, noise, data.weights)
     if abs(near.slope[0]).sum() < 0.01:
-        return replace(fit, status="failed: the peak fills the ring, or lies within one bin")
+        return marked(fit, Outcome.FAILED, "the peak fills the ring, or lies within one bin")
+    scale = math.exp(mode.z * point[0]) / t
     if np.any(np.minimum(point - low, high - point) < 1e-6):
-        fit, errors = replace(fit, status="at a bound: the curve does not fit"), errors * math.nan
+        fit, errors = marked(fit, Outcome.AT_A_BOUND, "the curve does not fit"), errors * math.nan
     elif not converged:
-        fit, errors = replace(fit, status="failed: no convergence"), errors * math.nan
+        fit, errors = marked(fit, Outcome.FAILED, "no convergence"), errors * math.nan
     elif mode.z * errors[0] > _LOOSE:
         fit = replace(fit, status=NOISY)
     elif math.exp(point[0]) < data.width / 2:
-        fit = replace(fit, status="unresolved: the peak is narrower than a bin")
-
-    scale = math.exp(mode.z * point[0]) / t
-    scale_error = float(mode.z * errors[0] * scale)
-    if fit.status == OK and _diffusion_dominates(data, theory, scale):
+        fit = marked(fit, Outcome.UNRESOLVED, "the peak is narrower than a bin")
+    elif _diffusion_dominates(data, theory, scale):
         fit = replace(fit, status=DOMINATED)
+
+    scale_error = float(mode.z * errors[0] * scale)
     if mode.kind == LEVY:
         fit = replace(fit, asymmetry=asymmetry)
     if free:

@@ -1,14 +1,15 @@
 """A mode's second moment and Green-Kubo diffusion coefficient at one lag, or why it has none."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tlmpi.numerics import usual_numerics
 from tlmpi.physics.ensembles import CANONICAL, missing_moment
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import OK, Profile
+from tlmpi_analysis.fits.profile import Profile
+from tlmpi_analysis.fits.status import OK, Outcome, Status
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
@@ -19,7 +20,7 @@ class SecondMoment:
     """sum_x (x - v t)^2 S(x, t), and D(t), which is that over 2 t. NaN stands for no value."""
 
     lag: float
-    status: str
+    status: Status
     overlap: bool = False  # never: the sum is over all peaks, apart or not
     met: bool = False
     value: float = math.nan
@@ -34,7 +35,7 @@ def measure_second_moment(profile: Profile) -> SecondMoment:
     """That of `run.second_moment` for this mode, with a status where that would raise."""
     if (waves := arguments.instance("profile", profile, Profile).waves) is None:
         reason = f"{MISSING}, or this is the trace of a block, whose moment `analyse` gives"
-        return SecondMoment(profile.lag, f"no value: {reason}")
+        return SecondMoment(profile.lag, Status(Outcome.NO_VALUE, reason))
     return second_moment_of(waves, (profile.mode,), profile.met)
 
 
@@ -42,13 +43,12 @@ def second_moment_of(waves: LongWaves, block: tuple[int, ...], met: bool) -> Sec
     """The mean over the modes of one velocity, which is that of their trace."""
     t = waves.lag
     if reason := obstacle(waves):
-        return SecondMoment(t, f"no value: {reason}", met=met)
+        return SecondMoment(t, Status(Outcome.NO_VALUE, reason), met=met)
     rows = np.mean([second_moment(waves, mode) for mode in block], axis=0)
     value, error = float(rows[0]), float(jackknife_error(rows[0], rows[1:], waves.weights))
-    moment = SecondMoment(t, OK, value=value, error=error, ring_bias=0.0)
+    bias = 0.0
     if waves.experiment.ensemble == CANONICAL and value > 0:
         lacking = np.mean([missing_moment(waves.sizes.fluid, a, t, waves.layout.L) for a in block])
-        moment = replace(moment, ring_bias=value / (value + float(lacking)) - 1)
-    return (
-        replace(moment, diffusion=value / (2 * t), diffusion_error=error / (2 * t)) if t else moment
-    )
+        bias = value / (value + float(lacking)) - 1
+    D, D_error = (part / (2 * t or math.nan) for part in (value, error))
+    return SecondMoment(t, OK, False, False, value, error, D, D_error, bias)

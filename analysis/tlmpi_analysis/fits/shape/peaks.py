@@ -18,7 +18,8 @@ from tlmpi.arrays import Array, IntArray
 from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import LEVY, Mode
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile, has_shape
+from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
@@ -40,7 +41,7 @@ class Peak:
     """
 
     lag: float
-    status: str
+    status: Status
     overlap: bool
     met: bool
     x_min: int
@@ -64,7 +65,7 @@ class Exponent:
 
     first_lag: float
     last_lag: float
-    status: str
+    status: Status
     overlap: bool
     met: bool
     z: float = math.nan
@@ -86,10 +87,11 @@ def measure_peak(profile: Profile) -> Peak:
     """The height, velocity, width and skewness of a peak, free of the bins' window."""
     data = arguments.instance("profile", profile, Profile).within(REACH)
     where = data.overlap, data.met, int(data.x[0]), int(data.x[-1])
+    peak = Peak(data.lag, OK, *where)
     if data.lag == 0 or data.spread < _FEWEST_BINS * data.width:
-        return Peak(data.lag, "unresolved: the peak is too narrow for its bins", *where)
+        return marked(peak, Outcome.UNRESOLVED, "the peak is too narrow for its bins")
     if data.spread > data.L / _FEWEST_SPREADS:
-        return Peak(data.lag, "failed: the peak fills the ring", *where)
+        return marked(peak, Outcome.FAILED, "the peak fills the ring")
 
     # Function n oscillates with momenta up to sqrt(2 n + 1) / spread, which the bins must resolve.
     resolved = int((0.7 * (math.pi * data.spread / data.width) ** 2 - 1) / 2)
@@ -111,7 +113,7 @@ def measure_peak(profile: Profile) -> Peak:
     found = np.column_stack([height / data.spread, velocity, width * data.spread, skewness])
     weights = data.weights[data.weights > 0]
     if not np.isfinite(found[: 1 + len(weights) * (len(weights) > 1)]).all():
-        return Peak(data.lag, "failed: no single peak stands out of the noise", *where)
+        return marked(peak, Outcome.FAILED, "no single peak stands out of the noise")
     errors = jackknife_error(found[0], found[1:], weights)
     status = NOISY if errors[0] > 0.1 * found[0, 0] else OK
     replicas = np.tile(found[0], (len(data.weights), 1))
@@ -132,12 +134,13 @@ def effective_exponent(first: Peak, last: Peak) -> Exponent:
         first, last = last, first
     lags, flags = (first.lag, last.lag), (first.overlap or last.overlap, first.met or last.met)
     status = first.status if first.status != OK else last.status
+    unknown = Exponent(*lags, first.status, *flags)
     if first.replicas is None or first.weights is None:
-        return Exponent(*lags, first.status, *flags)
+        return unknown
     if last.replicas is None or last.weights is None:
-        return Exponent(*lags, last.status, *flags)
+        return replace(unknown, status=last.status)
     if first.lag == last.lag:
-        return Exponent(*lags, "no fit: both peaks are at one lag", *flags)
+        return marked(unknown, Outcome.NO_FIT, "both peaks are at one lag")
     span = math.log(last.lag / first.lag)
     growth = np.log([last.width / first.width, first.height / last.height])
     height, _, width, _ = range(4)
@@ -147,7 +150,7 @@ def effective_exponent(first: Peak, last: Peak) -> Exponent:
     # The growth is linear in the noise and z is not, so the error is found for the growth.
     errors = jackknife_error(growth, np.log(ratios).T, weights)
     if np.any(growth <= 0):
-        return Exponent(*lags, "failed: the peak does not widen between these lags", *flags)
+        return marked(unknown, Outcome.FAILED, "the peak does not widen between these lags")
     if np.any(errors > 0.2 * growth):
         status = NOISY
     numbers = np.column_stack([span / growth, span * errors / growth**2]).ravel().tolist()

@@ -12,7 +12,7 @@ from tlmpi.physics.ensembles import ring_deficit
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.universality import C_PS, M2_PS, SUM_RULE_FACTOR
 from tlmpi_analysis import analyse, figures, fit_memory, profiles
-from tlmpi_analysis.fits.memory import IN_THE_PEAK, memory_exponent
+from tlmpi_analysis.fits.spectrum.memory import IN_THE_PEAK, memory_exponent
 
 
 @pytest.fixture(scope="module", params=["example1", "kpz-levy"])

@@ -7,7 +7,7 @@ import pytest
 from helpers import plan_of, run_of
 from tlmpi import TlmpiError
 from tlmpi_analysis import FourierSettings, fit_fourier, load, profiles
-from tlmpi_analysis.fits.fourier import fit_fourier_by_first_lag, fitted_spectrum
+from tlmpi_analysis.fits.spectrum.fourier import fit_fourier_by_first_lag, fitted_spectrum
 from tlmpi_analysis.scaling.kpz import prahofer_spohn_transform
 
 
@@ -84,7 +84,7 @@ def test_bad_requests_are_refused(synthetic):
 
 
 def test_a_file_without_equal_time_sums_gives_the_fit_that_it_always_gave():
-    run = load(Path(__file__).parents[3] / "docs" / "paper" / "example2.h5")
+    run = load(Path(__file__).parents[4] / "docs" / "paper" / "example2.h5")
     fit = fit_fourier(heat(run), run.theory())
     of_version_0_2 = (0.87099995, -0.082548005)
     assert not fit.long_waves and (fit.first_lag, fit.last_lag) == (5000, 233000)

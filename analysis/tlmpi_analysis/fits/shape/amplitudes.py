@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,30 +23,28 @@ class Amplitude:
     van_beijeren: float = math.nan
 
 
+SOUND, HEAT = Amplitude("a_s", A_S), Amplitude("a_h", A_H, A_H_VAN_BEIJEREN)
+
+
 def amplitude(number: int, theory: Theory) -> Amplitude | None:
     """a_s for a KPZ mode, and a_h for a Lévy mode between two mirror-image KPZ modes."""
     mode = theory.modes[number]
     if mode.kind == KPZ:
-        return Amplitude("a_s", A_S)
+        return SOUND
     if mode.kind != LEVY or [theory.modes[b].kind for b in mode.drivers] != [KPZ, KPZ]:
         return None
     left, right = (
         [side * (theory.velocities[b] - mode.velocity), *abs(theory.G[[b, number], b, b])]
         for side, b in zip((-1, 1), mode.drivers, strict=True)
     )
-    mirrored = np.allclose(left, right, rtol=1e-6, atol=0)
-    return Amplitude("a_h", A_H, A_H_VAN_BEIJEREN) if mirrored else None
+    return HEAT if np.allclose(left, right, rtol=1e-6, atol=0) else None
 
 
-def mode_name(model: Model, block: tuple[int, ...]) -> str:
+def role(model: Model, theory: Theory, block: tuple[int, ...]) -> str:
     """Sound and heat for three lanes that, like the paper's, are their own mirror image."""
-    if len(block) > 1:
-        return "modes " + "+".join(map(str, block))
-    pairs: list[tuple[Any, Any]] = [
-        (model.densities, model.densities),
-        (model.right, model.left),
-        (model.right_coupling, model.left_coupling),
-    ]
-    if model.lanes == 3 and all(np.allclose(a, np.flip(b), rtol=1e-9, atol=0) for a, b in pairs):
-        return ("left sound", "heat", "right sound")[block[0]]
-    return f"mode {block[0]}"
+    if len(block) > 1 or not model.lanes == len(theory.modes) == 3:
+        return ""
+    forth = np.vstack([model.densities, model.right, model.right_coupling])
+    back = np.vstack([np.flip(model.densities), np.flip(model.left), np.flip(model.left_coupling)])
+    mirrored = np.allclose(forth, back, rtol=1e-9, atol=0)
+    return ("left sound", "heat", "right sound")[block[0]] if mirrored else ""

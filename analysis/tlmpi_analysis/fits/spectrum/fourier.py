@@ -21,17 +21,22 @@ from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.fourier_solver import Curve, Metric, solve
-from tlmpi_analysis.fits.profile import NOISY, OK, Profile
+from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, solve
+from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, clear, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
 from tlmpi_analysis.scaling.binned import Shape
 from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 
 WEIGHTS = ("samples", "equal")
-FOURIER_CLASSES = (LEVY, KPZ, DIFFUSIVE)
 HIGHEST = 5.0  # over the spread: the default end of the momenta, where S(p) is below 0.2%
 _FEWEST_MOMENTA = 4
+_NO_MOMENTA = Status(
+    Outcome.NO_FIT,
+    "no lag in range has momenta in range; by default the fit needs a lag at which the mode is "
+    "clear of the others",
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,7 @@ class MomentumRange:
 class FourierFit:
     """The scale and D, either of any sign. NaN stands for no value."""
 
-    status: str
+    status: Status
     weights: str
     first_lag: float = math.nan
     last_lag: float = math.nan
@@ -116,7 +121,6 @@ class _Spectrum:
     p: Array
     rows: ComplexArray  # the value, then its replicas
     metric: Metric
-    long_waves: bool
 
 
 @usual_numerics
@@ -170,20 +174,18 @@ def _spectra(
     given = [arguments.instance("a profile", one, Profile) for one in given]
     modes = arguments.instance("theory", theory, Theory).modes
     numbers = {profile.mode for profile in given}
-    if len(numbers) > 1 or any(
-        modes[a].kind not in FOURIER_CLASSES or modes[a].z is None for a in numbers
-    ):
+    if len(numbers) > 1 or not all(has_shape(modes[a]) for a in numbers):
         raise TlmpiError(
             "the Fourier fit takes the profiles of one mode whose scaling function is known "
             "(Lévy, KPZ or diffusive), and these are of mode(s) "
             f"{', '.join(f'{a} ({modes[a].kind})' for a in sorted(numbers))}"
         )
     chosen = sorted((one for one in given if one.lag > 0), key=lambda one: one.lag)
-    clear = [one.lag for one in chosen if not (one.overlap or one.met)]
-    first = min(clear, default=math.inf) if settings.first_lag is None else settings.first_lag
+    apart = [one.lag for one in clear(chosen)]
+    first = min(apart, default=math.inf) if settings.first_lag is None else settings.first_lag
     first, last = first * (1 - ROUNDING), settings.last_lag
     if last is None:
-        last = max((lag for lag in clear if lag >= first), default=math.inf)
+        last = max((lag for lag in apart if lag >= first), default=math.inf)
     last *= 1 + ROUNDING
     spectra = (_spectrum(one, theory, settings) for one in chosen if first <= one.lag <= last)
     return [one for one in spectra if one]
@@ -210,16 +212,12 @@ def _spectrum(profile: Profile, theory: Theory, settings: FourierSettings) -> _S
         square = abs(expected * blur) ** 2
         turn = np.exp(-1j * np.angle(expected))
         variances = np.array([(1 - square) ** 2 / (1 + square), 1 - square]) / blur**2
-    return _Spectrum(profile, p, rows, Metric(turn, weight / variances), waves is not None)
+    return _Spectrum(profile, p, rows, Metric(turn, weight / variances))
 
 
 def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings) -> FourierFit:
     if not spectra:
-        return FourierFit(
-            "no fit: no lag in range has momenta in range; by default the fit needs a lag at which "
-            "the mode is clear of the others",
-            settings.weights,
-        )
+        return FourierFit(_NO_MOMENTA, settings.weights)
     used, metric = [one.profile for one in spectra], Metric.joined([one.metric for one in spectra])
     mode, total = theory.modes[used[0].mode], metric.weights.mean(axis=0).sum()
     fit = FourierFit(
@@ -235,23 +233,24 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
             )
             for one in spectra
         ),
-        long_waves=all(one.long_waves for one in spectra),
+        long_waves=bool(settings.long_waves) and all(one.waves for one in used),
     )
     p = np.concatenate([one.p for one in spectra])
     if len(p) < _FEWEST_MOMENTA:
-        return replace(fit, status=f"no fit: only {len(p)} momenta lie in range")
+        return marked(fit, Outcome.NO_FIT, f"only {len(p)} momenta lie in range")
     t = np.repeat([one.lag for one in used], [len(one.p) for one in spectra])
-    rows, weights = np.hstack([one.rows for one in spectra]), [one.weights for one in used]
+    rows = np.hstack([one.rows for one in spectra])
+    weights = joint_weights([one.weights for one in used])
     diffusion = mode.kind == LEVY if settings.diffusion is None else bool(settings.diffusion)
 
     curve, units = _curve(mode, p, t, used[-1], diffusion)
     found = solve(curve, metric, rows)
     if np.isnan(found[0]).any():
-        return replace(fit, status="failed: no convergence")
+        return marked(fit, Outcome.FAILED, "no convergence")
     numbers = _numbers(mode, found, units)
-    errors = jackknife_error(numbers[0], numbers[1:], joint_weights(weights))
+    errors = jackknife_error(numbers[0], numbers[1:], weights)
     weighted = metric.weighted(rows)
-    noise = np.linalg.norm(jackknife_error(weighted[0], weighted[1:], joint_weights(weights)))
+    noise = np.linalg.norm(jackknife_error(weighted[0], weighted[1:], weights))
     residual = np.linalg.norm(weighted[0] - metric.weighted(curve(found[0])))
     scale, free = float(numbers[0, 0]), numbers[0]
     if used[0].fixed:  # fit the curve as free particle numbers would widen it
@@ -259,13 +258,13 @@ def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
         free = _numbers(mode, solve(curve, metric, curve(found[:1]) * np.exp(-deficit)), units)[0]
     if scale <= 0:
         symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
-        fit = replace(fit, status=f"at a bound: {symbol} is not positive, so no {term} shows")
+        fit = marked(fit, Outcome.AT_A_BOUND, f"{symbol} is not positive, so no {term} shows")
     elif np.isnan(errors[0]) and np.isfinite(noise):
-        fit = replace(fit, status="failed: the fit to a replica did not converge")
+        fit = marked(fit, Outcome.FAILED, "the fit to a replica did not converge")
     elif errors[0] > 0.5 * scale:
         fit = replace(fit, status=NOISY)
     elif any(one.waves and not one.waves.resolved for one in used):
-        fit = replace(fit, status="unresolved: the bins are wider than a peak")
+        fit = marked(fit, Outcome.UNRESOLVED, "the bins are wider than a peak")
     return replace(
         fit,
         scale=scale,

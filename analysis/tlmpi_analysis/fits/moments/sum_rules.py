@@ -56,7 +56,7 @@ def sum_rules_of(
     x, cone = light_cone(s, profiles)
     closed, tiled = not cone.all() or len(x) * s.width < run.L, len(x) * s.width == run.L
     fluid = run.sizes.fluid
-    mass = run.result.experiment.mass * np.eye(run.model.lanes)
+    mass = run.result.experiment.mass * np.eye(run.mode_count)
     moment = mass * math.nan
     if closed:
         rate = fluid.J @ fluid.K if run.ensemble == GRAND else moment_velocity(run.model, run.L)
@@ -70,8 +70,8 @@ def sum_rules_of(
 def light_cone(s: StructureFunction, profiles: Sequence[Profile]) -> tuple[IntArray, np.ndarray]:
     """s.x unrolled about the middle of the cone, and which of its bins lie inside."""
     margin = _MARGIN * (1 + max(one.spread for one in profiles)) + s.width
-    low, high, L = profiles[0].origin - margin, profiles[-1].origin + margin, profiles[0].L
-    x = unrolled(s.x, (low + high) / 2, L) if len(s.x) * s.width >= L else s.x
+    low, high = profiles[0].origin - margin, profiles[-1].origin + margin
+    x = unrolled(s, (low + high) / 2)
     return x, (low <= x) & (x <= high)
 
 

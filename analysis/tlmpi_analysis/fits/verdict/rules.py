@@ -1,0 +1,178 @@
+"""The table of rules that decides each mode's state. docs/verdict.md states them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tlmpi.physics.universality import LEVY
+from tlmpi_analysis.fits.profile import WIDE
+from tlmpi_analysis.fits.results import Quantity, State, Verdict
+from tlmpi_analysis.fits.status import Outcome
+from tlmpi_analysis.fits.verdict import advice, words
+from tlmpi_analysis.fits.verdict.case import Case
+from tlmpi_analysis.fits.verdict.readings import LEAST_LEVER
+
+_SLIGHT = 0.2  # of the tolerance: the bias at which the advice aims
+_LOST = 0.1  # the error of a peak's mass
+_FULL_RING = 1 / 8  # a peak's spread over L
+
+
+class Rule(NamedTuple):
+    applies: Callable[[Case], object]
+    state: State
+    reason: str  # a format, in which c is the case
+    advice: Callable[[Case], str]
+
+
+# The first that applies decides.
+RULES = (
+    # Why there is no estimate to trust.
+    Rule(lambda c: not c.lags, State.UNDECIDED, "there is no lag after 0", lambda c: "add lags"),
+    Rule(
+        lambda c: all(peak.met for peak in c.mode.peaks),
+        State.UNDECIDED,
+        "at every lag the modes have met round the ring",
+        lambda c: advice.longer_ring(c, c.lags[-1].lag / c.run.meeting_time),
+    ),
+    Rule(
+        lambda c: c.doubtful and (c.profile.weights > 0).sum() < 2,
+        State.UNDECIDED,
+        "one group of configurations gives no error",
+        lambda c: "raise P to 16 or more",
+    ),
+    Rule(  # such a peak gets a huge spread, and would seem to overlap or to fill
+        lambda c: c.doubtful and c.mass_error > _LOST,
+        State.UNDECIDED,
+        "the peaks hardly stand out of the noise",
+        lambda c: advice.more_samples(5),
+    ),
+    Rule(
+        lambda c: c.doubtful and c.profile.spread / c.run.L > _FULL_RING,
+        State.UNDECIDED,
+        "the peak fills the ring",
+        lambda c: advice.longer_ring(c, c.profile.spread / c.run.L * advice.room(c)),
+    ),
+    Rule(
+        lambda c: not c.clear,
+        State.NOT_CONVERGED,
+        "its peak overlaps another at every lag",
+        advice.parting_lags,
+    ),
+    # Diffusion that has not faded.
+    Rule(
+        lambda c: c.diffuses,
+        State.NOT_CONVERGED,
+        "{diffusion} {c.share:.0%} of the decay of S(p) at the last lag",
+        advice.outlast_diffusion,
+    ),
+    Rule(
+        lambda c: c.swamped,
+        State.NOT_CONVERGED,
+        "diffusion dominates the peak, so that the L1 fit's scale is not the mode's own",
+        advice.outlast_l1_excess,
+    ),
+    # The other causes of doubt.
+    Rule(
+        lambda c: c.doubtful and c.lag_status.outcome == Outcome.UNRESOLVED,
+        State.UNDECIDED,
+        "the peak is too narrow for its bins",
+        lambda c: "lower `resolution`" if c.profile.width > 1 else advice.later_peaks(c),
+    ),
+    Rule(
+        lambda c: c.mode.quantity == Quantity.Z and c.profile.lag < LEAST_LEVER * c.clear[0].lag,
+        State.UNDECIDED,
+        "z needs two lags a factor of 2 apart, at which the peak is clear of the others",
+        advice.later_peaks,
+    ),
+    Rule(
+        lambda c: c.doubtful and c.status.outcome in (Outcome.OK, Outcome.NOISY),
+        State.UNDECIDED,
+        "every fit is too noisy",
+        lambda c: advice.more_samples(3),
+    ),
+    Rule(lambda c: c.doubtful, State.UNDECIDED, "the fit says '{c.status}'", advice.better_fit),
+    # From here on the estimate carries no remark.
+    Rule(
+        lambda c: c.ring > WIDE,
+        State.UNDECIDED,
+        "the peak's spread is {c.ring:.1%} of the ring",
+        lambda c: advice.free_numbers(c, c.ring / WIDE),
+    ),
+    Rule(
+        lambda c: c.biased,
+        State.UNDECIDED,
+        "fixed particle numbers bias it too much to tell",
+        lambda c: advice.free_numbers(c, c.bias / (_SLIGHT * c.tolerance)),
+    ),
+    Rule(
+        lambda c: math.isnan(c.to_come),
+        State.UNDECIDED,
+        "too few lags give an estimate to show a drift",
+        lambda c: advice.longer_lags(c, 8 * c.verdict.lag),
+    ),
+    Rule(
+        lambda c: c.off_exact,
+        State.NOT_CONVERGED,
+        "it is {c.to_come:.0%} off a value that is exact for KPZ",
+        advice.outlast_drift,
+    ),
+    Rule(
+        lambda c: c.drifts and c.mode.quantity == Quantity.LAMBDA,
+        State.NOT_CONVERGED,
+        "it is still drifting",
+        advice.outlast_drift,
+    ),
+    Rule(
+        lambda c: c.drifts,
+        State.NOT_CONVERGED,
+        "at this rate it has about {c.to_come:.0%} still to go",
+        advice.outlast_drift,
+    ),
+    Rule(
+        lambda c: c.mode.quantity == Quantity.D and c.has_cubic_term,
+        State.UNDECIDED,
+        "its cubic coupling makes D grow for ever with the logarithm of t",
+        lambda c: "quote D with its lag",
+    ),
+    Rule(
+        lambda c: c.within,
+        State.CONVERGED,
+        "it is within {c.tolerance:.0%} of its limit",
+        lambda c: "",
+    ),
+    Rule(
+        lambda c: True,
+        State.UNDECIDED,
+        "these data cannot tell whether it is within {c.tolerance:.0%} of its limit",
+        advice.better_data,
+    ),
+)
+
+
+def deciding_rule(case: Case) -> Rule:
+    return next(rule for rule in RULES if rule.applies(case))
+
+
+def judge(cases: Sequence[Case]) -> tuple[Verdict, ...]:
+    """The verdicts on all modes of a run."""
+    modes, verdicts = [case.mode for case in cases], list(map(_judge, cases))
+    # A Lévy scale is made of its drivers' scales, and they may be Lévy modes in their turn.
+    for mode in [mode for mode in modes if mode.prediction.kind == LEVY] * len(modes):
+        late = [b for b in mode.prediction.drivers if verdicts[b].state == State.NOT_CONVERGED]
+        if late and (own := verdicts[mode.number]).state != State.NOT_CONVERGED:
+            names = " and ".join(modes[b].name for b in late)
+            reason = f"what drives it ({names}) has not converged"
+            verdicts[mode.number] = replace(
+                own, state=State.NOT_CONVERGED, reason=reason, advice=verdicts[late[0]].advice
+            )
+    pairs = zip(modes, verdicts, strict=True)
+    return tuple(replace(one, text="".join(words.parts(mode, one))) for mode, one in pairs)
+
+
+def _judge(case: Case) -> Verdict:
+    rule = deciding_rule(case)
+    if (way_out := rule.advice(case)) and case.run.partial:
+        way_out = f"let the run finish; if this remains, {way_out}"
+    reason = rule.reason.format(c=case, diffusion=words.diffusion_does(case.verdict))
+    return replace(case.verdict, state=rule.state, reason=reason, advice=way_out)
