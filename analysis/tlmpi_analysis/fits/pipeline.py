@@ -11,13 +11,13 @@ from tlmpi.errors import TlmpiError
 from tlmpi.numerics import usual_numerics
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.universality import DIFFUSIVE, LEVY
+from tlmpi.physics.universality import LEVY
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.currents import current_cumulants
 from tlmpi_analysis.fits.moments.second_moments import second_moment_of
 from tlmpi_analysis.fits.moments.sum_rules import SumRule, light_cone, sum_rules_of, verdict
-from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, has_shape, profiles_of
+from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, feels_ring, has_shape, profiles_of
 from tlmpi_analysis.fits.results import LagAnalysis, ModeAnalysis, ZIs
 from tlmpi_analysis.fits.shape.amplitudes import amplitude, role
 from tlmpi_analysis.fits.shape.l1 import fit_l1
@@ -75,7 +75,7 @@ def analyse(
             modes += _block_analysis(run, block, later, theory, fourier, z)
         cases = [Case(run, theory, later, mode) for mode in modes]
         cautions = [*theory.warnings, *cautions]
-        notes = [*notes, *theory.notes, *_ring_bias(modes), *_short_ring(later, theory)]
+        notes = [*notes, *theory.notes, *_ring_bias(modes), *_short_ring(modes)]
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
         if z is not None and all(mode.z_is != ZIs.CHOSEN for mode in modes):
@@ -101,25 +101,22 @@ def _ring_bias(modes: list[ModeAnalysis]) -> list[str]:
         for one in results
         if abs(one.ring_bias) >= NOTABLE_BIAS and not one.met
     ]
-    if not biases:
-        return []
-    bias, name, lag, what = max(biases)
     return [
         f"Fixed particle numbers narrow the peaks: at lag {lag:.12g} they lower the {what} of "
         f"{name} by about {bias:.1%}. The stated errors omit that, and each fit gives it as its "
         f"ring bias. Set {CURE} to be rid of it."
+        for bias, name, lag, what in sorted(biases)[-1:]
     ]
 
 
-def _short_ring(lags: list[LagAnalysis], theory: Theory) -> list[str]:
-    for one in (profile for lag in lags for profile in lag.profiles):
-        if one.fixed and one.spread > WIDE * one.L and theory.modes[one.mode].kind != DIFFUSIVE:
-            return [
-                f"From lag {one.lag:.12g} on, a peak's spread is over {WIDE:.0%} of the ring. "
-                "Expect a finite-size error of about spread / L in its scale, which the stated "
-                f"errors omit; set {CURE}, or raise L."
-            ]
-    return []
+def _short_ring(modes: list[ModeAnalysis]) -> list[str]:
+    lags = [one.lag for mode in modes for one in mode.profiles if feels_ring(one, mode.prediction)]
+    return [
+        f"From lag {lag:.12g} on, a peak's spread is over {WIDE:.0%} of the ring. Expect a "
+        "finite-size error of about spread / L in its scale, which the stated errors omit; set "
+        f"{CURE}, or raise L."
+        for lag in sorted(lags)[:1]
+    ]
 
 
 def _lag_analysis(s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAnalysis:

@@ -141,6 +141,11 @@ def has_shape(mode: Mode) -> bool:
     return mode.kind in (KPZ, LEVY, DIFFUSIVE) and mode.z is not None
 
 
+def feels_ring(profile: Profile, mode: Mode) -> bool:
+    """Beyond what the formula for the bias covers. That is exact enough for a diffusive peak."""
+    return bool(profile.fixed) and mode.kind != DIFFUSIVE and profile.spread / profile.L > WIDE
+
+
 def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
     origin = float(run.sizes.fluid.velocities[list(block)].mean() * s.lag)
     x = unrolled(s, origin)

@@ -26,18 +26,17 @@ def fit_tables(analysis: Analysis) -> list[Table]:
 def _overview(mode: ModeAnalysis) -> Table:
     sound = [k for k, fit in enumerate(mode.l1) if not remarks(fit)]
     sound = sound or [k for k, peak in enumerate(mode.peaks) if not remarks(peak)]
-    rows = []
-    for k in (sound or range(len(mode.l1)))[-1:]:
-        prediction, fit, peak = mode.prediction, mode.l1[k], mode.peaks[k]
-        z = mode.exponents[k - 1] if k else None
-        rows.append(
-            {"class": prediction.kind, "lag": fit.lag, "v theory": round(prediction.velocity, 12)}
-            | {"v of peak": _measured(peak, "velocity")}
-            | {"z theory": exponent_name(prediction.z), "z": _measured(z, "z") if z else None}
-            | {"scale": SCALES.get(prediction.kind), "theory": prediction.scale}
-            | {"L1 fit": _measured(fit, "scale"), "ratio": Estimate(fit.ratio, fit.error)}
-            | {"remarks": remarks(fit, peak, *([z] if z else []))}
-        )
+    found = list(zip(mode.l1, mode.peaks, [None, *mode.exponents], strict=False))
+    prediction = mode.prediction
+    rows = [
+        {"class": prediction.kind, "lag": fit.lag}
+        | {"v theory": round(prediction.velocity, 12), "v of peak": _measured(peak, "velocity")}
+        | {"z theory": exponent_name(prediction.z), "z": _measured(z, "z") if z else None}
+        | {"scale": SCALES.get(prediction.kind), "theory": prediction.scale}
+        | {"L1 fit": _measured(fit, "scale"), "ratio": Estimate(fit.ratio, fit.error)}
+        | {"remarks": remarks(fit, peak, *([z] if z else []))}
+        for fit, peak, z in ([found[k] for k in sound] or found)[-1:]
+    ]
     caption = (
         "At each mode's last lag without a remark, if it has one; z is from the widths at that lag "
         "and the one before. Errors are statistical only: theory holds as t → ∞."
@@ -155,10 +154,8 @@ def _currents(mode: ModeAnalysis) -> Table:
     for found in mode.currents:
         row: Row = {"lag": found.lag}
         for name in ("variance", "skewness", "kurtosis"):
-            row |= {
-                name: _measured(found, name),
-                f"{name} theory": getattr(found, f"{name}_theory"),
-            }
+            expected = getattr(found, f"{name}_theory")
+            row |= {name: _measured(found, name), f"{name} theory": expected}
         rows.append(row | {"remarks": remarks(found)})
     caption = (
         "The current of each mode along its characteristic. The kurtosis is the excess over a "

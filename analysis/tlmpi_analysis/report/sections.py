@@ -77,10 +77,8 @@ def _of_one_run(analysis: Analysis) -> list[Section]:
     scales = section("Scales", "overview", "l1", "fourier", "fourier_ranges")
     compared, scaled = _having(modes, "l1", "ratio"), _having(modes, "l1", "scale")
     scales.plot(figures.ratios, "The scales of the L1 fits, over theory's.", compared)
-    named = any(mode.amplitude for mode in compared)
-    scales.plot(
-        figures.amplitudes, "The same fits, as the paper's coefficients a_s and a_h.", named
-    )
+    caption = "The same fits, as the paper's coefficients a_s and a_h."
+    scales.plot(figures.amplitudes, caption, any(mode.amplitude for mode in compared))
     unknown = any(mode not in compared for mode in scaled)
     scales.plot(figures.scales, "The fitted scales that theory does not predict.", unknown)
     fourier = [mode for mode in levy if mode.fourier and math.isfinite(mode.fourier.diffusion)]

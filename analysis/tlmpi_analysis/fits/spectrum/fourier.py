@@ -32,11 +32,6 @@ from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 WEIGHTS = ("samples", "equal")
 HIGHEST = 5.0  # over the spread: the default end of the momenta, where S(p) is below 0.2%
 _FEWEST_MOMENTA = 4
-_NO_MOMENTA = Status(
-    Outcome.NO_FIT,
-    "no lag in range has momenta in range; by default the fit needs a lag at which the mode is "
-    "clear of the others",
-)
 
 
 @dataclass(frozen=True)
@@ -217,7 +212,9 @@ def _spectrum(profile: Profile, theory: Theory, settings: FourierSettings) -> _S
 
 def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings) -> FourierFit:
     if not spectra:
-        return FourierFit(_NO_MOMENTA, settings.weights)
+        hint = "by default the fit needs a lag at which the mode is clear of the others"
+        status = Status(Outcome.NO_FIT, f"no lag in range has momenta in range; {hint}")
+        return FourierFit(status, settings.weights)
     used, metric = [one.profile for one in spectra], Metric.joined([one.metric for one in spectra])
     mode, total = theory.modes[used[0].mode], metric.weights.mean(axis=0).sum()
     fit = FourierFit(

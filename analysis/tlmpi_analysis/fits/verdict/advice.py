@@ -49,7 +49,7 @@ def outlast_diffusion(case: Case) -> str:
 
 
 def outlast_l1_excess(case: Case) -> str:
-    fit = case.mode.l1[case.place]
+    (fit,) = case.swamped
     excess = (fit.ratio - 1 if fit.ratio > 2 else 1) * (1 / MOST_DIFFUSION - 1)
     return _outlast(case, excess, fit.lag)
 

@@ -10,7 +10,7 @@ from tlmpi_analysis.fits.results import LagAnalysis, Method, ModeAnalysis, Quant
 from tlmpi_analysis.fits.shape.l1 import DOMINATED
 from tlmpi_analysis.fits.spectrum.fourier import FourierFit
 from tlmpi_analysis.fits.status import Status, clear
-from tlmpi_analysis.fits.verdict.readings import Choice, choose, felt_share, measured_z
+from tlmpi_analysis.fits.verdict.readings import Choice, choose, measured_z
 from tlmpi_analysis.run import Run
 
 TOLERANCE, Z_TOLERANCE = 0.05, 0.02  # how near to its limit a converged scale or z is
@@ -32,14 +32,15 @@ class Case:
         _, best, earlier = choice = choose(mode)
         self.verdict = verdict = _numbers(mode, choice)
         self.doubtful = best.doubtful or not best.error >= 0  # there is no estimate to trust
-        # The place in `lags` at which to look for the cause: the last with a peak on its own.
-        self.clear = clear(mode.peaks)
-        self.place = mode.peaks.index(self.clear[-1]) if self.clear else 0
+        # The rules look at the estimate's lag, or failing that at the last with a peak on its own.
+        self.clear, times = clear(mode.peaks), [one.lag for one in lags]
+        last = times.index(self.clear[-1].lag) if self.clear else 0
+        self.place = last if self.doubtful else times.index(best.lag)
 
+        # Diffusion is clearly too much of the decay, or it dominates the last clear L1 fit.
         self.share = abs(verdict.diffusion_share)
         self.diffuses = self.share - _ERRORS * verdict.diffusion_share_error > MOST_DIFFUSION
-        self.swamped = bool(self.clear) and mode.l1[self.place].status == DOMINATED
-        self.ring = 0.0 if self.doubtful else felt_share(mode, best.lag)
+        self.swamped = [fit for fit in clear(mode.l1)[-1:] if fit.status == DOMINATED]
 
         # These three are relative: the way to the limit, its noise, and the ring's bias.
         to_come, noise = abs(verdict.remaining), _ERRORS * verdict.remaining_error
@@ -52,6 +53,7 @@ class Case:
             self.off_exact = to_come - noise - bias > tolerance
         self.to_come, self.noise, self.bias, self.tolerance = to_come, noise, bias, tolerance
         self.within = to_come + noise + bias <= tolerance
+        # The bias is large, or it alone keeps the estimate from being within the tolerance.
         in_the_way = bias > tolerance / 2 or to_come + noise <= tolerance
         self.biased = in_the_way and not (self.drifts or self.off_exact or self.within)
 
@@ -60,18 +62,23 @@ class Case:
         return self.mode.profiles[self.place]
 
     @property
+    def ring(self) -> float:
+        """The peak's spread over L."""
+        return self.profile.spread / self.run.L
+
+    @property
     def has_cubic_term(self) -> bool:
         return abs(effective_cubic(self.theory, self.mode.number)) > self.theory.zero
 
     @property
     def mass_error(self) -> float:
-        """About that of the noisiest peak at that lag."""
+        """About that of the noisiest peak at the lag looked at."""
         peaks = self.lags[self.place].profiles
         return max(one.error.mean() * math.sqrt(one.width * one.spread) for one in peaks)
 
     @property
     def lag_status(self) -> Status:
-        """Of the width or the L1 fit at that lag."""
+        """Of the width or the L1 fit at the lag looked at."""
         mode = self.mode
         return (mode.peaks if mode.quantity == Quantity.Z else mode.l1)[self.place].status
 

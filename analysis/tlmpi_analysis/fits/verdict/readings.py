@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from tlmpi.physics.universality import DIFFUSIVE
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.profile import WIDE
+from tlmpi_analysis.fits.profile import feels_ring
 from tlmpi_analysis.fits.results import Method, ModeAnalysis, Quantity
 from tlmpi_analysis.fits.shape.peaks import spanning_exponents
 from tlmpi_analysis.fits.status import Fit, clear, remarks
@@ -86,16 +85,6 @@ def long_wave_estimate(mode: ModeAnalysis) -> Choice:
     return _choose(mode, [one for one in readings if one.value > 0 and one.error >= 0])
 
 
-def felt_share(mode: ModeAnalysis, lag: float) -> float:
-    """The peak's spread over L, if that is beyond what the formula for the bias covers; else 0.
-
-    Free numbers have no bias, and for a diffusive peak the formula is exact enough.
-    """
-    peak = next(one for one in mode.profiles if one.lag == lag)
-    felt = peak.fixed and mode.prediction.kind != DIFFUSIVE and peak.spread / peak.L > WIDE
-    return peak.spread / peak.L if felt else 0.0
-
-
 def _least_doubtful(fits: list[Fit]) -> list[Fit]:
     sound = [fit for fit in fits if not remarks(fit)]
     return sound or clear(fits) or [fit for fit in fits if not fit.met] or fits
@@ -103,7 +92,8 @@ def _least_doubtful(fits: list[Fit]) -> list[Fit]:
 
 def _choose(mode: ModeAnalysis, readings: list[Reading], method: Method = Method.NONE) -> Choice:
     """The latest precise estimate, or else the most precise, among those that can show a drift."""
-    readings = [one for one in readings if not felt_share(mode, one.lag)] or readings
+    felt = {one.lag for one in mode.profiles if feels_ring(one, mode.prediction)}
+    readings = [one for one in readings if one.lag not in felt] or readings
     if not readings:
         return Choice(Method.NONE, _NO_READING, _NO_READING)
     later = [one for one in readings if one.lag >= LEAST_LEVER * readings[0].lag] or readings

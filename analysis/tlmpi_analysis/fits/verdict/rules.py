@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tlmpi.physics.universality import LEVY
-from tlmpi_analysis.fits.profile import WIDE
+from tlmpi_analysis.fits.profile import WIDE, feels_ring
 from tlmpi_analysis.fits.results import Quantity, State, Verdict
 from tlmpi_analysis.fits.status import Outcome
 from tlmpi_analysis.fits.verdict import advice, words
@@ -21,7 +21,7 @@ _FULL_RING = 1 / 8  # a peak's spread over L
 class Rule(NamedTuple):
     applies: Callable[[Case], object]
     state: State
-    reason: str  # a format, in which c is the case
+    reason: str  # a format, of the case c and of the words for what `diffusion` does
     advice: Callable[[Case], str]
 
 
@@ -48,10 +48,10 @@ RULES = (
         lambda c: advice.more_samples(5),
     ),
     Rule(
-        lambda c: c.doubtful and c.profile.spread / c.run.L > _FULL_RING,
+        lambda c: c.doubtful and c.ring > _FULL_RING,
         State.UNDECIDED,
         "the peak fills the ring",
-        lambda c: advice.longer_ring(c, c.profile.spread / c.run.L * advice.room(c)),
+        lambda c: advice.longer_ring(c, c.ring * advice.room(c)),
     ),
     Rule(
         lambda c: not c.clear,
@@ -80,7 +80,7 @@ RULES = (
         lambda c: "lower `resolution`" if c.profile.width > 1 else advice.later_peaks(c),
     ),
     Rule(
-        lambda c: c.mode.quantity == Quantity.Z and c.profile.lag < LEAST_LEVER * c.clear[0].lag,
+        lambda c: c.mode.quantity == Quantity.Z and c.clear[-1].lag < LEAST_LEVER * c.clear[0].lag,
         State.UNDECIDED,
         "z needs two lags a factor of 2 apart, at which the peak is clear of the others",
         advice.later_peaks,
@@ -94,7 +94,7 @@ RULES = (
     Rule(lambda c: c.doubtful, State.UNDECIDED, "the fit says '{c.status}'", advice.better_fit),
     # From here on the estimate carries no remark.
     Rule(
-        lambda c: c.ring > WIDE,
+        lambda c: feels_ring(c.profile, c.mode.prediction),
         State.UNDECIDED,
         "the peak's spread is {c.ring:.1%} of the ring",
         lambda c: advice.free_numbers(c, c.ring / WIDE),

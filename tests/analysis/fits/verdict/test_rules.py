@@ -1,7 +1,7 @@
 """The verdict's rules, on data whose limit is known."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -9,6 +9,10 @@ import pytest
 from helpers import plan_for, plan_of, run_of
 from tlmpi.physics.model import Model
 from tlmpi_analysis import Estimate, Run, analyse, fit_l1, load, profiles
+from tlmpi_analysis.fits.shape.l1 import DOMINATED
+from tlmpi_analysis.fits.status import NOISY, Outcome, Status
+from tlmpi_analysis.fits.verdict.case import Case
+from tlmpi_analysis.fits.verdict.rules import RULES, deciding_rule
 
 LAGS = (250, 1000, 4000)
 
@@ -24,6 +28,49 @@ def drifting(synthetic, model, ratios, **options):
     results = [synthetic(model, 20000, LAGS, ratio=r, groups=8, **options).result for r in ratios]
     sums = [result.tally.sums[k] for k, result in enumerate(results)]
     return Run(replace(results[0], tally=replace(results[0].tally, sums=sums)))
+
+
+def case_of(run, mode=0, cubic=0.0, **changes):
+    """With these changes to each of the mode's L1 fits."""
+    analysis = analyse(run)
+    mode, theory = analysis.modes[mode], analysis.theory
+    mode = replace(mode, l1=tuple(replace(fit, **changes) for fit in mode.l1))
+    lags = [one for one in analysis.lags if one.lag > 0]
+    return Case(run, replace(theory, cubic=theory.cubic + cubic), lags, mode)
+
+
+def test_each_rule_of_the_table_decides_some_case(synthetic):
+    made = partial(synthetic, groups=8)
+    steady = drifting(synthetic, "tasep", (1, 1, 1), noise=0.002)
+    diffusive = drifting(synthetic, "symmetric", (2, 2, 2), noise=0.002)
+    one_lag = plan_for(Model([0.5, 0.5], right=[1, 1]), L=2000, P=32, M=10, tau=25.0, lags=[50.0])
+    cases = {
+        "no lag after 0": case_of(run_of(plan_of(L=400, P=16, M=1, lags=[0]))),
+        "have met": case_of(made(L=1000, lags=[2000])),
+        "one group": case_of(made("tasep", groups=1)),
+        "out of the noise": case_of(made(lags=[1000], noise=3.0)),
+        "fills the ring": case_of(made("tasep", L=600), status=NOISY),
+        "overlaps": case_of(made(lags=[20])),
+        "decay of S(p)": case_of(made(L=20000, lags=[8000], diffusion=0.05, noise=2e-4), 1),
+        "not the mode's own": case_of(steady, status=DOMINATED),
+        "too narrow": case_of(steady, status=Status(Outcome.UNRESOLVED, "in any words")),
+        "z needs two lags": case_of(run_of(one_lag)),
+        "too noisy": case_of(steady, status=NOISY),
+        "the fit says": case_of(steady, status=Status(Outcome.FAILED, "unresolved")),
+        "of the ring": case_of(made("tasep", L=2000)),
+        "bias it too much": case_of(steady, ring_bias=-0.03),
+        "too few lags": case_of(made("symmetric", lags=[1000])),
+        "exact for KPZ": case_of(made("tasep", L=20000, ratio=1.2)),
+        "still drifting": case_of(drifting(synthetic, "tasep", (1.4, 1.2, 1), noise=0.002)),
+        "still to go": case_of(drifting(synthetic, "symmetric", (1, 1.2, 1.4), noise=0.002)),
+        "cubic": case_of(diffusive, cubic=1.0),
+        "it is within": case_of(diffusive),
+        "cannot tell": case_of(diffusive, scale_error=0.2),
+    }
+    for rule, (words, case) in zip(RULES, cases.items(), strict=True):
+        assert deciding_rule(case) is rule, words
+        assert words in rule.reason.format(c=case, diffusion="")
+        assert bool(rule.advice(case)) == (rule.state != "converged")
 
 
 def test_example_1_has_converged_sound_modes_and_a_heat_mode_with_diffusion_left():
