@@ -75,7 +75,7 @@ def dashes(number: int) -> Any:
 
 def lag_colour(analysis: Analysis, lag: float) -> str:
     """By the lag's rank in the run. Viridis keeps its order in grey and for the colour-blind."""
-    planned = analysis.run.result.experiment.lags
+    planned = analysis.run.experiment.lags
     return to_hex(colormaps["viridis"](0.88 * planned.index(lag) / max(1, len(planned) - 1)))
 
 

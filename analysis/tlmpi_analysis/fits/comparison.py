@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis import arguments
@@ -33,7 +33,7 @@ class Comparison:
 
     @property
     def of_one_model(self) -> bool:
-        return len({one.run.result.experiment.model for one in self.analyses}) == 1
+        return len({one.run.experiment.system.model for one in self.analyses}) == 1
 
     def as_dict(self) -> dict[str, Any]:
         """The output of `fit --json`, with each run's own under "runs"."""
@@ -79,7 +79,7 @@ def compare(runs: Sequence[Run | Analysis], against: str | None = None) -> Compa
     for label, analysis in zip(labels, analyses, strict=True):
         if analysis.no_fits:
             raise TlmpiError(f"the run with {label} has no fits to compare: {analysis.no_fits}")
-    seeds = [seed for run in loaded for seed in run.result.seeds]
+    seeds = [seed for run in loaded for seed in run.result.plan.seeds]
     if len(set(seeds)) < len(seeds):
         notes.append("Some runs share a seed, so their errors may not be independent.")
     return Comparison(analyses, labels, parameter, tuple(values), tuple(notes))
@@ -94,7 +94,7 @@ def scanned_parameter(
             f"these runs have {' and '.join(map(str, counts))} lanes, so their modes do not "
             "correspond; give together only runs with the same number of lanes"
         )
-    ways = parameters_of([run.result.experiment.model for run in runs])
+    ways = parameters_of([cast(Model, run.experiment.system.model) for run in runs])
     if against is None:
         against = next(iter(varying(ways[0])), None)
         if against is None:

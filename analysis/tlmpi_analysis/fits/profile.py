@@ -151,7 +151,7 @@ def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
     x = unrolled(s, origin)
     x, order = np.sort(x), np.argsort(x)
     value, replicas = (
-        S[..., block, block, :].mean(axis=-2)[..., order] / run.result.experiment.mass
+        S[..., block, block, :].mean(axis=-2)[..., order] / run.equilibrium.mass
         for S in (s.value, s.replicas)
     )
     place = block[0], s.lag, run.L, s.width, origin

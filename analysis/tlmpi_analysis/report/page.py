@@ -46,7 +46,7 @@ def write_report(
         title = scan if source.parameter else f"{len(runs)} runs of one model"
     else:
         raise arguments.refusal("source", source, "load(path), analyse(run) or compare(runs)")
-    owner = " ".join(sorted(identity(analysis.run.result) for analysis in runs.values()))
+    owner = " ".join(sorted(identity(analysis.run.result.plan) for analysis in runs.values()))
     partial, summary = any(one.run.partial for one in runs.values()), tables.summary(source)
 
     parts = sections(source)

@@ -18,7 +18,7 @@ def parameters(analysis: Analysis) -> Table:
     values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble, "meeting time": run.meeting_time}
     for name in ARRAY_FIELDS:
         values[name] = str(np.array(getattr(model, name)).tolist())
-    values["seed"] = ", ".join(map(str, run.result.seeds))
+    values["seed"] = ", ".join(map(str, run.result.plan.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
     rows = [{"parameter": k, "value": v} for k, v in values.items()]
     return Table("parameters", "Parameters", "Densities are those realised on the ring.", rows)

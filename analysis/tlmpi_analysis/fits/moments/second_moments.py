@@ -47,7 +47,7 @@ def second_moment_of(waves: LongWaves, block: tuple[int, ...], met: bool) -> Sec
     rows = np.mean([second_moment(waves, mode) for mode in block], axis=0)
     value, error = float(rows[0]), float(jackknife_error(rows[0], rows[1:], waves.weights))
     bias = 0.0
-    if waves.experiment.ensemble == CANONICAL and value > 0:
+    if waves.experiment.system.ensemble == CANONICAL and value > 0:
         lacking = np.mean([missing_moment(waves.sizes.fluid, a, t, waves.layout.L) for a in block])
         bias = value / (value + float(lacking)) - 1
     D, D_error = (part / (2 * t or math.nan) for part in (value, error))

@@ -56,7 +56,7 @@ def sum_rules_of(
     x, cone = light_cone(s, profiles)
     closed, tiled = not cone.all() or len(x) * s.width < run.L, len(x) * s.width == run.L
     fluid = run.sizes.fluid
-    mass = run.result.experiment.mass * np.eye(run.mode_count)
+    mass = run.equilibrium.mass * np.eye(run.mode_count)
     moment = mass * math.nan
     if closed:
         rate = fluid.J @ fluid.K if run.ensemble == GRAND else moment_velocity(run.model, run.L)

@@ -57,7 +57,7 @@ def test_mass_is_exact_on_a_tiled_ring_and_the_moment_is_not_tested_once_the_con
         ("mass", "exact"),
         ("first moment", "not tested: the light cone fills the ring"),
     }
-    run.result.tally.sums[0][:, 0, 0, 2] += 1
+    run.result.tally.arrays()[0][:, 0, 0, 2] += 1
     assert not verdict(check_sum_rules(Run(run.result), 0.5))[0]
 
 
@@ -69,7 +69,8 @@ def test_moment_follows_a_peak_round_the_ring_and_a_wrong_velocity_fails(synthet
 
     run = synthetic("tasep", noise=0.001)
     assert verdict(check_sum_rules(run, 1000))[0]
-    run.result.tally.sums[0] = np.roll(run.result.tally.sums[0], 1, axis=-1)
+    S = run.result.tally.arrays()[0]
+    S[:] = np.roll(S, 1, axis=-1)
     passed, sentence = verdict(check_sum_rules(Run(run.result), 1000))
     assert not passed
     assert "FAIL" in sentence and "first moment" in sentence

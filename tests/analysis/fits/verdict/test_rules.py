@@ -26,7 +26,7 @@ def paper(name):
 def drifting(synthetic, model, ratios, **options):
     """A run whose scale is ratios[k] times theory's at LAGS[k]."""
     results = [synthetic(model, 20000, LAGS, ratio=r, groups=8, **options).result for r in ratios]
-    sums = [result.tally.sums[k] for k, result in enumerate(results)]
+    sums = {lag: result.tally.sums[lag] for lag, result in zip(LAGS, results, strict=True)}
     return Run(replace(results[0], tally=replace(results[0].tally, sums=sums)))
 
 
