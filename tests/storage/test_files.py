@@ -7,12 +7,13 @@ import h5py
 import numpy as np
 import pytest
 
-from helpers import plan_of, result_of, same_sums, sums_of
-from launching import QUICK, sets, tlmpi
+from helpers import plan_of, result_of, same_sums, sums_of, with_stage
+from launching import QUICK, pieces, sets, stop_after, tlmpi
 from tlmpi import TlmpiError, __version__
 from tlmpi.batch import stream_key
 from tlmpi.cli import main
-from tlmpi.storage.hdf5 import read_result, write_result
+from tlmpi.plan.stage import STREAMS_VERSION
+from tlmpi.storage.hdf5 import read_piece, read_result, write_result
 from tlmpi_analysis import load
 
 STORED = Path(__file__).parents[1] / "data"
@@ -101,6 +102,26 @@ def test_stored_checkpoints_open_and_resume_to_the_stored_bits(folder, output):
     stored, resumed = read_result(STORED / folder / "finished.h5"), read_result(output)
     assert stored.plan.stages == resumed.plan.stages
     assert same_sums(stored.tally, resumed.tally)
+
+
+def test_stored_checkpoints_of_a_later_stage_resume_to_the_stored_bits(output):
+    stored = STORED / "format-3-stages"
+    shutil.copy(stored / "extended.h5", output)
+    shutil.copytree(stored / "extended.h5.checkpoints", f"{output}.checkpoints")
+    (old,) = (path for path in pieces(output) if path.name.startswith("batch"))
+    assert read_piece(old).spans[0].stage == 1
+    assert tlmpi(stored / "run.toml", "-o", output, patch=stop_after(1))[0] == 75
+    assert [path for path in pieces(output) if path.name.startswith("batch")] == [old]
+    assert tlmpi(stored / "run.toml", "-o", output)[0] == 0
+    assert same_sums(read_result(stored / "finished.h5").tally, read_result(output).tally)
+
+
+def test_a_run_with_later_random_streams_opens_and_is_not_continued(output):
+    later = with_stage(plan_of(**QUICK), streams_version=STREAMS_VERSION + 1)
+    write_result(output, result_of(later))
+    status, text = tlmpi("demo", *sets(QUICK | {"P": 300}), "-o", output)
+    assert status == 1 and f"streams of version {STREAMS_VERSION + 1}" in text
+    assert load(output).P == 200
 
 
 def test_a_result_of_format_1_merges_with_a_new_one(tmp_path, output):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.model import Model
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.parameters import parameters_of, varying
