@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import error_bars
+import repeats
 from helpers import observed_run, plan_of, run_of, with_stage
 from repeats import plans_of, runs
 from tlmpi.plan.cautions import cautions
@@ -59,7 +60,7 @@ def test_a_pilot_that_is_merged_in_leaves_the_errors_nearly_as_they_were():
     logs = []
     for seed in range(12):
         production, pilot = plans_of("tasep", "L=1000 M=1 lags=[4] P=2048 + P=32", seed)
-        both = (error_bars.run_of(plans) for plans in ([production], [production, pilot]))
+        both = (repeats.run_of(plans) for plans in ([production], [production, pilot]))
         alone, merged = (run.second_moment(4).error[0] for run in both)
         logs.append(np.log(merged / alone))
     assert abs(np.mean(logs)) < 2 * 0.016 + 4 * stats.sem(logs)
@@ -67,7 +68,7 @@ def test_a_pilot_that_is_merged_in_leaves_the_errors_nearly_as_they_were():
 
 def test_small_groups_do_not_make_up_for_too_few_large_ones():
     settings = "L=100 M=1 lags=[4] P=2048 batch=512 + P=32 batch=2"
-    run = error_bars.run_of(plans_of("tasep", settings, 0))
+    run = repeats.run_of(plans_of("tasep", settings, 0))
     with pytest.warns(UserWarning, match="20 groups so unequal that they count as 4"):
         run.structure_function(4)
 

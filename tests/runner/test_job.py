@@ -31,13 +31,17 @@ from tlmpi import TlmpiError, cli
 from tlmpi.storage import checkpoints, hdf5, lock
 
 
+def work_in(piece):
+    return piece.progress * sum(span.size for span in piece.spans)
+
+
 def run(output, settings, *words, **options):
     return tlmpi("demo", "-o", output, *sets(settings), *words, **options)
 
 
 def saved_work(output):
     entries = checkpoints.survey(checkpoints.folder_of(output))[1]
-    return sum(entry.work for entry in checkpoints.usable(entries))
+    return sum(work_in(entry) for entry in checkpoints.usable(entries))
 
 
 @pytest.mark.mpi
@@ -251,7 +255,7 @@ def test_only_a_damaged_checkpoint_is_redone(output, damage):
     run(output, QUICK, patch=stop_after(50))
     batch, done = pieces(output)
     victim, other = (batch, done) if damage == "flip" else (done, batch)
-    kept = checkpoints.entry_of(other, hdf5.read_piece(other)).work / QUICK["P"]
+    kept = work_in(hdf5.read_piece(other)) / QUICK["P"]
     data = bytearray(victim.read_bytes())
     data[len(data) // 2] ^= 4
     victim.write_bytes(data if damage == "flip" else data[:3000])

@@ -76,7 +76,9 @@ def test_windows_that_differ_merge_to_the_bins_in_both(tmp_path, output):
     settings = QUICK | {"lags": "[8]", "ensemble": "canonical"}
     plan = plan_of(**settings, seed=2)
     (grid,) = plan.experiment.grids
-    moved = replace(plan.experiment, grids=(replace(grid, first=grid.first + 2, shapes=()),))
+    moved = replace(
+        plan.experiment, grids=(replace(grid, first=grid.first + 2, shapes=grid.shapes[:1]),)
+    )
     names = [str(tmp_path / name) for name in ("a.h5", "b.h5")]
     write_result(Path(names[0]), result_of(plan_of(**settings)))
     write_result(Path(names[1]), result_of(replace(plan, experiment=moved)))

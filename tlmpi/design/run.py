@@ -87,8 +87,8 @@ def design_run(model: Model, seed: int) -> tuple[Plan, list[str]]:
 
 
 def events(plan: Plan) -> float:
-    system = plan.experiment.system
-    return system.dynamics.single.rate * system.L * plan.stages[0].duration * plan.batches
+    system, stage = plan.experiment.system, plan.stages[0]
+    return system.dynamics.single.rate * system.L * stage.duration * stage.batches
 
 
 def run_table(plan: Plan) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.physics.peak_sizes import PeakSizes, frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,9 @@ class Equilibrium:
     L: int
     fixed_numbers: bool
     mass: float  # the sum over the ring of a mode's S, with any canonical correction
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fluid", frozen(self.fluid))
 
     @property
     def meeting_time(self) -> float:

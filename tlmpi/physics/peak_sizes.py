@@ -28,7 +28,7 @@ def full_widths(terms: Spreading, t: float) -> Array:
     return np.linalg.norm(term_width(terms.driving + terms.rivals, terms.powers, t), axis=-1)
 
 
-def _frozen(arrays: Arrays) -> Arrays:
+def frozen(arrays: Arrays) -> Arrays:
     """The analysis hands these out, inside its profiles."""
     return type(arrays)(**{name: read_only(array) for name, array in vars(arrays).items()})
 
@@ -38,8 +38,8 @@ class PeakSizes:
 
     def __init__(self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None) -> None:
         """`ring` is L if the particle numbers are fixed."""
-        self.fluid, self._ring = _frozen(fluid), ring
-        self._spreading = _frozen(predicted.spreading) if predicted else None
+        self.fluid, self._ring = fluid, ring
+        self._spreading = frozen(predicted.spreading) if predicted else None
         self.modes = predicted.modes if predicted else ()
         self._scales, self._z = np.zeros_like(fluid.velocities), np.full(len(fluid.velocities), 2.0)
         if predicted:

@@ -37,8 +37,11 @@ class Stop:
         )
 
 
-def stops(stage: Stage) -> Iterator[Stop]:
-    """Times are the decimals as written, so that 3 * 0.1 and 0.3 are one stop."""
+def stops(stage: Stage, parting: bool = False) -> Iterator[Stop]:
+    """Times are the decimals as written, so that 3 * 0.1 and 0.3 are one stop.
+
+    Equal configurations at the same place stay equal. `parting` begins with shifts against that.
+    """
     timings, times = stage.timings, [Fraction(repr(float(t))) for t in (stage.tau, *stage.lags)]
     unit = math.lcm(*(time.denominator for time in times))
     tau, *lags = (int(time * unit) for time in times)
@@ -67,6 +70,8 @@ def stops(stage: Stage) -> Iterator[Stop]:
         first = -done % (every or 1)
         if every and epochs and stage.streams_version >= TIMED_SHIFTS:
             first = max(0, int(min(epochs, (shift - unshifted) / epoch + 1e-9)))
+        if parting and not time:
+            epochs, every, first = FIRST_SHIFTS, 1, 0
         origin, due = here[0][1] if here[0][0] < 0 else None, tuple(m for m in here if m[0] >= 0)
         numbers = range(done, done + epochs)
         stop = Stop(time / unit, numbers, epoch, every, first, paired, origin, due, shift)
@@ -78,8 +83,7 @@ def stops(stage: Stage) -> Iterator[Stop]:
 def stops_afresh(first_epoch: int, time: float, longest: float, tick: float | None) -> list[Stop]:
     """For a batch that has just been placed, and runs for `time` in epochs up to `longest`.
 
-    A batch of several configurations gives its `tick`. Those that are equal and at the same place
-    would stay equal, so it begins with shifts that take no time.
+    A batch of several configurations gives its `tick`, and begins with parting shifts.
     """
     parting = range(first_epoch, first_epoch + FIRST_SHIFTS)
     epochs = math.ceil(time / min(longest, usual_gap(time, tick) if tick else math.inf))

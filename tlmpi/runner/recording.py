@@ -35,7 +35,9 @@ class Recording:
         self.batch = Batch(
             system.dynamics, system.L, key, stage.tile, size, instruction_set, team, skipped
         )
-        self.trajectory = Trajectory(self.batch, system.start, stops(stage))
+        self.trajectory = Trajectory(
+            self.batch, system.start, stops(stage, not system.start.stationary)
+        )
         self.tally = Tally.empty(experiment.grids_of(stage), plan.groups)
         self.sampling = Sampling(stage, self.batch, self.tally, members, span.first - members.start)
         self.recorders = recorders_of(experiment, stage, probes)
