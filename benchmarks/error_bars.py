@@ -1,4 +1,4 @@
-"""Stated errors over the scatter between seeds, with default settings: the tables of the manual.
+"""Stated errors over the scatter between seeds, with default settings: docs/errors.md.
 
 A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
 modes, and for S over the bins within two widths of each peak. With n seeds one mode's ratio is

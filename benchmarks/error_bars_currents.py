@@ -1,4 +1,4 @@
-"""Stated errors of the currents' cumulants over their scatter between seeds: docs/currents.md.
+"""Stated errors of the currents' cumulants over their scatter between seeds: docs/errors.md.
 
 Each case has a full batch, with its parts as the groups, unless its lags are too short for that.
 Ratios are pooled over the modes, and the histogram's over the bins within two standard deviations.

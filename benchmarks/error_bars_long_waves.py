@@ -1,4 +1,4 @@
-"""Stated errors over the scatter between seeds, for the long waves: docs/long-waves.md's table.
+"""Stated errors over the scatter between seeds, for the long waves: docs/errors.md.
 
 A ratio is the root mean square of the stated errors over that of the scatter, pooled over the
 modes, and for the spectrum over its lowest momenta. With n seeds one mode's ratio is good to

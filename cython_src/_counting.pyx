@@ -15,55 +15,54 @@ cdef enum:
     RUN = 8  # words of a row that are handled together: one cache line
 
 
+cdef inline void scatter(uint64_t* row, int64_t length, int64_t particles,
+                         Stream* stream) noexcept nogil:
+    """Put the particles on a uniformly random set of cells, by Floyd's algorithm."""
+    cdef int64_t top, cell
+    memset(row, 0, 8 * (length // 64 + 1))
+    for top in range(length - particles, length):
+        cell = next_below(stream, top + 1)
+        cell += (top - cell) * <int64_t> (row[cell >> 6] >> (cell & 63) & 1)
+        row[cell >> 6] |= <uint64_t> 1 << (cell & 63)
+
+
+cdef inline uint64_t toss(uint64_t chance, Stream* stream) noexcept nogil:
+    """64 cells, each of which is full if its own random number is below `chance`.
+
+    They compare theirs side by side, from the highest bit down to the first that differs.
+    """
+    cdef uint64_t bits, full = 0, equal = ~<uint64_t> 0
+    while equal and chance:
+        bits = next_bits(stream)
+        if chance >> 63:
+            full |= equal & ~bits
+            equal &= bits
+        else:
+            equal &= ~bits
+        chance <<= 1
+    return full
+
+
 def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t length,
-              const int64_t[::1] particles, const uint64_t[::1] key, int64_t skipped):
-    """Put each lane's particles on a uniformly random set of cells, by Floyd's algorithm.
+              const uint64_t[::1] amounts, bint free, const uint64_t[::1] key, int64_t skipped):
+    """A lane's amount is its particle number, or if that is `free`, 2^64 times a cell's chance.
 
     Row 0 is configuration `skipped` of the batch.
     """
-    cdef int64_t configuration, lane, top, cell
-    cdef uint64_t* row
-    cdef Stream stream
-    with nogil:
-        for configuration in range(first, stop):
-            for lane in range(rows.shape[1]):
-                row = &rows[configuration, lane, 0]
-                memset(row, 0, 8 * rows.shape[2])
-                stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, 0)
-                for top in range(length - particles[lane], length):
-                    cell = next_below(&stream, top + 1)
-                    cell += (top - cell) * <int64_t> (row[cell >> 6] >> (cell & 63) & 1)
-                    row[cell >> 6] |= <uint64_t> 1 << (cell & 63)
-
-
-def draw_free_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t length,
-                   const uint64_t[::1] chances, const uint64_t[::1] key, int64_t skipped):
-    """Fill each cell of a lane by itself, with probability chances[lane] / 2^64.
-
-    A cell is full if its random number is below the lane's. 64 cells compare theirs side by side,
-    from the highest bit down to the first that differs.
-    """
     cdef int64_t configuration, lane, word
-    cdef uint64_t full, equal, bits, chance
     cdef uint64_t* row
     cdef Stream stream
     with nogil:
         for configuration in range(first, stop):
             for lane in range(rows.shape[1]):
                 row = &rows[configuration, lane, 0]
-                stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, 1)
-                for word in range(rows.shape[2]):
-                    full, equal, chance = 0, ~<uint64_t> 0, chances[lane]
-                    while equal and chance:
-                        bits = next_bits(&stream)
-                        if chance >> 63:
-                            full |= equal & ~bits
-                            equal &= bits
-                        else:
-                            equal &= ~bits
-                        chance <<= 1
-                    row[word] = full
-                row[length >> 6] &= (<uint64_t> 1 << (length & 63)) - 1
+                stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, free)
+                if free:
+                    for word in range(rows.shape[2]):
+                        row[word] = toss(amounts[lane], &stream)
+                    row[length >> 6] &= (<uint64_t> 1 << (length & 63)) - 1
+                else:
+                    scatter(row, length, amounts[lane], &stream)
 
 
 def transpose(uint64_t[::1] state, uint64_t[:, :, ::1] rows, int64_t first, int64_t stop,

@@ -71,7 +71,7 @@ def test_a_plan_with_no_theory_takes_whole_batches_and_the_whole_ring(no_hydrody
 def test_s_without_a_theory_spreads_like_one_walker(no_hydrodynamics):
     no_hydrodynamics(NoTheory)
     L, lag = 64, 3.0
-    run = run_of(plan_for(SSEP, L=L, P=4096, M=4, tau=2, lags=[lag]))
+    run = run_of(plan_for(SSEP, L=L, P=2048, batch=16, M=4, tau=2, lags=[lag]))
     s = run.structure_function(lag, "lanes", canonical_correction=False)
     exact = (L * special.ive(s.x, 2 * lag) - 1) / (L - 1) / 4
     assert (abs(s.value - exact) < stats.t.isf(1e-5 / L, len(s.weights) - 1) * s.error).all()

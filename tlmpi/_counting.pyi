@@ -4,10 +4,14 @@ from numpy.typing import NDArray
 from tlmpi.arrays import IntArray, Words
 
 def draw_rows(
-    rows: Words, first: int, stop: int, length: int, particles: IntArray, key: Words, skipped: int
-) -> None: ...
-def draw_free_rows(
-    rows: Words, first: int, stop: int, length: int, chances: Words, key: Words, skipped: int
+    rows: Words,
+    first: int,
+    stop: int,
+    length: int,
+    amounts: Words,
+    free: bool,
+    key: Words,
+    skipped: int,
 ) -> None: ...
 def transpose(
     state: Words, rows: Words, first: int, stop: int, to_rows: bool, instruction_set: str

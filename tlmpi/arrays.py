@@ -13,6 +13,10 @@ Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 Words = NDArray[np.uint64]
 
+# For public functions: NumPy's own defaults, whatever the caller has set with np.seterr. The tails
+# of a peak underflow as a matter of course.
+usual_numerics = np.errstate(divide="warn", over="warn", under="ignore", invalid="warn")
+
 
 def read_only(array: Any) -> Any:
     """A view through which nothing can be changed."""

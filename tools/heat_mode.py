@@ -30,7 +30,7 @@ from tlmpi_analysis import (
     profiles,
 )
 from tlmpi_analysis.figures import style
-from tlmpi_analysis.figures.long_waves import memory_axes
+from tlmpi_analysis.figures.trends import memory_axes
 from tlmpi_analysis.fits.profile import Profile
 from tlmpi_analysis.fits.spectrum.fourier import measured_spectrum
 from tlmpi_analysis.fits.spectrum.memory import amplitude_and_diffusion

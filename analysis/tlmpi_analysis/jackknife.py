@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmpi.arrays import Array, number_array
+from tlmpi.arrays import Array, IntArray, number_array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
+from tlmpi.plan.grids import NUMBERS, S
 
 
 @usual_numerics
@@ -71,3 +71,21 @@ def _numbers(name: str, given: ArrayLike, kinds: str = "biufc") -> np.ndarray:
     raise TlmpiError(
         f"{name} is a {type(given).__name__}; give a number or an array of numbers, with no mask"
     )
+
+
+def mean_rows(sums: np.ndarray, samples: IntArray) -> Array:
+    """The mean of sums[group, ...] in row 0, and without group g in row 1 + g; NaN if empty."""
+    total, counts = sums.sum(axis=0), np.concatenate([[samples.sum()], samples.sum() - samples])
+    counts = np.where(counts, counts, np.nan).reshape(-1, *[1] * total.ndim)
+    return np.concatenate([total[None], total - sums]) / counts
+
+
+def number_moments(sums: dict[str, IntArray], samples: IntArray) -> Array:
+    """Rows of the mean of u u^T, where u = (1, each species' particles less the usual number).
+
+    A sample holds a constant that depends on its particle numbers alone. Taking away that of the
+    samples themselves, in place of its expectation, costs no bias and saves its noise.
+    """
+    if NUMBERS in sums:
+        return mean_rows(sums[NUMBERS], samples)
+    return np.diag([1.0] + [0.0] * sums[S].shape[1])[None]

@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tlmpi.arrays import IntArray, read_only
+from tlmpi.arrays import IntArray, read_only, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.observables.tally import Result
 from tlmpi.paths import settled
 from tlmpi.physics.ensembles import CANONICAL
@@ -28,12 +27,11 @@ from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.jackknife import effective_groups, jackknife_error
+from tlmpi_analysis.jackknife import effective_groups, jackknife_error, mean_rows, number_moments
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
 from tlmpi_analysis.structure_function import StructureFunction
-from tlmpi_analysis.sums import mean_rows, number_moments
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 

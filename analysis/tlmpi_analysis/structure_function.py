@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tlmpi.arrays import Array, IntArray
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.model import ARRAY_FIELDS, Model

@@ -12,7 +12,7 @@ from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.placement import foreseen, placed, work_order
 from tlmpi.cost import preflight
 from tlmpi.cost.footprint import Footprint
-from tlmpi.runner.advice import advice
+from tlmpi.runner.briefing import advice
 
 
 class Rank(World):

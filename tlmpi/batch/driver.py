@@ -1,7 +1,7 @@
 """A batch: configurations that the kernel moves together, one bit each, in slabs of 512."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import cycle
@@ -87,12 +87,12 @@ class Batch:
 
     def scatter(self, particles: Sequence[int]) -> None:
         """Start with so many particles of each species, on cells that are drawn at random."""
-        self._draw(_counting.draw_rows, np.array(particles))
+        self._draw(particles, free=False)
 
     def toss(self, densities: Sequence[float]) -> None:
         """Start with each cell filled at random by itself."""
         shares = (Fraction(density) / self.dynamics.capacity for density in densities)
-        self._draw(_counting.draw_free_rows, np.array([int(2**64 * p) for p in shares], np.uint64))
+        self._draw([int(2**64 * share) for share in shares], free=True)
 
     def place(self, n: np.ndarray) -> None:
         """Start from these occupation numbers: [configuration, species, site], or one for all.
@@ -178,9 +178,12 @@ class Batch:
         """[configuration, species, site]: the occupation numbers n."""
         return self.counts(self.rows(), 0, self.size, 0, 1, self.L)
 
-    def _draw(self, draw: Callable[..., None], amounts: np.ndarray) -> None:
-        rows, rest = self._spare_as_rows(), (self._length, amounts, self.key, self.first)
-        self.team.split(lambda low, high: draw(rows, low, high, *rest), 0, self.size, rows.size)
+    def _draw(self, amounts: Sequence[int], free: bool) -> None:
+        rows = self._spare_as_rows()
+        rest = self._length, np.array(amounts, np.uint64), free, self.key, self.first
+        self.team.split(
+            lambda i, j: _counting.draw_rows(rows, i, j, *rest), 0, self.size, rows.size
+        )
         self._start_from(rows)
 
     def _spare_as_rows(self) -> Words:

@@ -20,8 +20,7 @@ from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
 from tlmpi.plan.dealing import deal
 from tlmpi.plan.experiment import Plan
-from tlmpi.runner.advice import advice
-from tlmpi.runner.briefing import briefing
+from tlmpi.runner.briefing import advice, briefing
 from tlmpi.team import Team
 from tlmpi.units import show_duration
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlmpi import display
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, refuse_blocks
 from tlmpi.physics.caveats import dropped_couplings, gaps_in_theory, late_answers
 from tlmpi.physics.crossovers import Spreading, spreading

@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tlmpi.arrays import Array, number_array
+from tlmpi.arrays import Array, number_array, usual_numerics
 from tlmpi.errors import TlmpiError, require_number
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, is_nonlinear, refuse_blocks
 
 DIFFUSIVE, KPZ, MODIFIED_KPZ, LEVY = "diffusive", "KPZ", "modified KPZ", "Levy"

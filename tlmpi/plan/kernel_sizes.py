@@ -8,6 +8,7 @@ from tlmpi.seams import Dynamics
 PAIRING_GAIN = 1.5  # paired hops pay where they cut the events by this factor
 SMALLEST_PAIRED_TILE = 256
 REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
+# Tiles that fit the level-1 cache would lose more at their seams than they gain.
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
 
 

@@ -1,11 +1,16 @@
-"""Stored runs whose plans make their stated errors too small. Their values are still exact."""
+"""Stored runs of earlier versions: how to read their configs, and whether to trust their errors."""
 
+import bisect
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
+from tlmpi.config.files import is_preset
+from tlmpi.config.lags import same_lag
+from tlmpi.config.schema import Config, load_config, overridden_keys
+from tlmpi.physics.ensembles import CANONICAL, GRAND
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import Sharing
 from tlmpi.plan.schedule import TIMED_SHIFTS, stops
@@ -18,7 +23,7 @@ DOUBTFUL_EXCESS = 1.0  # with which errors are 0.7 of the scatter
 
 
 def doubtful_errors(plan: Plan) -> list[str]:
-    """A sentence, if any of its stages is such. Whole batches give true errors in any case."""
+    """A sentence, if its stated errors may be too small. Whole batches always give true ones."""
     old = dict.fromkeys(
         replace(stage, seed=0, P=min(stage.P, stage.batch))
         for stage in plan.stages
@@ -69,3 +74,26 @@ def shift_gaps(stage: Stage) -> dict[float, float]:
             sums[planned][0] += squares
             sums[planned][1] += epoch * epochs
     return {planned: squares / time for planned, (squares, time) in sums.items()}
+
+
+def as_begun(config: Config, old: Plan | None) -> tuple[Config, list[str]]:
+    """The config as it was read when `old` began, and notes. Other differences are left as is."""
+    if old is None:
+        return config, []
+    notes = []
+    same_preset = is_preset(config.name) and config.name.lower() == old.name.lower()
+    freed = (old.experiment.system.ensemble, config.require_run().ensemble) == (CANONICAL, GRAND)
+    if same_preset and freed and "ensemble" not in overridden_keys(config.text):
+        notes.append(
+            f"note: the preset {config.name} has free particle numbers, but this run began with "
+            f'ensemble = "{CANONICAL}", and keeps that'
+        )
+        config = load_config(config, {"ensemble": CANONICAL})
+    run = config.require_run()
+    lags = {kept for lag in run.lags for kept in _spellings(lag, old.experiment.lags)}
+    return replace(config, run=replace(run, lags=tuple(sorted(lags)))), notes
+
+
+def _spellings(lag: float, stored: tuple[float, ...]) -> list[float]:
+    place = bisect.bisect(stored, lag)
+    return [one for one in stored[max(0, place - 3) : place + 3] if same_lag(one, lag)] or [lag]

@@ -1,8 +1,10 @@
-"""What a run is about to do, in words. `run` and `plan` both print it."""
+"""What a run is about to do, and how it could use its cores better. `run` and `plan` print both."""
 
 from collections.abc import Sequence
 
+from tlmpi.cluster.placement import Placement
 from tlmpi.cost.footprint import Footprint
+from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.cautions import start_in_words
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.stage import Stage
@@ -56,3 +58,75 @@ def checkpoint_space(plan: Plan, needs: Footprint, busy: int) -> int:
     first = plan.stages[0]
     finished = needs.result * min(first.batches * first.parts / first.groups, 2 * busy)
     return int(2 * busy * needs.checkpoint + finished)
+
+
+def advice(plan: Plan, batches: int, ranks: int, placement: Placement) -> list[str]:
+    """`batches` counts those that are left to do."""
+    if not placement.threads:
+        return []
+    useful = max(1, plan.experiment.L // plan.stages[0].tile // 2)  # threads, for one batch
+    return [
+        *_idle_ranks(plan, ranks, placement, useful),
+        *_idle_cores(batches, ranks, placement, useful),
+        *_binding(placement, useful),
+    ]
+
+
+def _working(placement: Placement, most: float) -> int:
+    """The cores at work, if no rank uses more than `most` threads."""
+    used = (
+        min(threads, placement.reach[rank], most) for rank, threads in placement.threads.items()
+    )
+    return max(1, round(sum(used)))
+
+
+def _idle_ranks(plan: Plan, ranks: int, placement: Placement, useful: int) -> list[str]:
+    busy = len(placement.threads)
+    if busy == ranks:
+        return []
+    working, full = _working(placement, useful), ranks * min(plan.stages[0].batch, FULL_BATCH)
+    note = f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole batch"
+    if working > busy and not placement.asked:
+        note += "; the busy ranks' threads take over their cores"
+    if working < placement.cores:
+        note += f". Only about {working} of {placement.cores} cores will work"
+        if working < _working(placement, float("inf")):
+            note += f", as this ring keeps only about {useful} thread(s) a batch busy"
+        elif not placement.asked:
+            note += ", as a batch's threads stay on one node"
+    if full > plan.P:
+        note += f'. P = {full} (or "fill") would give every rank a batch'
+    return [note]
+
+
+def _idle_cores(batches: int, ranks: int, placement: Placement, useful: int) -> list[str]:
+    threads, reach = min(placement.threads.values()), int(min(placement.reach.values()))
+    if threads > useful and min(batches, placement.cores) > ranks:
+        return [
+            f"note: this ring keeps only about {useful} thread(s) busy; "
+            f"mpirun -n {min(batches, placement.cores)} would use the cores better"
+        ]
+    if placement.asked and min(reach, useful) >= 2 * threads:
+        return [
+            f"note: {placement.asked} leaves cores idle; --threads {min(reach, useful)} would use "
+            "more"
+        ]
+    return []
+
+
+def _binding(placement: Placement, useful: int) -> list[str]:
+    """Too many threads for a rank's cores are the binding's fault, where the job has more."""
+    threads, reach = max(placement.threads.values()), min(placement.reach.values())
+    crowded = any(n > max(1, placement.reach[rank]) for rank, n in placement.threads.items())
+    if placement.bound_off and (crowded or (not placement.asked and useful > threads)):
+        return [
+            f"{'warning' if crowded else 'note'}: the launcher has bound the ranks to "
+            f"{placement.cores} of the {placement.cores + placement.bound_off} cores that this job "
+            f"may use; `{placement.unbinding}` lifts the binding"
+        ]
+    if crowded:
+        return [
+            f"warning: with {placement.asked}, a rank's threads share {reach:.3g} core(s); lower "
+            f"--threads to {max(1, int(reach))}"
+        ]
+    return []

@@ -22,15 +22,14 @@ from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
 from tlmpi.paths import shown
-from tlmpi.plan.as_begun import as_begun
 from tlmpi.plan.cautions import cautions
+from tlmpi.plan.old_plans import as_begun
 from tlmpi.plan.planner import make_plan
-from tlmpi.runner.advice import advice
 from tlmpi.runner.allotment import Allotment, allotted
-from tlmpi.runner.briefing import briefing, checkpoint_space
+from tlmpi.runner.briefing import advice, briefing, checkpoint_space
 from tlmpi.runner.output import Claim, Output, take_stock
-from tlmpi.runner.probing import observables_of, probes_of
-from tlmpi.runner.request import Request
+from tlmpi.runner.recording import Recording
+from tlmpi.runner.request import Request, observables_of, probes_of
 from tlmpi.runner.work_loop import WorkLoop
 from tlmpi.runner.worker import Worker
 from tlmpi.storage import checkpoints, hdf5
@@ -90,7 +89,8 @@ class Job:
             done_file = checkpoints.done_path(self.output.folder, claim.launch, world.rank)
             team = stack.enter_context(Team(work.placement.threads.get(world.rank, 1)))
             share = work.shares.get(world.rank, [])
-            worker = Worker(plan, share, entries, done_file, kernel, team, self.probes)
+            recording = partial(Recording, plan, kernel=kernel, team=team, probes=self.probes)
+            worker = Worker(plan, share, entries, done_file, recording)
             outcome = self._work(worker, work, limit, before)
         if outcome.finished:
             self._collect(worker, claim, entries)

@@ -22,7 +22,7 @@ class Recording:
     """Of the configurations in `span`, which lie in one batch."""
 
     def __init__(
-        self, plan: Plan, span: Span, instruction_set: str, team: Team, probes: Sequence[Probe] = ()
+        self, plan: Plan, span: Span, kernel: str, team: Team, probes: Sequence[Probe] = ()
     ) -> None:
         self.plan, self.span = plan, span
         experiment, system, stage = plan.experiment, plan.experiment.system, plan.stages[span.stage]
@@ -32,9 +32,7 @@ class Recording:
             stream_key(stage.seed, index, stage.number),
             range(first - skipped, size - skipped),
         )
-        self.batch = Batch(
-            system.dynamics, system.L, key, stage.tile, size, instruction_set, team, skipped
-        )
+        self.batch = Batch(system.dynamics, system.L, key, stage.tile, size, kernel, team, skipped)
         self.trajectory = Trajectory(
             self.batch, system.start, stops(stage, not system.start.stationary)
         )
@@ -77,12 +75,12 @@ class Recording:
 
 
 def record(
-    plan: Plan, instruction_set: str, team: Team | None = None, probes: Sequence[Probe] = ()
+    plan: Plan, kernel: str, team: Team | None = None, probes: Sequence[Probe] = ()
 ) -> Result:
     """A whole run in this process, with no MPI, checkpoint or file."""
     total = Tally.empty(plan.experiment.grids, plan.groups)
     for span in (span for stage in plan.stages for span in spans_left(stage)):
-        recording = Recording(plan, span, instruction_set, team or Team(), probes)
+        recording = Recording(plan, span, kernel, team or Team(), probes)
         for _ in recording.steps():
             pass
         total.add(recording.tally)

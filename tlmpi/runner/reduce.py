@@ -20,7 +20,7 @@ class Reduced:
     checksum: int  # that the totals must have, by the ranks' own tallies
 
 
-def reduce_sums(world: World, result: Result, together: bool = False) -> Reduced:
+def reduce_sums(world: World, result: Result, together: bool) -> Reduced:
     """Add up the ranks' tallies in place."""
     tally, writers = result.tally, world.size if together else 1
     # Gathered and not reduced: a faulty reduction must not vouch for itself.

@@ -1,13 +1,17 @@
-"""What a launch is asked to do, from the command line or from Python."""
+"""What a launch is asked to do, with its observables made on every rank: they need not pickle."""
 
 import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from tlmpi.cluster.mpi import Refused, World
 from tlmpi.config.schema import Config
-from tlmpi.observables.loading import Wanted
+from tlmpi.observables.base import Observable
+from tlmpi.observables.loading import Wanted, load_observables
+from tlmpi.observables.probe import Probe, tried
 from tlmpi.paths import settled
+from tlmpi.plan.experiment import Plan
 from tlmpi.storage.paths import named, stem_of
 
 
@@ -26,3 +30,28 @@ class Request:
 
 def default_output(config: Config) -> Path:
     return named(settled(os.curdir), stem_of(Path(config.name)), ".h5")
+
+
+def observables_of(world: World, request: Request) -> list[Observable]:
+    """Collective."""
+    config, found = request.config, []
+    wanted = (*config.require_run().observables, *request.observables)
+    world.from_all(lambda: found.extend(load_observables(wanted, config.folder)))
+    return found
+
+
+def probes_of(world: World, observables: list[Observable], plan: Plan) -> list[Probe]:
+    """Collective. Refuses observables that are not the same on all ranks."""
+    probes: list[Probe] = []
+
+    def attempt() -> set[tuple[str, str, str]]:
+        probes.extend(tried(observables, plan))
+        return {(probe.name, probe.fingerprint, str(probe.answers)) for probe in probes}
+
+    first, *others = world.from_all(attempt)
+    if differing := sorted(name for answer in others for name, *_ in answer ^ first):
+        raise Refused(
+            f"observable {differing[0]} gives other answers on some ranks; give every rank the "
+            "same code and values, or set its `fingerprint` if they measure the same"
+        )
+    return probes

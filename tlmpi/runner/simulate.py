@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from tlmpi.arrays import usual_numerics
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.script_world import script_world
 from tlmpi.cluster.signals import Signals
@@ -21,7 +22,6 @@ from tlmpi.config.run_table import require_few_observables
 from tlmpi.config.schema import KEYS, Config, load_config
 from tlmpi.errors import Stopped, TlmpiError, wrong_type
 from tlmpi.limits import MOST_OBSERVABLES, MOST_THREADS
-from tlmpi.numerics import usual_numerics
 from tlmpi.observables.loading import Wanted
 from tlmpi.runner.job import Job, Outcome
 from tlmpi.runner.request import Request, default_output

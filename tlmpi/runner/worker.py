@@ -1,13 +1,11 @@
 """One rank's share of a run: its batches, and the checkpoints that hold them."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import WIDEST_BATCH
-from tlmpi.observables.probe import Probe
 from tlmpi.observables.tally import Result, Tally
 from tlmpi.plan.dealing import Task, deal, load
 from tlmpi.plan.experiment import Plan
@@ -16,7 +14,6 @@ from tlmpi.runner.recording import Recording
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.storage.hdf5 import Piece
-from tlmpi.team import Team
 
 
 def shares_left(
@@ -39,14 +36,9 @@ class Worker:
         share: list[Task],
         entries: Iterable[Entry],
         done_file: Path,
-        instruction_set: str,
-        team: Team,
-        probes: Sequence[Probe] = (),
+        recording: Callable[[Span], Recording],
     ) -> None:
-        self.plan, self.share, self.done_file = plan, share, done_file
-        self._recording = partial(
-            Recording, plan, instruction_set=instruction_set, team=team, probes=probes
-        )
+        self.plan, self.share, self.done_file, self._recording = plan, share, done_file, recording
         self._begun = {entry.spans[0]: entry.path for entry in entries if not entry.finished}
         self.tally = Tally.empty(plan.experiment.grids, plan.groups)  # of the finished spans
         self.finished: list[Span] = []

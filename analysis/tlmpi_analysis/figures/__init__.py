@@ -5,7 +5,6 @@ remark in the tables: the modes overlap or have met, or the fit is in doubt. Err
 are one standard error. `column` makes Axes of a journal's size, and `save` writes them.
 """
 
-from tlmpi_analysis.figures.checks import sum_rules
 from tlmpi_analysis.figures.collapses import collapse
 from tlmpi_analysis.figures.currents import (
     current_histogram,
@@ -13,9 +12,8 @@ from tlmpi_analysis.figures.currents import (
     current_skewness,
     current_variance,
 )
-from tlmpi_analysis.figures.long_waves import green_kubo, memory
 from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_collapse
-from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms
+from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms, sum_rules
 from tlmpi_analysis.figures.several import (
     joint_collapse,
     joint_memory,
@@ -31,7 +29,9 @@ from tlmpi_analysis.figures.trends import (
     asymmetries,
     distances,
     exponents,
+    green_kubo,
     heights,
+    memory,
     ratios,
     scales,
     skewness,

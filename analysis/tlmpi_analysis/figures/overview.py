@@ -1,4 +1,4 @@
-"""The structure function as it was measured: its peaks, and what lies off the diagonal."""
+"""The structure function as it was measured: its peaks, its off-diagonal terms, its sum rules."""
 
 import math
 from itertools import chain
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.legend import small_size
 from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.moments.sum_rules import MASS, MOMENT, TESTED
 from tlmpi_analysis.fits.results import LagAnalysis
 
 _SHOWN_SPREADS = 3.5
@@ -16,6 +17,7 @@ _NARROWEST = 1 / 6  # the share of the last lag's spread that an earlier peak ne
 _FINEST = 1 / 400  # a spread below this share of the axis looks like a line
 _LETTER = 0.024  # about the share of the axis that one takes
 _PANEL = 0.47  # half the width of a mode's panel, whose centres are 1 apart
+_MOST_TICKS = 5
 
 
 @style.checked
@@ -128,3 +130,20 @@ def _name_modes(ax: Axes, analysis: Analysis, places: dict[int, float]) -> None:
     above.tick_params(direction="in", labelsize=small_size(ax), pad=2)
     above.spines[:].set_visible(False)
     ax.tick_params(top=False)
+
+
+@style.checked
+def sum_rules(ax: Axes, analysis: Analysis) -> None:
+    """How far each S[a][b] is from its exact mass and first moment, in standard errors."""
+    places = {one.lag: place for place, one in enumerate(analysis.lags)}
+    for number, name in enumerate([MASS, MOMENT]):
+        rules = [rule for rule in analysis.sum_rules if (rule.rule, rule.status) == (name, TESTED)]
+        if rules:
+            x = [places[rule.lag] + 0.3 * number - 0.15 for rule in rules]
+            y, ink = [rule.deviation for rule in rules], style.colour(number)
+            ax.plot(x, y, "o^"[number], color=ink, markersize=2.5, markeredgewidth=0, label=name)
+    ax.axhspan(-2, 2, color="0.92", zorder=0)
+    named = list(places)[:: -(-len(places) // _MOST_TICKS)]
+    ax.set_xticks([places[lag] for lag in named], [style.lag_text(lag) for lag in named])
+    ax.set_xlabel("lag $t$")
+    style.finish(ax, "deviation / standard error")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
+from tlmpi.arrays import usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import SUM_RULE_FACTOR
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures import style

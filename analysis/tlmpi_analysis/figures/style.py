@@ -18,9 +18,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, to_hex
 from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size

@@ -11,7 +11,7 @@ from tlmpi.physics.universality import DEGENERATE, DIFFUSIVE, KPZ
 from tlmpi_analysis.currents import Currents
 from tlmpi_analysis.fits.moments.second_moments import measure_second_moment
 from tlmpi_analysis.fits.profile import Profile, has_shape
-from tlmpi_analysis.fits.status import OK, Outcome, Status
+from tlmpi_analysis.fits.status import OK, AtLag, Outcome, Status
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.scaling import baik_rains
 from tlmpi_analysis.scaling.levy import levy_exponent
@@ -20,22 +20,18 @@ _WIDE = 0.02  # a peak's spread as a share of the ring, and what the ring takes 
 
 
 @dataclass(frozen=True)
-class CurrentCumulants:
+class CurrentCumulants(AtLag):
     """One mode at one lag. The values of theory are those of long times. NaN stands for none."""
 
-    lag: float
-    status: Status
-    overlap: bool
-    met: bool
-    variance: float
-    variance_error: float
-    skewness: float
-    skewness_error: float
-    kurtosis: float  # the excess over a Gaussian's
-    kurtosis_error: float
-    variance_theory: float
-    skewness_theory: float
-    kurtosis_theory: float
+    variance: float = math.nan
+    variance_error: float = math.nan
+    skewness: float = math.nan
+    skewness_error: float = math.nan
+    kurtosis: float = math.nan  # the excess over a Gaussian's
+    kurtosis_error: float = math.nan
+    variance_theory: float = math.nan
+    skewness_theory: float = math.nan
+    kurtosis_theory: float = math.nan
 
 
 def current_cumulants(run: Run, profile: Profile, theory: Theory) -> CurrentCumulants:

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from tlmpi.arrays import usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import LEVY

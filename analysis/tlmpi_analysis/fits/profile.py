@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from tlmpi.arrays import Array, IntArray
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.ensembles import CANONICAL, ring_deficit
 from tlmpi.physics.hydrodynamics import Hydrodynamics
+from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.jackknife import jackknife_error
@@ -134,6 +134,14 @@ def blocks_of(run: Run) -> list[tuple[int, ...]]:
     except TlmpiError:  # rates beyond the range of theory
         return [(a,) for a in range(run.mode_count)]
     return sorted({mode.block or (a,) for a, mode in enumerate(modes)})
+
+
+def mode_of(profile: Profile, theory: Theory) -> Mode:
+    """Theory's word on the profile's mode. It checks both, as a user may have given them."""
+    arguments.instance("profile", profile, Profile)
+    if profile.mode >= len(arguments.instance("theory", theory, Theory).modes):
+        raise TlmpiError(f"this theory has no mode {profile.mode}; give that of the profile's run")
+    return theory.modes[profile.mode]
 
 
 def has_shape(mode: Mode) -> bool:

@@ -1,7 +1,7 @@
 """What a reader should know of a fit before using it."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, Self, TypeVar
 
@@ -41,6 +41,16 @@ class Status(str):
 
 
 OK, NOISY = Status(Outcome.OK), Status(Outcome.NOISY, "the error is only a rough guide")
+
+
+@dataclass(frozen=True)
+class AtLag:
+    """What the results of one mode at one lag begin with. In the rest, NaN stands for no value."""
+
+    lag: float
+    status: Status
+    overlap: bool = False  # with another mode
+    met: bool = False  # the outermost modes have met round the ring
 
 
 def marked(fit: Fit, outcome: Outcome, reason: str) -> Fit:

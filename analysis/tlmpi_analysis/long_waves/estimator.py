@@ -18,9 +18,9 @@ from tlmpi.physics.peak_sizes import PS_DEVIATION, PeakSizes
 from tlmpi.physics.universality import A_S, LEVY
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.long_waves import COARSE, EQUAL_TIME, KNOT, Layout, kept
+from tlmpi_analysis.jackknife import mean_rows
 from tlmpi_analysis.scaling.binned import window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
-from tlmpi_analysis.sums import mean_rows
 
 MARGIN = 5.0  # widths beyond the outermost peaks, where S has died out
 RESOLVED = 0.75  # bins in a standard deviation of the narrowest peak, at least

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tlmpi.display import text_table
 from tlmpi_analysis.estimate import Estimate
 
 Cell = str | float | Estimate | None
@@ -25,10 +26,7 @@ class Table:
     rows: list[Row]
 
     def text(self) -> str:
-        grid = self.shown()
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
-        return "\n".join([self.title, *(f"  {line}" for line in lines)])
+        return "\n".join([self.title, *(f"  {line}" for line in text_table(self.shown()))])
 
     def csv(self) -> str:
         """Numbers in full, each error in a column of its own, and nothing where there is none."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import usual_numerics
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures.sheet import render
 from tlmpi_analysis.fits.analysis import Analysis

@@ -12,8 +12,7 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 from scipy.special import airy
 
-from tlmpi.arrays import Array
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi_analysis.arguments import real_numbers
 
 # From Prähofer and Spohn's table (cond-mat/0212519). The mean is 0.

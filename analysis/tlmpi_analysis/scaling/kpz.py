@@ -16,8 +16,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 from numpy.typing import ArrayLike
 
-from tlmpi.arrays import Array
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi_analysis.arguments import real_numbers
 
 

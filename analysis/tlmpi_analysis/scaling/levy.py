@@ -19,9 +19,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import jv
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi_analysis.arguments import real_numbers, refusal
 
 ComplexArray = NDArray[np.complex128]

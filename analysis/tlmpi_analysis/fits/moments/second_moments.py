@@ -5,24 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import usual_numerics
 from tlmpi.physics.ensembles import CANONICAL, missing_moment
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.status import OK, Outcome, Status
+from tlmpi_analysis.fits.status import OK, AtLag, Outcome, Status
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 
 
 @dataclass(frozen=True)
-class SecondMoment:
-    """sum_x (x - v t)^2 S(x, t), and D(t), which is that over 2 t. NaN stands for no value."""
+class SecondMoment(AtLag):
+    """sum_x (x - v t)^2 S(x, t), and D(t), which is that over 2 t. Overlap does it no harm."""
 
-    lag: float
-    status: Status
-    overlap: bool = False  # never: the sum is over all peaks, apart or not
-    met: bool = False
     value: float = math.nan
     error: float = math.nan
     diffusion: float = math.nan

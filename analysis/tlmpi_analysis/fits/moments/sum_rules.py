@@ -9,8 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.special import stdtr
 
-from tlmpi.arrays import Array, IntArray
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.physics.ensembles import GRAND
 from tlmpi.physics.model import Model
 from tlmpi_analysis import arguments

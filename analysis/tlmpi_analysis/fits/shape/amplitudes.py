@@ -11,6 +11,7 @@ from tlmpi.physics.universality import A_S, C_PS, KPZ, LEVY, SUM_RULE_FACTOR
 
 A_H = 4 * math.gamma(1 / 3) * math.sin(math.pi / 3) * C_PS
 # The paper quotes 1.6712 for van Beijeren's couplings W = 2 G, which is this over 2^(4/3).
+# That the two are one prediction rests on this match of digits.
 A_H_VAN_BEIJEREN = A_H * SUM_RULE_FACTOR
 
 

@@ -12,15 +12,14 @@ from itertools import permutations
 import numpy as np
 from scipy.sparse import csr_array
 
-from tlmpi.arrays import Array, IntArray
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.shape import l1_solver
-from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
 from tlmpi_analysis.scaling.binned import Shape
 
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
@@ -32,15 +31,11 @@ _LOOSE = 0.3  # a relative error beyond which the fit is no longer linear in the
 
 
 @dataclass(frozen=True)
-class L1Fit:
+class L1Fit(AtLag):
     """The scale that minimises sum_x |S(x, t) - curve(x - v t)|. NaN stands for no value."""
 
-    lag: float
-    status: Status
-    overlap: bool
-    met: bool
-    x_min: int
-    x_max: int
+    x_min: int = 0
+    x_max: int = 0
     scale: float = math.nan  # lambda, E or D
     scale_error: float = math.nan
     ratio: float = math.nan  # to theory's scale
@@ -60,13 +55,11 @@ def fit_l1(
 
     A Lévy mode has theory's asymmetry, unless that is unknown or `free_asymmetry` is set.
     """
-    arguments.instance("profile", profile, Profile)
-    if profile.mode >= len(arguments.instance("theory", theory, Theory).modes):
-        raise TlmpiError(f"this theory has no mode {profile.mode}; give that of the profile's run")
+    mode = mode_of(profile, theory)
     free_asymmetry = arguments.flag("free_asymmetry", free_asymmetry)
     if arguments.number("reach", reach) < 3:
         raise TlmpiError(f"reach = {reach} would cut into the peak; give 3 spreads or more")
-    mode, data, t = theory.modes[profile.mode], profile.within(reach), profile.lag
+    data, t = profile.within(reach), profile.lag
     fit = L1Fit(t, OK, data.overlap, data.met, int(data.x[0]), int(data.x[-1]))
     if mode.kind == MODIFIED_KPZ:
         return marked(fit, Outcome.NO_FIT, "modified KPZ has no known scaling function")

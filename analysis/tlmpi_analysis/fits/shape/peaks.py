@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.hermite import hermvander
 
-from tlmpi.arrays import Array, IntArray
-from tlmpi.numerics import usual_numerics
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.physics.universality import LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape
-from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
@@ -32,7 +31,7 @@ _ROUNDS = 60
 
 
 @dataclass(frozen=True)
-class Peak:
+class Peak(AtLag):
     """One mode at one lag. NaN stands for no value.
 
     With y = (x - c) / width and <f> = sum_x f(y) exp(-y^2 / 2) S(x), the centre c and the width
@@ -40,12 +39,8 @@ class Peak:
     these are the mean, standard deviation and skewness, but they stay finite for Lévy tails.
     """
 
-    lag: float
-    status: Status
-    overlap: bool
-    met: bool
-    x_min: int
-    x_max: int
+    x_min: int = 0
+    x_max: int = 0
     height: float = math.nan  # of the maximum
     height_error: float = math.nan
     velocity: float = math.nan  # the position of the maximum, over the lag

@@ -14,14 +14,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi.config.lags import ROUNDING
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, solve
 from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, clear, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
@@ -167,13 +166,13 @@ def _spectra(
 ) -> list[_Spectrum]:
     given = arguments.items("profiles", profiles, "a list of one mode's profiles")
     given = [arguments.instance("a profile", one, Profile) for one in given]
-    modes = arguments.instance("theory", theory, Theory).modes
-    numbers = {profile.mode for profile in given}
-    if len(numbers) > 1 or not all(has_shape(modes[a]) for a in numbers):
+    arguments.instance("theory", theory, Theory)
+    modes = {profile.mode: mode_of(profile, theory) for profile in given}
+    if len(modes) > 1 or not all(map(has_shape, modes.values())):
         raise TlmpiError(
             "the Fourier fit takes the profiles of one mode whose scaling function is known "
             "(Lévy, KPZ or diffusive), and these are of mode(s) "
-            f"{', '.join(f'{a} ({modes[a].kind})' for a in sorted(numbers))}"
+            f"{', '.join(f'{a} ({modes[a].kind})' for a in sorted(modes))}"
         )
     chosen = sorted((one for one in given if one.lag > 0), key=lambda one: one.lag)
     apart = [one.lag for one in clear(chosen)]

@@ -14,15 +14,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import roots_sh_jacobi
 
-from tlmpi.arrays import Array
+from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.numerics import usual_numerics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import C_PS, KPZ, LEVY
 from tlmpi_analysis import arguments
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, marked
+from tlmpi_analysis.fits.profile import Profile, mode_of
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
@@ -37,13 +36,9 @@ _LOOSE = 0.3
 
 
 @dataclass(frozen=True)
-class MemoryFit:
+class MemoryFit(AtLag):
     """A and D at one lag. NaN stands for no value."""
 
-    lag: float
-    status: Status
-    overlap: bool = False
-    met: bool = False
     ratio: float = math.nan  # A
     error: float = math.nan
     diffusion: float = math.nan
@@ -57,15 +52,14 @@ class MemoryFit:
 @usual_numerics
 def fit_memory(profile: Profile, theory: Theory, phase: float = PHASE) -> MemoryFit:
     """Least squares with equal relative weights, where each p |v_b - v_a| t <= `phase`."""
-    arguments.instance("profile", profile, Profile)
-    arguments.instance("theory", theory, Theory)
+    mode = mode_of(profile, theory)
     if not LEAST_PHASE <= arguments.number("phase", phase) <= MOST_PHASE:
         raise TlmpiError(
             f"phase = {phase:g} is the largest p |v_b - v_a| t; give {LEAST_PHASE:g} to "
             f"{MOST_PHASE:g}, since a shorter range cannot tell A from D"
         )
     a, t, waves = profile.mode, profile.lag, profile.waves
-    fit, mode = MemoryFit(t, OK, profile.overlap, profile.met), theory.modes[profile.mode]
+    fit = MemoryFit(t, OK, profile.overlap, profile.met)
     if mode.kind != LEVY or {theory.modes[b].kind for b in mode.drivers} != {KPZ}:
         return marked(fit, Outcome.NO_FIT, "the formula is for a Lévy mode that KPZ modes drive")
     if waves is None:
