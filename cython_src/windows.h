@@ -3,8 +3,9 @@
  * One step looks at WINDOW even pairs, then at the odd pairs just right of them, and moves on by
  * two pairs. A pair whose clock comes before those of both neighbours, and before the end of the
  * epoch, has its event: it joins the queue, and its clock is wound on by the next factor. An even
- * pair wins a tie. Every version returns 1 when the queue has no room for another step, and 0 after
- * a step with no event. Clocks are positive floats, which compare as their bits do. */
+ * pair wins a tie, which favours neither direction. Every version returns 1 when the queue has no
+ * room for another step, and 0 after a step with no event.
+ * Clocks are positive floats, which compare as their bits do. */
 
 enum { WINDOW = 32, QUEUE = 1024, MOST_PAIRS = 2048, PADDING = WINDOW + 8 };
 
