@@ -71,11 +71,11 @@ def test_a_plan_with_no_theory_takes_whole_batches_and_the_whole_ring(no_hydrody
 def test_s_without_a_theory_spreads_like_one_walker(no_hydrodynamics):
     no_hydrodynamics(NoTheory)
     L, lag = 64, 3.0
-    run = run_of(plan_for(SSEP, L=L, P=2048, batch=16, M=4, tau=2, lags=[lag]))
+    run = run_of(plan_for(SSEP, L=L, P=2048, batch=16, M=60, tau=2, lags=[lag]))
     s = run.structure_function(lag, "lanes", canonical_correction=False)
     exact = (L * special.ive(s.x, 2 * lag) - 1) / (L - 1) / 4
     assert (abs(s.value - exact) < stats.t.isf(1e-5 / L, len(s.weights) - 1) * s.error).all()
-    assert s.error.max() < 0.03 * exact.max()
+    assert s.error.max() < 0.015 * exact.max()
     for needs_theory in (lambda: run.structure_function(lag), lambda: analyse(run)):
         with pytest.raises(TlmpiError, match="needs the model's theory"):
             needs_theory()
@@ -87,7 +87,7 @@ def test_a_run_with_no_s_stops_resumes_merges_and_follows_the_master_equation(
     no_hydrodynamics(Step)
 
     def run(name, seed):
-        sizes = {"L": 6, "P": 16384, "batch": 64, "M": 1, "lags": [1.0, 2.0], "seed": seed}
+        sizes = {"L": 6, "P": 32768, "batch": 32, "M": 1, "lags": [1.0, 2.0], "seed": seed}
         return tlmpi.simulate(TASEP, tmp_path / name, observables=Moved, **sizes)
 
     with monkeypatch.context() as patched, pytest.raises(Stopped):
@@ -108,7 +108,7 @@ def test_a_run_with_no_s_stops_resumes_merges_and_follows_the_master_equation(
         chances = expm_multiply(lag * Q.T, (states[:, 0] == STEP).all(axis=1).astype(float))
         exact, found = chances @ states[:, 0] - STEP, both.observable("Moved", lag)
         assert (abs(found.value - exact) < stats.t.isf(1e-5, 31) * found.error).all()
-        assert found.error.max() < 0.012  # 0.022 if each batch moved as one
+        assert found.error.max() < 0.007  # 0.011 if each batch moved as one
     assert both.notes == []
     with pytest.raises(TlmpiError, match="no structure function"):
         both.structure_function(2.0)

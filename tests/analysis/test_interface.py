@@ -90,3 +90,10 @@ def test_report_needs_no_backend(synthetic, saved, tmp_path, backend, action):
     script += "importlib.metadata.entry_points = lambda **_: []\n"
     command = [sys.executable, "-c", script + action, "report", file, "-o", str(tmp_path / "out")]
     subprocess.run(command, env=os.environ | {"MPLBACKEND": backend}, check=True)
+
+
+def test_every_fit_refuses_the_theory_of_a_model_with_fewer_modes(analysis, synthetic):
+    heat, other = analysis.lags[0].profiles[1], synthetic("tasep").theory()
+    for fit, data in ((ta.fit_l1, heat), (ta.fit_memory, heat), (ta.fit_fourier, [heat])):
+        with pytest.raises(TlmpiError, match="this theory has no mode 1"):
+            fit(data, other)
