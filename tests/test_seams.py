@@ -1,7 +1,7 @@
 """The runner, the plan and the files serve a system that has no theory, or no S."""
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,9 @@ from tlmpi.cli import main
 from tlmpi.cluster.timer import Timer
 from tlmpi.physics import lanes, mode_coupling
 from tlmpi.physics.starts import Given
+from tlmpi.plan import planner
 from tlmpi.plan.cautions import cautions
+from tlmpi.storage.compatibility import differences
 from tlmpi.storage.hdf5 import read_result
 from tlmpi_analysis import analyse, load
 
@@ -31,8 +33,10 @@ class NoTheory(lanes.LaneSystem):
 
 
 @dataclass(frozen=True)
-class Step(NoTheory):
-    start = Given(np.array([[STEP]]))
+class Step(lanes.LaneSystem):
+    @property
+    def start(self):
+        return Given((np.arange(self.L) < self.L / 2)[None, None])
 
 
 class Moved(tlmpi.Observable):
@@ -58,13 +62,16 @@ def no_hydrodynamics(monkeypatch):
     return forbid
 
 
-def test_a_plan_with_no_theory_takes_whole_batches_and_the_whole_ring(no_hydrodynamics):
+@pytest.mark.parametrize(("kind", "sites"), [(NoTheory, 4096), (Step, 0)])
+def test_a_plan_with_no_theory_takes_whole_batches_and_all_origins(no_hydrodynamics, kind, sites):
     sizes = {"L": 4096, "P": 512, "M": 3, "tau": 500, "lags": [1.0, 8000.0]}
-    assert plan_for(TASEP, **sizes).stages[0].parts > 1
-    no_hydrodynamics(NoTheory)
+    assert len(stages := plan_for(TASEP, **sizes).stages) > 1 and stages[0].parts > 1
+    no_hydrodynamics(kind)
     plan = plan_for(TASEP, **sizes)
     assert [(one.batch, one.parts, one.groups) for one in plan.stages] == [(32, 1, 16)]
-    assert all(grid.bins * grid.width == 4096 for grid in plan.experiment.grids)
+    assert all(
+        grid.bins * grid.width == sites and grid.origins == 3 for grid in plan.experiment.grids
+    )
     assert not any(line.startswith("warning") for line in cautions(plan))
 
 
@@ -114,9 +121,21 @@ def test_a_run_with_no_s_stops_resumes_merges_and_follows_the_master_equation(
         both.structure_function(2.0)
 
 
+def test_a_start_that_the_file_cannot_hold_is_not_run_or_continued(output, monkeypatch):
+    def run(path, P):
+        return tlmpi.simulate(TASEP, path, L=6, P=P, M=1, lags=[1], seed=1, observables=Moved)
+
+    stationary = read_result(run(output, 16)).plan
+    monkeypatch.setattr(planner, "system_of", Step)
+    with pytest.raises(NotImplementedError, match="cannot tell that it holds a Step"):
+        run(output, 32)
+    step = replace(stationary.experiment, system=Step(TASEP, 6))
+    assert differences(stationary, replace(stationary, experiment=step), ["L"]) == ["start"]
+
+
 def test_plan_times_a_run_with_no_s(no_hydrodynamics, capsys):
     no_hydrodynamics(Step)
-    sizes = ["--set=L=6", "--set=P=16", "--set=M=1", "--set=lags=[1]"]
+    sizes = ["--set=L=5e5", "--set=P=16", "--set=M=1", "--set=lags=[1]"]
     assert main(["plan", "tasep", *sizes, "--set=observables=test_seams:Moved"]) == 0
     assert "given occupation numbers" in capsys.readouterr().out
 

@@ -115,7 +115,7 @@ class Run:
                 f"{len(self._completeness)} lags have data."
             )
         lacking = sum(not self.experiment.grid_at[lag].has_long_waves for lag in self.lags)
-        if lacking and self.experiment.system.equilibrium:
+        if lacking and self.experiment.system.sampled_equilibrium:
             which = "" if lacking == len(self.lags) else f" at {lacking} of its lags"
             notes.append(
                 f"This run has no equal-time sums{which}, as it has data from before tlmpi 0.3. "

@@ -116,6 +116,14 @@ def test_stored_checkpoints_of_a_later_stage_resume_to_the_stored_bits(output):
     assert same_sums(read_result(stored / "finished.h5").tally, read_result(output).tally)
 
 
+def test_status_passes_over_a_stray_checkpoint_of_a_later_stage(output):
+    stored, words = STORED / "format-3-stages", ["--set=lags=[2.5]", "--set=P=32", "-o", output]
+    assert tlmpi(stored / "run.toml", *words, patch=stop_after(20))[0] == 75
+    before = tlmpi("status", output)[1].splitlines()[0]
+    shutil.copy(next(stored.glob("*/batch-*")), f"{output}.checkpoints")
+    assert tlmpi("status", output)[1].splitlines()[0] == before and "unfinished" in before
+
+
 def test_a_run_with_later_random_streams_opens_and_is_not_continued(output):
     later = with_stage(plan_of(**QUICK), streams_version=STREAMS_VERSION + 1)
     write_result(output, result_of(later))

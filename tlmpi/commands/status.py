@@ -48,7 +48,8 @@ def status(output: Path) -> list[str]:
 
     kept = result if pending == EXTENSION else None
     done = kept.plan.spans if kept else []
-    entries = checkpoints.usable(entries, done)
+    stages = len(described.stages) if described else 0  # a later one has strayed in
+    entries = checkpoints.usable((e for e in entries if max(e.spans).stage < stages), done)
     saved = checkpoints.share_done(described, entries, done) if described else 0.0
     if running:
         lines = [f"{shown(output)}: running{lock.describe(running)}, {_pace(running, saved)}"]

@@ -21,6 +21,7 @@ from tlmpi.plan.effort import BIN, batch_effort
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.schedule import Stop, stops
 from tlmpi.plan.stage import Stage
+from tlmpi.seams import Given
 from tlmpi.team import Team
 
 # A ring this large is out of cache already, and time is linear in L beyond it.
@@ -66,7 +67,10 @@ def batch_seconds(
         L = max(TRIAL_CELLS // dynamics.cells, 4 * team.threads * stage.tile)
         L = min(L + L % 2, experiment.L)  # paired hops need an even ring
     batch = Batch(dynamics, L, stream_key(stage.seed), stage.tile, size, kernel, team)
-    drawing = _timed(partial(experiment.system.start.fill, batch), 0.0)  # the first touch is slow
+    start = experiment.system.start
+    if not start.stationary:  # it may not fit a shorter ring
+        start = Given(np.zeros((1, dynamics.species, L), np.uint8))
+    drawing = _timed(partial(start.fill, batch), 0.0)  # the first touch is slow
     batch.advance(0, 2, 0.0, 1)
 
     seconds = _timed(batch.rows, 0.1 * patience) * len(schedule)

@@ -1,7 +1,7 @@
 """A model on a ring: all that a run needs to know of it. Each kind of model has a subclass."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from tlmpi.physics.dynamics import Dynamics
@@ -44,12 +44,17 @@ class System(ABC):
     @property
     @abstractmethod
     def parameters(self) -> dict[str, Any]:
-        """The numbers and arrays from which `seams.stored_system` makes the model again."""
+        """The numbers and arrays from which `seams.stored_system` makes this system again."""
 
     @property
     @abstractmethod
     def words(self) -> str:
         """The model, in a few."""
+
+    @property
+    def sampled_equilibrium(self) -> Equilibrium | None:
+        """The equilibrium, if the run starts in it. Only then may a plan rely on theory."""
+        return self.equilibrium if self.start.stationary else None
 
     @property
     def notes(self) -> list[str]:
@@ -58,4 +63,4 @@ class System(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Ranks are sent none of its parts, which may be large."""
-        return type(self), (self.model, self.L, self.ensemble)
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))

@@ -13,7 +13,7 @@ from tlmpi.plan.old_plans import doubtful_errors
 def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
     """`share_left` is as for `costly_settings`."""
     experiment, stage = plan.experiment, min(plan.stages, key=lambda stage: stage.groups)
-    L, equilibrium = experiment.L, experiment.system.equilibrium
+    L, equilibrium = experiment.L, experiment.system.sampled_equilibrium
     said = [f"note: {note}" for note in experiment.system.notes]
     bias, words = ring_bias(experiment)
     if bias >= NOTABLE_BIAS:
@@ -52,7 +52,7 @@ def start_in_words(experiment: Experiment) -> str:
 
 def ring_bias(experiment: Experiment) -> tuple[float, str]:
     """The most by which fixed particle numbers lower a scale, and that in words, with the cure."""
-    if not (equilibrium := experiment.system.equilibrium):
+    if not (equilibrium := experiment.system.sampled_equilibrium):
         return 0.0, ""
     lag, sizes = experiment.lags[-1], equilibrium.sizes
     biases = -sizes.ring_bias(lag)

@@ -93,18 +93,18 @@ def choose_grids(
     system: System, M: int, tau: float, lags: Sequence[float], resolution: int | None
 ) -> tuple[Grid, ...]:
     """For ascending lags; resolution None is "auto". Bins depend on the ring and the lag alone."""
-    if not system.start.stationary:
-        return tuple(Grid(lag, 1, 0, 0, 1, M) for lag in lags)
-    L, N = system.L, system.dynamics.species
-    if system.equilibrium:
-        grids = _peak_grids(system, system.equilibrium.sizes, M, tau, lags, resolution)
+    L, N, equilibrium = system.L, system.dynamics.species, system.sampled_equilibrium
+    if equilibrium:
+        grids = _peak_grids(system, equilibrium.sizes, M, tau, lags, resolution)
     else:  # nothing tells where the peaks are, or how wide
         width = resolution or 1
-        grids = [Grid(lag, width, *_window((0, L), width, L, 0), 1, M) for lag in lags]
+        window = _window((0, L), width, L, 0) if system.start.stationary else (0, 0)
+        grids = [Grid(lag, width, *window, 1, M) for lag in lags]
 
     def shapes(grid: Grid) -> Iterator[tuple[str, Shape]]:
-        yield S, (N, N, grid.bins)
-        if system.equilibrium:
+        if grid.bins:
+            yield S, (N, N, grid.bins)
+        if equilibrium:
             yield long_waves.NAME, (N, N, grid.layout(L).size)
         if system.start.free_numbers:
             yield NUMBERS, (1 + N, 1 + N)

@@ -48,7 +48,7 @@ class Sharing:
     """
 
     def __init__(self, system: System, whole_batches: bool = False) -> None:
-        self.system, self.whole_batches = system, whole_batches or not system.equilibrium
+        self.system, self.whole_batches = system, whole_batches or not system.sampled_equilibrium
         self.kernel, self.clocks = (
             kernel_sizes(system.dynamics, system.L),
             cache(partial(Clocks, system)),

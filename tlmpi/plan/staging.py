@@ -44,7 +44,7 @@ def choose_stages(
     """The stages that measure an experiment. `longest` is of the run, if this only adds to one."""
     rules = Sharing(experiment.system, whole_batches)
     best: Stages = (rules.stage(P, experiment.tau, experiment.grids, seed, batch),)
-    equilibrium, effort = experiment.system.equilibrium, partial(run_effort, experiment)
+    equilibrium, effort = experiment.system.sampled_equilibrium, partial(run_effort, experiment)
     if batch is not None or not equilibrium or effort(best) < LEAST_SAVING:
         return best
     options = _Options(

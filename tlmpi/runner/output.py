@@ -13,6 +13,7 @@ from tlmpi.observables.tally import Result
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.stage import Span
 from tlmpi.runner import reduce, shared_folder
+from tlmpi.seams import stored_system
 from tlmpi.storage import checkpoints, compatibility, hdf5
 from tlmpi.storage.atomic import check_destination, check_writable, identity, make_folder, writing
 from tlmpi.storage.checkpoints import Entry
@@ -53,7 +54,9 @@ class Output:
     def claim(self, config: Config, fresh: Plan) -> Claim:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
-
+        system = fresh.experiment.system
+        if stored_system(system.parameters, system.L, system.ensemble) != system:
+            raise NotImplementedError(f"a file cannot tell that it holds a {type(system).__name__}")
         unchecked: set[str] = set()
 
         def look() -> tuple[Plan, Plan | None]:

@@ -28,14 +28,10 @@ class Recording:
         experiment, system, stage = plan.experiment, plan.experiment.system, plan.stages[span.stage]
         index, first = divmod(span.first, stage.batch)
         size, skipped = first + span.size, first - first % FULL_BATCH
-        key, members = (
-            stream_key(stage.seed, index, stage.number),
-            range(first - skipped, size - skipped),
-        )
+        key = stream_key(stage.seed, index, stage.number)
         self.batch = Batch(system.dynamics, system.L, key, stage.tile, size, kernel, team, skipped)
-        self.trajectory = Trajectory(
-            self.batch, system.start, stops(stage, not system.start.stationary)
-        )
+        members, parting = range(first - skipped, size - skipped), not system.start.stationary
+        self.trajectory = Trajectory(self.batch, system.start, stops(stage, parting))
         self.tally = Tally.empty(experiment.grids_of(stage), plan.groups)
         self.sampling = Sampling(stage, self.batch, self.tally, members, span.first - members.start)
         self.recorders = recorders_of(experiment, stage, probes)
@@ -58,10 +54,9 @@ class Recording:
         """Views, not copies: they hold until the next step."""
         memories = {one.name: (one.memory, one.mark) for one in self.recorders}
         done = self.trajectory.stops_done, self.trajectory.next_epoch
-        result = Result(self.plan, self.tally.among(self.plan.experiment.grids))
-        return Piece(
-            result, [self.span], self.progress, Frozen(*done, *self.batch.frozen(), memories)
-        )
+        frozen = Frozen(*done, *self.batch.frozen(), memories)
+        tally = self.tally.among(self.plan.experiment.grids)
+        return Piece(Result(self.plan, tally), [self.span], self.progress, frozen)
 
     def thaw(self, piece: Piece) -> None:
         frozen, trajectory = piece.frozen, self.trajectory

@@ -19,7 +19,7 @@ def differences(old: Plan, new: Plan, keys: Iterable[str]) -> list[str]:
     changed = _changes(_settings(old), _settings(new), (*keys, "observables"))
     before, after = old.experiment.system, new.experiment.system
     if before.model == after.model:
-        return changed
+        return changed or ["start"] * (before != after)
     spelled = _spelled_changes(old.config_text, new.config_text)
     return (spelled or _changes(before.parameters, after.parameters)) + changed
 
@@ -88,19 +88,14 @@ def is_part_of(earlier: Plan, later: Plan) -> bool:
     """Whether `later` is the same run, or that run with a higher P or more lags."""
 
     def shared(plan: Plan, other: Plan) -> tuple[object, ...]:
-        whole, stages = (
-            with_answers(plan.experiment, other.experiment),
-            plan.stages[: len(earlier.stages)],
-        )
+        whole = with_answers(plan.experiment, other.experiment)
+        stages = [replace(stage, P=0) for stage in plan.stages[: len(earlier.stages)]]
         # A grid's origins are those of its stage, rounded to the run's first P.
-        grids = [
-            replace(grid, stride=0, origins=0) for one in stages for grid in whole.grids_of(one)
-        ]
-        return replace(whole, grids=tuple(grids)), [replace(stage, P=0) for stage in stages]
+        grids = (replace(grid, origins=0) for one in stages for grid in whole.grids_of(one))
+        return replace(whole, grids=tuple(grids)), stages
 
-    return earlier.stages[0].P <= later.stages[0].P and shared(earlier, later) == shared(
-        later, earlier
-    )
+    same = shared(earlier, later) == shared(later, earlier)
+    return same and earlier.stages[0].P <= later.stages[0].P
 
 
 def require_part_of(earlier: Plan, later: Plan, holder: Path) -> None:

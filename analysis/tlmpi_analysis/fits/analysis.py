@@ -108,10 +108,7 @@ def _record(value: Any) -> Record:
 
 
 def _builtin(value: Any) -> Any:
-    """Python's own types in place of NumPy's, and of a status or a word."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    return str(value) if isinstance(value, str) else value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from tlmpi.physics.universality import DEGENERATE, DIFFUSIVE, KPZ
 from tlmpi_analysis.currents import Currents
 from tlmpi_analysis.fits.moments.second_moments import measure_second_moment
 from tlmpi_analysis.fits.profile import Profile, has_shape
-from tlmpi_analysis.fits.status import OK, AtLag, Outcome, Status
+from tlmpi_analysis.fits.status import OK, AtLag, Outcome
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.scaling import baik_rains
 from tlmpi_analysis.scaling.levy import levy_exponent
@@ -38,11 +38,11 @@ def current_cumulants(run: Run, profile: Profile, theory: Theory) -> CurrentCumu
     """Of the profile's mode, at its lag."""
     a, found, status = profile.mode, quiet_currents(run, profile.lag), OK
     if theory.modes[a].kind == DEGENERATE:
-        status = Status(Outcome.BASIS_DEPENDENT, "the mode shares its velocity with another")
+        status = Outcome.BASIS_DEPENDENT.because("the mode shares its velocity with another")
     elif not found.variance.value[a] > 0:
-        status = Status(Outcome.NO_CURRENT)
+        status = Outcome.NO_CURRENT.value
     elif _is_short(profile, found.variance.value[a]):
-        status = Status(Outcome.SHORT_RING, f"it lowers the variance by {_WIDE:.0%} or more")
+        status = Outcome.SHORT_RING.because(f"it lowers the variance by {_WIDE:.0%} or more")
     cumulants = found.variance, found.skewness, found.kurtosis
     measured = [float(part[a]) for one in cumulants for part in (one.value, one.error)]
     numbers = *measured, *predicted_cumulants(theory, a, profile.lag)

@@ -163,7 +163,7 @@ def _block_analysis(
     )
     if prediction.z is None:
         z_is = ZIs.MEASURED if z is None else ZIs.CHOSEN
-        mode = replace(mode, collapse_z=z or measured_z(mode).best.value, z_is=z_is)
+        mode = replace(mode, collapse_z=z or measured_z(mode).best.value, z_is=z_is.value)
     flows = "currents" in run.observables
     for a in block:
         own = tuple(one.profiles[a] for one in lags)

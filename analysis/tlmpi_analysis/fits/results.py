@@ -3,6 +3,7 @@
 import math
 import textwrap
 from dataclasses import dataclass
+from enum import StrEnum
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
@@ -14,22 +15,21 @@ from tlmpi_analysis.fits.shape.l1 import L1Fit
 from tlmpi_analysis.fits.shape.peaks import Exponent, Peak
 from tlmpi_analysis.fits.spectrum.fourier import FourierFit
 from tlmpi_analysis.fits.spectrum.memory import MemoryFit
-from tlmpi_analysis.fits.status import Word
 
 
-class State(Word):
+class State(StrEnum):
     CONVERGED, NOT_CONVERGED, UNDECIDED = "converged", "not converged", "undecided"
 
 
-class Quantity(Word):
+class Quantity(StrEnum):
     LAMBDA, E, D, Z = "lambda", "E", "D", "z"
 
 
-class Method(Word):
+class Method(StrEnum):
     NONE, L1, FOURIER, WIDTHS = "", "L1 fit", "Fourier fit", "widths"
 
 
-class ZIs(Word):
+class ZIs(StrEnum):
     THEORY, MEASURED, CHOSEN = "theory", "measured", "chosen"
 
 
@@ -74,7 +74,7 @@ class ModeAnalysis:
     second_moments: tuple[SecondMoment, ...]  # at the lags that have equal-time sums
     memory: tuple[MemoryFit, ...]  # likewise, for Lévy modes
     collapse_z: float
-    z_is: ZIs = ZIs.THEORY
+    z_is: str = ZIs.THEORY.value
     currents: tuple[CurrentCumulants, ...] = ()  # if the run has measured them
 
     @property
@@ -100,9 +100,9 @@ class ModeAnalysis:
 class Verdict:
     """What a run says of one mode, as numbers and as `text`. NaN stands for no value."""
 
-    state: State = State.UNDECIDED
-    quantity: Quantity = Quantity.Z
-    method: Method = Method.NONE
+    state: str = State.UNDECIDED
+    quantity: str = Quantity.Z
+    method: str = Method.NONE
     lag: float = math.nan  # of the estimate; a Fourier fit's first
     value: float = math.nan
     error: float = math.nan
@@ -122,6 +122,10 @@ class Verdict:
     advice: str = ""
     text: str = ""
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the value
+
+    def __post_init__(self) -> None:
+        for name in ("state", "quantity", "method"):  # h5py and YAML take only plain strings
+            object.__setattr__(self, name, str(getattr(self, name)))
 
     def __str__(self) -> str:
         return textwrap.fill(self.text, 96, break_on_hyphens=False)

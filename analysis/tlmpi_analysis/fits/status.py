@@ -3,19 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 Fit = TypeVar("Fit", bound=Any)  # a fit or a measure: it has a `status`, `overlap` and `met`
 
 
-class Word(StrEnum):
-    """One of a few fixed words, which equals, prints and serialises as the plain string."""
-
-    def __repr__(self) -> str:
-        return repr(self.value)
-
-
-class Outcome(Word):
+class Outcome(StrEnum):
     OK = "ok"
     NO_FIT = "no fit"
     NO_VALUE = "no value"
@@ -28,19 +21,16 @@ class Outcome(Word):
     SHORT_RING = "short ring"
     BASIS_DEPENDENT = "depends on the basis"
 
+    def because(self, reason: str) -> str:
+        """A fit's status. It is a plain string, which users can store anywhere."""
+        return f"{self}: {reason}"
 
-class Status(str):
-    """The text "outcome: reason". Code decides by the `outcome`; the reason is for the reader."""
-
-    outcome: Outcome
-
-    def __new__(cls, outcome: Outcome, reason: str = "") -> Self:
-        status = super().__new__(cls, f"{outcome}: {reason}" if reason else outcome)
-        status.outcome = outcome
-        return status
+    @classmethod
+    def of(cls, status: str) -> "Outcome":
+        return cls(status.partition(":")[0])
 
 
-OK, NOISY = Status(Outcome.OK), Status(Outcome.NOISY, "the error is only a rough guide")
+OK, NOISY = Outcome.OK.value, Outcome.NOISY.because("the error is only a rough guide")
 
 
 @dataclass(frozen=True)
@@ -48,13 +38,13 @@ class AtLag:
     """What the results of one mode at one lag begin with. In the rest, NaN stands for no value."""
 
     lag: float
-    status: Status
+    status: str
     overlap: bool = False  # with another mode
     met: bool = False  # the outermost modes have met round the ring
 
 
 def marked(fit: Fit, outcome: Outcome, reason: str) -> Fit:
-    return replace(fit, status=Status(outcome, reason))
+    return replace(fit, status=outcome.because(reason))
 
 
 def clear(fits: Iterable[Fit]) -> list[Fit]:

@@ -1,33 +1,17 @@
-import copy
-import json
-import pickle
-
-import pytest
+from dataclasses import astuple
 
 from tlmpi_analysis import analyse
-from tlmpi_analysis.fits.results import State
-from tlmpi_analysis.fits.status import Outcome, Status
-
-FAILED = Status(Outcome.FAILED, "no convergence")
+from tlmpi_analysis.fits.status import Outcome
 
 
-@pytest.mark.parametrize(
-    ("word", "text"), [(State.NOT_CONVERGED, "not converged"), (FAILED, "failed: no convergence")]
-)
-def test_word_or_status_passes_for_its_string(word, text):
-    assert word == text and {text: True}[word]
-    for show in (str, repr, "{:>30}".format, json.dumps):
-        assert show(word) == show(text)
+def test_a_status_keeps_its_outcome_whatever_the_reason_says():
+    for outcome in Outcome:
+        assert Outcome.of(outcome.value) is Outcome.of(outcome.because("ok: unresolved")) is outcome
 
 
-def test_copy_of_a_status_keeps_its_text_and_outcome():
-    for twin in (copy.deepcopy(FAILED), pickle.loads(pickle.dumps(FAILED))):
-        assert twin == FAILED and twin.outcome is Outcome.FAILED
-
-
-def test_json_and_tables_hold_plain_strings(synthetic):
-    analysis = analyse(synthetic("tasep", groups=8))
-    (mode,), tables = analysis.as_dict()["modes"], analysis.tables()
-    texts = mode["verdict"]["state"], mode["l1"][0]["status"]
-    texts += tables["verdicts"][0]["state"], tables["l1"][0]["status"]
-    assert {type(text) for text in texts} == {str}
+def test_results_hold_plain_strings_as_h5py_and_yaml_need(synthetic):
+    analysis = analyse(synthetic(groups=8))
+    mode, rows = analysis.modes[1], [row for table in analysis.tables().values() for row in table]
+    values = [*astuple(analysis.verdicts[1]), mode.z_is, mode.l1[0].status, mode.fourier.status]
+    values += [value for row in rows for value in row.values()]
+    assert {type(value) for value in values if isinstance(value, str)} == {str}

@@ -9,7 +9,7 @@ from tlmpi.arrays import usual_numerics
 from tlmpi.physics.ensembles import CANONICAL, missing_moment
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile
-from tlmpi_analysis.fits.status import OK, AtLag, Outcome, Status
+from tlmpi_analysis.fits.status import OK, AtLag, Outcome
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
@@ -31,7 +31,7 @@ def measure_second_moment(profile: Profile) -> SecondMoment:
     """That of `run.second_moment` for this mode, with a status where that would raise."""
     if (waves := arguments.instance("profile", profile, Profile).waves) is None:
         reason = f"{MISSING}, or this is the trace of a block, whose moment `analyse` gives"
-        return SecondMoment(profile.lag, Status(Outcome.NO_VALUE, reason))
+        return SecondMoment(profile.lag, Outcome.NO_VALUE.because(reason))
     return second_moment_of(waves, (profile.mode,), profile.met)
 
 
@@ -39,7 +39,7 @@ def second_moment_of(waves: LongWaves, block: tuple[int, ...], met: bool) -> Sec
     """The mean over the modes of one velocity, which is that of their trace."""
     t = waves.lag
     if reason := obstacle(waves):
-        return SecondMoment(t, Status(Outcome.NO_VALUE, reason), met=met)
+        return SecondMoment(t, Outcome.NO_VALUE.because(reason), met=met)
     rows = np.mean([second_moment(waves, mode) for mode in block], axis=0)
     value, error = float(rows[0]), float(jackknife_error(rows[0], rows[1:], waves.weights))
     bias = 0.0

@@ -19,11 +19,11 @@ from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.shape import l1_solver
-from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
 from tlmpi_analysis.scaling.binned import Shape
 
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
-DOMINATED = Status(Outcome.UNRESOLVED, "diffusion dominates the peak")
+DOMINATED = Outcome.UNRESOLVED.because("diffusion dominates the peak")
 _EXTENTS = (0.1, 5.0)  # the bounds on (scale t)^(1/z), in spreads
 _MOST_ASYMMETRY = 3.0
 _POINTS_IN_A_BIN = 16  # stand for all its sites

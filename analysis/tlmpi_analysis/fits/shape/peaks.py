@@ -18,7 +18,7 @@ from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.physics.universality import LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape
-from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
@@ -60,7 +60,7 @@ class Exponent:
 
     first_lag: float
     last_lag: float
-    status: Status
+    status: str
     overlap: bool
     met: bool
     z: float = math.nan

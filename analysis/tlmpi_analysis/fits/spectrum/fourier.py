@@ -22,7 +22,7 @@ from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, solve
-from tlmpi_analysis.fits.status import NOISY, OK, Outcome, Status, clear, marked
+from tlmpi_analysis.fits.status import NOISY, OK, Outcome, clear, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
 from tlmpi_analysis.scaling.binned import Shape
@@ -87,7 +87,7 @@ class MomentumRange:
 class FourierFit:
     """The scale and D, either of any sign. NaN stands for no value."""
 
-    status: Status
+    status: str
     weights: str
     first_lag: float = math.nan
     last_lag: float = math.nan
@@ -212,7 +212,7 @@ def _spectrum(profile: Profile, theory: Theory, settings: FourierSettings) -> _S
 def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings) -> FourierFit:
     if not spectra:
         hint = "by default the fit needs a lag at which the mode is clear of the others"
-        status = Status(Outcome.NO_FIT, f"no lag in range has momenta in range; {hint}")
+        status = Outcome.NO_FIT.because(f"no lag in range has momenta in range; {hint}")
         return FourierFit(status, settings.weights)
     used, metric = [one.profile for one in spectra], Metric.joined([one.metric for one in spectra])
     mode, total = theory.modes[used[0].mode], metric.weights.mean(axis=0).sum()

@@ -21,7 +21,7 @@ from tlmpi.physics.universality import C_PS, KPZ, LEVY
 from tlmpi_analysis import arguments
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.profile import Profile, mode_of
-from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, Status, marked
+from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
@@ -30,7 +30,7 @@ PHASE = 40.0  # p |v_b - v_a| t at the end of the momenta
 LEAST_PHASE = 10.0  # short of this, A and D have much the same effect
 MOST_PHASE = 1000.0
 DEEPEST = 2.0  # the expected -ln |S| beyond which a momentum belongs to the peak itself
-IN_THE_PEAK = Status(Outcome.DOUBTFUL, "the momenta reach into the peak itself, and end there")
+IN_THE_PEAK = Outcome.DOUBTFUL.because("the momenta reach into the peak itself, and end there")
 _FEWEST_MOMENTA = 4
 _LOOSE = 0.3
 

@@ -9,7 +9,7 @@ from tlmpi_analysis.fits.profile import Profile
 from tlmpi_analysis.fits.results import LagAnalysis, Method, ModeAnalysis, Quantity, Verdict
 from tlmpi_analysis.fits.shape.l1 import DOMINATED
 from tlmpi_analysis.fits.spectrum.fourier import FourierFit
-from tlmpi_analysis.fits.status import Status, clear
+from tlmpi_analysis.fits.status import clear
 from tlmpi_analysis.fits.verdict.readings import Choice, choose, measured_z
 from tlmpi_analysis.run import Run
 
@@ -77,13 +77,13 @@ class Case:
         return max(one.error.mean() * math.sqrt(one.width * one.spread) for one in peaks)
 
     @property
-    def lag_status(self) -> Status:
+    def lag_status(self) -> str:
         """Of the width or the L1 fit at the lag looked at."""
         mode = self.mode
         return (mode.peaks if mode.quantity == Quantity.Z else mode.l1)[self.place].status
 
     @property
-    def status(self) -> Status:
+    def status(self) -> str:
         """Of the fit that should have given the estimate."""
         fit = self.mode.fourier
         return fit.status if fit and self.mode.quantity == Quantity.E else self.lag_status

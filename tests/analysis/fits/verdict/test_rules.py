@@ -10,7 +10,7 @@ from helpers import plan_for, plan_of, run_of
 from tlmpi.physics.model import Model
 from tlmpi_analysis import Estimate, Run, analyse, fit_l1, load, profiles
 from tlmpi_analysis.fits.shape.l1 import DOMINATED
-from tlmpi_analysis.fits.status import NOISY, Outcome, Status
+from tlmpi_analysis.fits.status import NOISY, Outcome
 from tlmpi_analysis.fits.verdict.case import Case
 from tlmpi_analysis.fits.verdict.rules import RULES, deciding_rule
 
@@ -53,10 +53,10 @@ def test_each_rule_of_the_table_decides_some_case(synthetic):
         "overlaps": case_of(made(lags=[20])),
         "decay of S(p)": case_of(made(L=20000, lags=[8000], diffusion=0.05, noise=2e-4), 1),
         "not the mode's own": case_of(steady, status=DOMINATED),
-        "too narrow": case_of(steady, status=Status(Outcome.UNRESOLVED, "in any words")),
+        "too narrow": case_of(steady, status=Outcome.UNRESOLVED.because("in any words")),
         "z needs two lags": case_of(run_of(one_lag)),
         "too noisy": case_of(steady, status=NOISY),
-        "the fit says": case_of(steady, status=Status(Outcome.FAILED, "unresolved")),
+        "the fit says": case_of(steady, status=Outcome.FAILED.because("unresolved")),
         "of the ring": case_of(made("tasep", L=2000)),
         "bias it too much": case_of(steady, ring_bias=-0.03),
         "too few lags": case_of(made("symmetric", lags=[1000])),
