@@ -142,10 +142,8 @@ class Run:
             raise TlmpiError("this run has no structure function, as its start is not stationary")
 
         # A sample's density less the centres' is this times (1, its extra particles).
-        usual = (
-            np.divide(experiment.system.particles, self.L)
-            - experiment.centres(grid.width) / grid.width
-        )
+        centres = experiment.centres(grid.width) / grid.width
+        usual = np.divide(experiment.system.particles, self.L) - centres
         excess = np.column_stack([usual, np.eye(len(usual)) / self.L])
         offset = -excess @ number_moments(sums, samples) @ excess.T
         if canonical_correction or not fixed:
@@ -234,11 +232,8 @@ class Run:
     @usual_numerics
     def observable(self, name: str, lag: float) -> Estimate:
         """The mean of one sample of an observable, in the shape that its `measure` returned."""
-        name = (
-            name
-            if isinstance(name, str)
-            else getattr(name, "name", "") or getattr(name, "__name__", name)
-        )
+        if not isinstance(name, str):
+            name = getattr(name, "name", "") or getattr(name, "__name__", name)
         if name not in self.observables:
             known = f"it has {', '.join(self.observables)}" if self.observables else "it has none"
             raise TlmpiError(

@@ -42,13 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     try:
         plan, probes = _planned(config_from(arguments), arguments.ranks)
-        _show(
-            plan,
-            probes,
-            arguments.ranks,
-            arguments.threads,
-            choose_instruction_set(arguments.kernel),
-        )
+        kernel = choose_instruction_set(arguments.kernel)
+        _show(plan, probes, arguments.ranks, arguments.threads, kernel)
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None

@@ -15,11 +15,7 @@ from tlmpi.physics.moves import single_hops
 from tlmpi.physics.peak_sizes import full_widths
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import choose_grids
-from tlmpi.plan.independence import (
-    FEWEST_GROUPS,
-    SITES_PER_CONFIGURATION,
-    Sharing,
-)
+from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, Sharing
 from tlmpi.seams import system_of
 
 EVENTS = 2e10  # in the whole run: some minutes of one core

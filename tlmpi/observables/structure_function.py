@@ -181,11 +181,8 @@ class StructureFunction(Recorder):
         self, seen: Sampling, due: Due, group: int, first: int, stop: int
     ) -> None:
         """The long waves, and with them S if the bins tile the ring."""
-        N, width, ring = (
-            self.dynamics.species,
-            due[0][0].width,
-            ClosedRing(self.experiment, due[0][0]),
-        )
+        N, width = self.dynamics.species, due[0][0].width
+        ring = ClosedRing(self.experiment, due[0][0])
         across, earlier_only = np.zeros((2, len(due), N, N, ring.length // 2 + 1), complex)
         later_only = np.zeros_like(across[0])
         for low, high in self._chunks(first, stop, ring.length):

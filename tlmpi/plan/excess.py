@@ -34,20 +34,16 @@ class Clocks:
         assert isinstance(system, LaneSystem) and system.equilibrium
         model, hops, sizes = system.model, system.dynamics.hops(paired), system.equilibrium.sizes
         moves, bonds, fluid = hops.moves, hops.bonds, sizes.fluid
-        rates, own = (
-            np.array([move.rate for move in moves]) / bonds,
-            [move.species for move in moves],
-        )
+        rates = np.array([move.rate for move in moves]) / bonds
+        own = [move.species for move in moves]
         self.tick, self._L, self._sizes = hops.tick, system.L, sizes
         # The count of each move fluctuates, and moves a peak by sqrt(shaking t / L).
         self._shaking = velocities_by_move(model, fluid, moves).T ** 2 @ (1 / rates)
         # A move that swaps two cells keeps two configurations as unlike as they were.
         one_way = rates * [move.right != move.left for move in moves]
         self._one_way = np.bincount(own, one_way).max() / model.m
-        lanes, weights = (
-            _likeness(model, system.dynamics.single.moves),
-            fluid.R**2 * np.diag(fluid.K),
-        )
+        lanes = _likeness(model, system.dynamics.single.moves)
+        weights = fluid.R**2 * np.diag(fluid.K)
         self._likeness = weights @ lanes
         # A lane that is slower than the rest has seen fewer events, whatever the others have.
         self.slowest_tick = max(self.tick, bonds * _slowest_tick(model, moves))

@@ -49,10 +49,8 @@ class Sharing:
 
     def __init__(self, system: System, whole_batches: bool = False) -> None:
         self.system, self.whole_batches = system, whole_batches or not system.sampled_equilibrium
-        self.kernel, self.clocks = (
-            kernel_sizes(system.dynamics, system.L),
-            cache(partial(Clocks, system)),
-        )
+        self.kernel = kernel_sizes(system.dynamics, system.L)
+        self.clocks = cache(partial(Clocks, system))  # of paired hops, or of single ones
         self.widest, self._safe_gap = cache(self._widest), cache(self._longest_safe_gap)
 
     def stage(
@@ -84,16 +82,14 @@ class Sharing:
             while 2 * parts <= batch and P * parts < FEWEST_GROUPS * batch + (parts > 1):
                 parts *= 2
         parted = parts > 1 or (automatic and batch > shared)
-        tile, epoch, _ = self.kernel
-        stage = Stage(
-            seed, 0, P, batch, parts, tau, (), tile, epoch, self._pairing(lags, batch, parted)
-        )
-        gaps = (self._gap(grid.lag, stage.pairs(grid.lag), batch, parted) for grid in grids)
-        timings = (
-            Timing(grid.lag, grid.stride, grid.origins, gap)
-            for grid, gap in zip(grids, gaps, strict=True)
-        )
-        return replace(stage, timings=tuple(timings))
+        pairing, (tile, epoch, _) = self._pairing(lags, batch, parted), self.kernel
+        stage = Stage(seed, 0, P, batch, parts, tau, (), tile, epoch, pairing)
+
+        def timing(grid: Grid) -> Timing:
+            gap = self._gap(grid.lag, stage.pairs(grid.lag), batch, parted)
+            return Timing(grid.lag, grid.stride, grid.origins, gap)
+
+        return replace(stage, timings=tuple(map(timing, grids)))
 
     def _pairing(self, lags: Sequence[float], batch: int, parted: bool) -> Pairing | None:
         """Pairs make a tick longer, so they serve only lags for which the same rules then hold."""

@@ -53,11 +53,8 @@ def choose_stages(
 
     def better(candidates: Iterator[Stages]) -> Stages:
         other = min(candidates, key=effort, default=best)
-        return (
-            other
-            if effort(best) > max(GAIN * effort(other), effort(other) + LEAST_SAVING)
-            else best
-        )
+        pays = effort(best) > max(GAIN * effort(other), effort(other) + LEAST_SAVING)
+        return other if pays else best
 
     if best[0].batch < min(P, FULL_BATCH) or not options.holds_longest:
         best = better(options.all(FULL_BATCH, thinned=True))

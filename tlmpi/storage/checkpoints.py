@@ -81,11 +81,8 @@ def usable(entries: Iterable[Entry], done: Iterable[Span] = ()) -> list[Entry]:
         return before.stage < span.stage or before.stop <= span.first
 
     def rank(entry: Entry) -> tuple[bool, float, Path]:
-        return (
-            not entry.finished,
-            -entry.progress * sum(span.size for span in entry.spans),
-            entry.path,
-        )
+        work = entry.progress * sum(span.size for span in entry.spans)
+        return not entry.finished, -work, entry.path
 
     for entry in sorted(entries, key=rank):
         if all(map(free, entry.spans)):

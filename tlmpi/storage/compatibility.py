@@ -119,13 +119,9 @@ def read_existing(output: Path) -> Plan | None:
 
 def _settings(plan: Plan) -> dict[str, Any]:
     """In the words of a config."""
-    one = plan.experiment
-    names = [name for name, _ in one.observables]
-    return (
-        vars(one)
-        | vars(one.system)
-        | {"resolution": one.resolution or "auto", "observables": names}
-    )
+    experiment, names = plan.experiment, [name for name, _ in plan.experiment.observables]
+    shown = {"resolution": experiment.resolution or "auto", "observables": names}
+    return vars(experiment) | vars(experiment.system) | shown
 
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:

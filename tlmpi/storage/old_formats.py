@@ -48,7 +48,5 @@ def _listed_origins(entries: Entries, lags: int) -> Entries:
         own = np.array([[entries[f"lags/{i}@{name}"] for name in names] for i in range(lags)])
     origins, unlisted = np.full((len(listed), lags, 3), np.nan), np.isnan(listed[:, 0, 0])
     origins[:, : listed.shape[1]], origins[unlisted] = listed, own
-    return {
-        "run/origins": origins,
-        "run/tau": np.where(unlisted, entries["run@tau"], entries["run/tau"]),
-    }
+    tau = np.where(unlisted, entries["run@tau"], entries["run/tau"])
+    return {"run/origins": origins, "run/tau": tau}
