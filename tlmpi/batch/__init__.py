@@ -1,4 +1,4 @@
-"""The one driver of the kernel, and the choice of its instruction set."""
+"""A batch in the kernel's hands, and the choice of the kernel's instruction set."""
 
 from tlmpi.batch.driver import Batch, buffer_words, stream_key
 from tlmpi.batch.instruction_sets import choose_instruction_set, usable_instruction_sets

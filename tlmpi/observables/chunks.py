@@ -7,7 +7,8 @@ import numpy as np
 
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.probe import Probe
-from tlmpi.observables.recorder import Memory, Recorder, Sampling
+from tlmpi.observables.recorder import Recorder, Sampling
+from tlmpi.observables.tally import Memory
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Stage, Timing

@@ -3,20 +3,17 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from tlmpi.arrays import IntArray, Words
 from tlmpi.batch import Batch
-from tlmpi.observables.tally import Tally
+from tlmpi.observables.tally import Memory, Tally
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Stage, Timing
 from tlmpi.team import cut
-
-Memory = dict[tuple[int, int], np.ndarray]  # by origin, and a number that tells its kinds apart
 
 
 class Sampling:
@@ -27,6 +24,7 @@ class Sampling:
     """
 
     rows: Words  # of the batch, at this stop
+    particles: IntArray  # [configuration, species]: conserved, and so counted once
 
     def __init__(
         self, stage: Stage, batch: Batch, tally: Tally, members: range, start: int
@@ -44,15 +42,12 @@ class Sampling:
 
     def record(self, stop: Stop, rows: Words, recorders: Iterable["Recorder"]) -> None:
         self.rows = rows
+        if not hasattr(self, "particles"):
+            self.particles = self.batch.particles(rows)
         for recorder in recorders:
             recorder.measure(stop, self)
         for index, _ in stop.due:
             self.tally.samples[self._lags[index]] += self._samples
-
-    @cached_property
-    def particles(self) -> IntArray:
-        """[configuration, species]. They are conserved, and so counted once."""
-        return self.batch.particles(self.rows)
 
     def counts(self, low: int, high: int, width: int, bins: int = 0, site: int = 0) -> np.ndarray:
         """[configuration, species, bin], from `site` on. By default all whole bins of the ring."""

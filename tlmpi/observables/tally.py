@@ -14,6 +14,9 @@ from tlmpi.version import __version__
 
 LARGEST_SUM = 2**62  # two such still fit 64 bits
 
+# What a recorder keeps until a sample ends: by origin, and a number that tells its kinds apart.
+Memory = dict[tuple[int, int], np.ndarray]
+
 
 @dataclass(eq=False)
 class Tally:

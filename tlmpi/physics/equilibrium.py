@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.peak_sizes import PeakSizes, frozen
@@ -19,7 +20,7 @@ class Equilibrium:
     fluid: Hydrodynamics  # at the densities that the ring has
     theory: Callable[..., Theory]  # takes `zero` and `degenerate`, as tlmpi.theory does
     L: int
-    fixed_numbers: bool
+    ensemble: str
     mass: float  # the sum over the ring of a mode's S, with any canonical correction
 
     def __post_init__(self) -> None:
@@ -36,4 +37,4 @@ class Equilibrium:
         predicted = None
         with contextlib.suppress(TlmpiError):  # as for equal velocities
             predicted = self.theory()
-        return PeakSizes(self.fluid, predicted, self.L if self.fixed_numbers else None)
+        return PeakSizes(self.fluid, predicted, rounding_ring(self.L, self.ensemble))

@@ -7,7 +7,7 @@ from typing import Any
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_CELLS
 from tlmpi.physics.dynamics import Dynamics
-from tlmpi.physics.ensembles import CANONICAL
+from tlmpi.physics.ensembles import CANONICAL, rounding_ring
 from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi.physics.mode_coupling import theory
@@ -33,9 +33,9 @@ class LaneSystem(System):
 
     @cached_property
     def equilibrium(self) -> Equilibrium | None:
-        predict = partial(theory, self.model, self.L if self._fixed else None)
+        predict = partial(theory, self.model, rounding_ring(self.L, self.ensemble))
         mass = 1 + self._fixed / (self.model.m * self.L - 1)
-        return Equilibrium(hydrodynamics(self.realised), predict, self.L, self._fixed, mass)
+        return Equilibrium(hydrodynamics(self.realised), predict, self.L, self.ensemble, mass)
 
     @property
     def start(self) -> Start:

@@ -59,7 +59,6 @@ def run_effort(
 def share_of(plan: Plan, held: Iterable[tuple[float, Span]]) -> float:
     """The share of a plan's effort that is done, given how far some of its spans have come."""
     efforts = [run_effort(plan.experiment, [stage]) for stage in plan.stages]
-    each = [
-        effort / sum(efforts) / stage.P for effort, stage in zip(efforts, plan.stages, strict=True)
-    ]
+    total = sum(efforts)
+    each = [effort / total / stage.P for effort, stage in zip(efforts, plan.stages, strict=True)]
     return sum(progress * span.size * each[span.stage] for progress, span in held)

@@ -62,7 +62,7 @@ def snapshots(
             f"initial holds {len(given)} configurations, but P = {P}; leave P out, or give one "
             "[lane, site] array for all"
         )
-    start = system.start if given is None else Given(given)
+    start = system.start if given is None else None
     seed = secrets.randbits(48) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
     (tile, longest, _), batch = kernel_sizes(dynamics, L), min(batch, P)
     checked_times = _times(times, longest * BATCH_EPOCHS / 2)
@@ -75,7 +75,7 @@ def snapshots(
     def evolve(mover: Batch) -> Iterator[NDArray[np.int32]]:
         """The process has no memory, so one Batch serves all configurations in turn."""
         n = np.empty((P, dynamics.species, L), np.min_scalar_type(dynamics.capacity))
-        if given is None:
+        if start:
             for index, part in enumerate(np.split(n, range(FULL_BATCH, P, FULL_BATCH))):
                 start.fill(drawn := batch_of(len(part), index))
                 part[:] = drawn.occupations()

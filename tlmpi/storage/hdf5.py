@@ -17,7 +17,7 @@ import numpy as np
 
 from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.tally import Result, Tally
+from tlmpi.observables.tally import Memory, Result, Tally
 from tlmpi.plan.grids import S
 from tlmpi.plan.stage import Span
 from tlmpi.storage import description, entries, lag_groups, old_formats, packed
@@ -42,9 +42,7 @@ class Frozen:
     epochs_done: int
     state: Words
     offsets: IntArray
-    memories: dict[
-        str, tuple[dict[tuple[int, int], np.ndarray], str]
-    ]  # each recorder's, and its mark
+    memories: dict[str, tuple[Memory, str]]  # each recorder's, and its mark
 
 
 @dataclass(frozen=True, eq=False)
