@@ -17,13 +17,14 @@ from repeats import run_of
 from tlmpi import Model, load_config
 from tlmpi.observables.currents import Currents
 from tlmpi.observables.probe import tried
+from tlmpi.physics.model import require_model
 from tlmpi.plan import make_plan
 from tlmpi.plan.excess import Clocks
 from tlmpi.seams import system_of
 from tlmpi_analysis import profiles
 
 PRESETS = "ssep tasep example1 example2 kpz-levy golden partial-exclusion umbilic"
-MODELS = {name: load_config(name).model for name in PRESETS.split()} | {
+MODELS = {name: require_model(load_config(name).model) for name in PRESETS.split()} | {
     "density 0.25": Model([0.25], [1]),
     "density 0.05": Model([0.05], [1]),
     "left 0.3": Model([0.4], [1], [0.3]),

@@ -11,12 +11,14 @@ import numpy as np
 
 from tlmpi.batch import Batch, stream_key
 from tlmpi.config.schema import load_config
+from tlmpi.physics.model import require_model
 from tlmpi.plan import make_plan
 from tlmpi.plan.schedule import stops
 from tlmpi.team import Team
 
 PAPER = make_plan(load_config("example1"))
-MODEL, SYSTEM, (STAGE,) = load_config("example1").model, PAPER.experiment.system, PAPER.stages
+SYSTEM, (STAGE,) = PAPER.experiment.system, PAPER.stages
+MODEL = require_model(SYSTEM.model)
 EPOCHS = 5  # in a round
 SPAWN = multiprocessing.get_context("spawn")
 

@@ -4,12 +4,19 @@
 `length` bits has length // 64 + 1 words. Every function lets go of the GIL.
 """
 
+cimport cython
+from libc.math cimport exp, fabs, floor, lgamma, log, rint
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
+from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_poisson
 
 from vectors cimport *
 
 import numpy as np
+
+include "walks.pxi"
 
 cdef enum:
     RUN = 8  # words of a row that are handled together: one cache line
@@ -26,12 +33,12 @@ cdef inline void scatter(uint64_t* row, int64_t length, int64_t particles,
         row[cell >> 6] |= <uint64_t> 1 << (cell & 63)
 
 
-cdef inline uint64_t toss(uint64_t chance, Stream* stream) noexcept nogil:
-    """64 cells, each of which is full if its own random number is below `chance`.
+cdef inline uint64_t toss(uint64_t chance, uint64_t cells, Stream* stream) noexcept nogil:
+    """Those of these cells whose own random number is below `chance`.
 
     They compare theirs side by side, from the highest bit down to the first that differs.
     """
-    cdef uint64_t bits, full = 0, equal = ~<uint64_t> 0
+    cdef uint64_t bits, full = 0, equal = cells
     while equal and chance:
         bits = next_bits(stream)
         if chance >> 63:
@@ -59,7 +66,7 @@ def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t len
                 stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, free)
                 if free:
                     for word in range(rows.shape[2]):
-                        row[word] = toss(amounts[lane], &stream)
+                        row[word] = toss(amounts[lane], lowest(64), &stream)
                     row[length >> 6] &= (<uint64_t> 1 << (length & 63)) - 1
                 else:
                     scatter(row, length, amounts[lane], &stream)

@@ -37,7 +37,7 @@ cdef enum Task:
 
 TASKS = "drawing", "moving", "ordering", "fetching", "shifts"
 SMALLEST_TILE = 4  # below this, events would reach across a whole tile
-TILE_WORDS = 2 ** 16  # what an event's offsets can reach: a tile and six sites more must fit
+TILE_WORDS = 2 ** 16  # what an event's offsets can reach: a tile, a smallest one and two sites
 
 
 ctypedef struct Tile:
@@ -62,7 +62,7 @@ def stream_seed(const uint64_t[::1] key, uint64_t c0, uint64_t c1, uint64_t c2, 
 
 @cython.final
 cdef class Ring(Mover):
-    """Some slabs of a batch, and their single hops. `spare` holds nothing that lasts.
+    """Some slabs of a batch, and their single hops or compiled rules. `spare` holds nothing that lasts.
 
     In an epoch that begins with a shift, about half of the configurations rotate.
     Configuration c has been rotated by offsets[c] sites in all.
@@ -71,6 +71,7 @@ cdef class Ring(Mover):
     cdef readonly object offsets
     cdef readonly int64_t meetings
     cdef tuple buffers
+    cdef uint64_t[::1] window  # for the sites of a rule that lies across the ring's end
     cdef public object trace  # a list here receives every event and every time, for the tests
     cdef public bint timing  # on one thread: add up `seconds` for each of TASKS, for the benchmark
     cdef readonly double seconds[5]
@@ -92,11 +93,13 @@ cdef class Ring(Mover):
         self.loops, self.moves, self.words = loops_for(instruction_set), moves, moves.words
         self.L, self.tile, self.first_slab, self.slabs = L, tile, first_slab, slabs
         self.site_words = moves.lanes * moves.m * moves.words
-        if not (SMALLEST_TILE <= min(tile, L) and (tile + 6) * self.site_words <= TILE_WORDS
+        smallest = max(SMALLEST_TILE, moves.span + 1)
+        if not (smallest <= min(tile, L) and (tile + smallest + 2) * self.site_words <= TILE_WORDS
                 and self.words in (1, 2, 4, 8) and 1 <= slabs <= MOST_SLABS
                 and state.size == spare.size >= slabs * L * self.site_words):
             raise ValueError("the ring, its tiles and its buffers do not fit each other")
-        self.tiles = (L - SMALLEST_TILE) // tile + 1
+        self.tiles = (L - smallest) // tile + 1
+        self.window = np.zeros((moves.span + 2) * self.site_words, np.uint64)
         self.buffers, self.slab_words = (state, spare), state.size // slabs
         self.offsets = np.zeros(64 * self.words * slabs, np.int64)
         cdef uint64_t[::1] now = state, before = spare
@@ -234,6 +237,7 @@ cdef class Ring(Mover):
         """
         cdef const Table* table = &self.moves.table
         cdef int bonds = self.bonds(tile), reach = self.moves.reach, entries = table.entries
+        cdef int span = self.moves.span
         cdef Stream clock = open_stream(self.key, CLOCK, self.epoch, tile, 0)
         cdef Stream rare = open_stream(self.key, RARE_MOVES, self.epoch, tile, 0)
         cdef bitgen_t clock_bits = bitgen_t(&clock, next_bits, NULL, next_uniform, next_bits)
@@ -250,9 +254,9 @@ cdef class Ring(Mover):
         cdef int64_t left_count = 0, right_count = 0, done = 0
         cdef int i, k, count, start, suspects, flags = 0, low, high, left_limit, right_limit
         # Sites up to `left` and from `right` on belong to a zone: events on them must wait.
-        cdef int left = reach, right = bonds - reach
+        cdef int left = reach + span - 1, right = bonds - reach
         # Events that start above `quiet_low` and end below `quiet_high` cannot be stops.
-        cdef int quiet_low = reach, quiet_high = bonds - reach
+        cdef int quiet_low = left, quiet_high = right
         self.seed(&generators, EVENTS, tile)
         cdef int64_t total = random_poisson(
             &clock_bits, self.moves.rate * self.duration * bonds * 65536 / (65536 - 65536 % bonds))
@@ -272,7 +276,7 @@ cdef class Ring(Mover):
             while start < count:
                 left_limit, right_limit = left + MARGIN, right - MARGIN
                 suspects = self.loops.sift(&chunk, start, count, left_limit + reach + 1,
-                                          0 if tracing else max(0, right_limit - reach - 1),
+                                          0 if tracing else max(0, right_limit - reach - span),
                                           entries, found)
                 start = count
                 for k in range(suspects):
@@ -282,7 +286,7 @@ cdef class Ring(Mover):
                             chunk.events[i] = idle(table)
                             continue
                         chunk.flags[i] = self.moves.draw_rare(&rare, chunk.bond[i], &chunk.events[i])
-                    event, low, high = chunk.events[i], chunk.bond[i], chunk.bond[i] + 1
+                    event, low, high = chunk.events[i], chunk.bond[i], chunk.bond[i] + span
                     if flagged:
                         flags = on_left.flags[left_count] = on_right.flags[right_count] = chunk.flags[i]
                         low -= (flags & REACHES_LEFT) != 0
@@ -325,7 +329,9 @@ cdef class Ring(Mover):
 
     cdef inline void apply(self, int slab, int64_t tile, const Event* events, const uint8_t* flags,
                            int64_t count) noexcept nogil:
-        if count:
+        if count and self.moves.circuit:
+            self.moves.circuit(self.cells(slab, tile * self.tile - 1), events, count)
+        elif count:
             self.loops.apply(self.cells(slab, tile * self.tile - 1), events,
                              flags if self.moves.negative else NULL, count, self.words)
 
@@ -392,7 +398,9 @@ cdef class Ring(Mover):
         for slab in range(self.slabs):
             self.apply(slab, waiting.tile, waiting.events + start, waiting.flags + start,
                        place - start + (real and not at_end))
-            if real and at_end:
+            if real and at_end and self.moves.circuit:
+                self.apply_rules_round_the_ring(slab, waiting.tile, waiting.events[place])
+            elif real and at_end:
                 self.apply_round_the_ring(slab, waiting.tile, waiting.events[place], waiting.flags + place)
         waiting.applied = place + 1
         waiting.passed += 1
@@ -413,6 +421,24 @@ cdef class Ring(Mover):
         self.loops.apply(copies, on_copies, flags if self.moves.negative else NULL, 1, self.words)
         memcpy(cells[0], copies, size)
         memcpy(cells[1], copies + 8, size)
+
+    cdef void apply_rules_round_the_ring(self, int slab, int64_t tile, Event event) noexcept nogil:
+        """The same for a circuit. Only `finish` meets an event that crosses the ring's end."""
+        cdef int64_t bond = <int64_t> (event & 0xFFFF) // self.site_words - 1, size = 8 * self.site_words
+        cdef int64_t site = tile * self.tile + bond, inside = self.L - site
+        cdef int64_t beyond = self.moves.span + 1 - inside
+        cdef uint64_t* copies = &self.window[self.site_words]
+        cdef Event alone[1 + AHEAD]
+        memset(alone, 0, sizeof(alone))
+        alone[0] = event - bond * self.site_words * <Event> 0x10001
+        if beyond <= 0:
+            self.moves.circuit(self.cells(slab, site - 1), alone, 1)
+            return
+        memcpy(copies, self.cells(slab, site), inside * size)
+        memcpy(copies + inside * self.site_words, self.cells(slab, 0), beyond * size)
+        self.moves.circuit(&self.window[0], alone, 1)
+        memcpy(self.cells(slab, site), copies, inside * size)
+        memcpy(self.cells(slab, 0), copies + inside * self.site_words, beyond * size)
 
 
 cdef inline Event idle(const Table* table) noexcept nogil:

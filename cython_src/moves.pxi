@@ -4,6 +4,8 @@ cdef enum:
     NEVER = -2  # in place of a gate's lane
     ALWAYS = -1
 
+ctypedef void (*Circuit)(uint64_t* base, const Event* events, int64_t count) noexcept nogil
+
 GATE_NEVER, GATE_ALWAYS = NEVER, ALWAYS
 MOST_PAIRED_MOVES = FEW_MOVES
 
@@ -18,6 +20,10 @@ cdef class Moves:
     resolves the rates to double precision.
 
     A `paired` move goes one way, on both bonds of a pair. There must be few, and m must be 1.
+
+    With a `circuit`, the moves are the levels of compiled rules, which read span + 1 sites. The
+    lanes are then bit planes, and rows[i] has no gates. An event's first offset is that of its
+    first site, and its second is higher by 1 + its level. So an idle event has no level.
     """
 
     cdef Table table
@@ -25,14 +31,16 @@ cdef class Moves:
     cdef double[::1] remainders  # cumulative
     cdef uint64_t[::1] events
     cdef uint8_t[::1] flags
-    cdef int lanes, m, words, reach
+    cdef int lanes, m, words, reach, span
+    cdef Circuit circuit
     cdef bint negative, paired
     cdef double rate
 
-    def __init__(self, rows, rates, int lanes, int m, int words, bint paired):
+    def __init__(self, rows, rates, int lanes, int m, int words, bint paired,
+                 size_t circuit=0, int span=1):
         if paired and (m > 1 or len(rates) > FEW_MOVES):
             raise ValueError("these moves cannot be paired")
-        self.paired = paired
+        self.paired, self.circuit, self.span = paired, <Circuit> circuit, span
         self.rows, self.lanes, self.m, self.words = rows, lanes, m, words
         self.rate = sum(rates.tolist())
         self.negative = rows[:, [3, 6]].any()
@@ -84,6 +92,9 @@ cdef class Moves:
     cdef uint8_t place(self, int move, int variant, Event* event) noexcept nogil:
         """Set `event` to one variant of a move on bond 0, and return its flags."""
         cdef const int64_t* row = &self.rows[move, 0]
+        if self.circuit:
+            event[0] = self.cell(0, 0, 0) * EACH_OFFSET + (<Event> (1 + move) << 16)
+            return 0
         if self.paired:
             return self.place_pair(row, event)
         cdef int channel = variant // (self.m * self.m)

@@ -71,7 +71,7 @@ cdef extern from "instruction_sets.h" nogil:
 
 
 # The first word of a stream's counter. The others are (epoch, tile, generator), except for
-# INITIAL: (configuration, lane, 0), and SHIFT: (epoch, slab, 0).
+# INITIAL: (configuration, lane, the kind of draw), and SHIFT: (epoch, slab, 0).
 # Waves number their tiles and seams through all rounds.
 cdef enum Purpose:
     INITIAL, SHIFT, EVENTS, RARE_MOVES, CLOCK, WAVE_STARTS, WAVES, WAVE_RARE_MOVES

@@ -1,4 +1,4 @@
-"""Exact Monte Carlo for multi-lane exclusion processes. docs/python.md lists what is public."""
+"""Exact Monte Carlo for one-dimensional lattice gases. docs/python.md lists what is public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,15 +9,17 @@ from tlmpi.version import __version__
 if TYPE_CHECKING:
     from tlmpi.config.schema import load_config
     from tlmpi.observables.base import Observable
-    from tlmpi.physics.mode_coupling import theory
     from tlmpi.physics.model import Model, paper_model, three_lane_model
+    from tlmpi.physics.rules.model import Rules
     from tlmpi.physics.universality import classify
     from tlmpi.runner.simulate import simulate
     from tlmpi.runner.snapshots import snapshots
+    from tlmpi.seams import theory
 
 __all__ = [
     "Model",
     "Observable",
+    "Rules",
     "Stopped",
     "TlmpiError",
     "__version__",
@@ -34,12 +36,13 @@ __all__ = [
 _HOMES = {
     "Model": "physics.model",
     "Observable": "observables.base",
+    "Rules": "physics.rules.model",
     "classify": "physics.universality",
     "load_config": "config.schema",
     "paper_model": "physics.model",
     "simulate": "runner.simulate",
     "snapshots": "runner.snapshots",
-    "theory": "physics.mode_coupling",
+    "theory": "seams",
     "three_lane_model": "physics.model",
 }
 

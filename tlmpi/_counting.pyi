@@ -2,6 +2,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlmpi.arrays import IntArray, Words
+from tlmpi.physics.starts import Walk
+
+class Walker:
+    def __init__(self, walk: Walk, first_planes: list[int], L: int) -> None: ...
+    def draw(self, rows: Words, first: int, stop: int, key: Words, skipped: int) -> bool: ...
+
+class StepwiseWalker(Walker): ...
+class CountedWalker(Walker): ...
 
 def draw_rows(
     rows: Words,

@@ -15,7 +15,15 @@ def stream_seed(key: Words, c0: int, c1: int, c2: int, c3: int) -> list[int]: ..
 
 class Moves:
     def __init__(
-        self, rows: IntArray, rates: Array, lanes: int, m: int, words: int, paired: bool
+        self,
+        rows: IntArray,
+        rates: Array,
+        lanes: int,
+        m: int,
+        words: int,
+        paired: bool,
+        circuit: int = 0,
+        span: int = 1,
     ) -> None: ...
 
 class Mover:

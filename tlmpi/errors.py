@@ -20,6 +20,12 @@ def wrong_type(name: str, value: Any, wanted: str) -> TlmpiError:
     return TlmpiError(f"{name}{shown} is of type {kind}; give {wanted}")
 
 
+def require_sites(L: Any) -> int:
+    if not (require_number("L", L, "a number of sites") >= 1 and float(L).is_integer()):
+        raise TlmpiError(f"L = {L} is the number of sites; give a whole number from 1 up")
+    return int(L)
+
+
 def require_number(name: str, value: Any, wanted: str = "a number") -> Any:
     """`value`, if it is a real number of any type."""
     if isinstance(value, numbers.Real):

@@ -15,3 +15,7 @@ MOST_BATCHES = 2**21  # of a run; every rank lists them all
 MOST_THREADS, MOST_RANKS = 4096, 2**20
 LONGEST_LIST = 2**18  # the values of a config or a key, which two couplings of the most lanes halve
 DEEPEST_LIST = 8
+
+# Of a model that is given by its rules.
+MOST_RULES, WIDEST_RULE, MOST_RULE_LANES, MOST_STATES = 1024, 32, 16, 32
+LONGEST_FORMULA = 300  # characters

@@ -47,7 +47,7 @@ def _main(words: list[str]) -> int:
 
 def _fit(options: argparse.Namespace) -> None:
     found = _analyse(options)
-    if isinstance(found, Analysis) and found.no_fits:
+    if isinstance(found, Analysis) and found.no_fits and found.has_modes:
         raise TlmpiError(f"no fits: {found.no_fits}, and `report` shows its S and sum rules")
     if options.json:
         _caveats(found)
@@ -60,7 +60,8 @@ def _fit(options: argparse.Namespace) -> None:
     for table in tables.of_each_run(found, fit_tables):
         print(table.text(), end="\n\n")
     for label, analysis in _labelled(found):
-        print(label + verdict(analysis.sum_rules)[1])
+        check = analysis.run.warm_up_check
+        print(label + (check.text if check else verdict(analysis.sum_rules)[1]))
 
 
 def _report(options: argparse.Namespace) -> None:

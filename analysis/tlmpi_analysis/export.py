@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tlmpi.errors import TlmpiError
+from tlmpi.physics.rules.model import Rules
 from tlmpi.storage.atomic import check_writable, replacing
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.structure_function import extra, model_dataset
@@ -24,6 +25,8 @@ def write_netcdf(
         raise TlmpiError(f"{path} exists; choose another name, or pass --overwrite")
     about: dict[str, Any] = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
     about["ensemble"] = run.ensemble
+    about |= {} if run.warm_up is None else {"warm_up": run.warm_up}
+    basis = "species" if isinstance(run.model, Rules) else "modes"  # which determines the other
     about["seeds"] = " ".join(map(str, run.result.plan.seeds))
     root = model_dataset(run.model, run.L).assign_coords(lags=chosen)
     root = root.assign_attrs(about, name=run.name, config=run.result.plan.config_text)
@@ -34,7 +37,7 @@ def write_netcdf(
         _fill(file, root)
         for lag in chosen:
             group = file.create_group("lag_" + repr(lag).removesuffix(".0"))
-            _fill(group, run.structure_function(lag).to_xarray().assign_attrs(about))
+            _fill(group, run.structure_function(lag, basis).to_xarray().assign_attrs(about))
     with replacing(path) as draft:
         draft.write_bytes(content.getbuffer())
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array, IntArray, number_array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.grids import NUMBERS, S
 
 
 @usual_numerics
@@ -78,14 +77,3 @@ def mean_rows(sums: np.ndarray, samples: IntArray) -> Array:
     total, counts = sums.sum(axis=0), np.concatenate([[samples.sum()], samples.sum() - samples])
     counts = np.where(counts, counts, np.nan).reshape(-1, *[1] * total.ndim)
     return np.concatenate([total[None], total - sums]) / counts
-
-
-def number_moments(sums: dict[str, IntArray], samples: IntArray) -> Array:
-    """Rows of the mean of u u^T, where u = (1, each species' particles less the usual number).
-
-    A sample holds a constant that depends on its particle numbers alone. Taking away that of the
-    samples themselves, in place of its expectation, costs no bias and saves its noise.
-    """
-    if NUMBERS in sums:
-        return mean_rows(sums[NUMBERS], samples)
-    return np.diag([1.0] + [0.0] * sums[S].shape[1])[None]

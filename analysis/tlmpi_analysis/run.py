@@ -17,21 +17,24 @@ from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.model import Model
 from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.physics.rules.notation import species_names
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.grids import S as NAME_OF_S
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.old_plans import doubtful_errors
+from tlmpi.seams import AnyModel
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.jackknife import effective_groups, jackknife_error, mean_rows, number_moments
+from tlmpi_analysis.jackknife import effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
+from tlmpi_analysis.species import number_moments, species_rows
 from tlmpi_analysis.structure_function import StructureFunction
+from tlmpi_analysis.warm_up import DIFFER, WarmUpCheck, check_warm_up
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 
@@ -47,8 +50,9 @@ class Run:
         experiment, system = result.plan.experiment, result.plan.experiment.system
         self.result, self.experiment, self.name = result, experiment, result.plan.name
         self.L, self.P, self.M, self.tau = system.L, result.plan.P, experiment.M, experiment.tau
-        self.model: Model = system.realised
-        self.ensemble = system.ensemble
+        self.model: AnyModel = system.realised
+        self.ensemble, self.warm_up = system.ensemble, system.warm_up
+        self.species_names = species_names(self.model.species, self.model.lanes)
         self.observables = tuple(name for name, _ in experiment.observables)
         self._pending = pending
         self._completeness = result.completeness()
@@ -58,8 +62,18 @@ class Run:
     @property
     def equilibrium(self) -> Equilibrium:
         if not (equilibrium := self.experiment.system.equilibrium):
-            raise TlmpiError("this needs the model's theory, and there is none for this run")
+            raise TlmpiError(
+                "this needs the model's theory, and there is none for this run: "
+                f"{self.experiment.system.why_no_theory}. S between the species needs none: give "
+                'basis="species"'
+            )
         return equilibrium
+
+    @cached_property
+    def warm_up_check(self) -> WarmUpCheck | None:
+        """Whether early and late origins agree. None if the run started in its stationary state."""
+        settles = self.experiment.system.settles
+        return usual_numerics(check_warm_up)(self.result, self.species_names) if settles else None
 
     @property
     def sizes(self) -> PeakSizes:
@@ -122,17 +136,18 @@ class Run:
                 "Second moments and the memory fit need them, and the Fourier fit is noisier."
             )
         fewest = min((row for row in self.result.tally.counts() if row.any()), key=effective_groups)
+        notes += [self.warm_up_check.text] if self.warm_up_check else []
         return [*notes, *self._doubts, *filter(None, [self._why_few_groups(fewest)])]
 
     @usual_numerics
     def structure_function(
         self, lag: float, basis: str = "modes", canonical_correction: bool = True
     ) -> StructureFunction:
-        """S at one lag, in the basis "lanes", or "modes": R S R^T, ordered by velocity.
+        """S at one lag, in the basis "species" (or "lanes"), or "modes": R S R^T, by velocity.
 
         Fixed particle numbers lower S[i, i] by m kappa_i / (m L - 1) at every x. The canonical
         correction adds that back, and the sum of S over the ring is then K m L / (m L - 1).
-        Free numbers need no correction, and their S sums to K.
+        Free numbers need no correction, and their S sums to K. Without a theory there is none.
         """
         _check_basis(basis)
         canonical_correction = arguments.flag("canonical_correction", canonical_correction)
@@ -141,20 +156,12 @@ class Run:
         if NAME_OF_S not in sums:
             raise TlmpiError("this run has no structure function, as its start is not stationary")
 
-        # A sample's density less the centres' is this times (1, its extra particles).
-        centres = experiment.centres(grid.width) / grid.width
-        usual = np.divide(experiment.system.particles, self.L) - centres
-        excess = np.column_stack([usual, np.eye(len(usual)) / self.L])
-        offset = -excess @ number_moments(sums, samples) @ excess.T
-        if canonical_correction or not fixed:
-            offset += self.equilibrium.mass * self.equilibrium.fluid.K / self.L
-        pairs = (self.L // grid.width) * grid.width**2
-        S = mean_rows(sums[NAME_OF_S], samples) / pairs + offset[..., None]
-        if basis == "modes":
-            R = self.equilibrium.fluid.R
+        R = self.equilibrium.projection if basis == "modes" else None
+        S = species_rows(experiment, grid, sums, samples, canonical_correction)
+        if R is not None:
             S = np.einsum("ai,bj,gijx->gabx", R, R, S, optimize=True)
 
-        self._warn_of_few_groups(samples)
+        self._warn_of_doubts(samples)
         error = jackknife_error(S[0], S[1:], samples)
         return StructureFunction(
             grid.lag,
@@ -168,7 +175,7 @@ class Run:
             self._completeness[grid.lag],
             self.model,
             self.L,
-            canonical_correction and fixed,
+            canonical_correction and fixed and bool(experiment.system.sampled_equilibrium),
             self.ensemble,
         )
 
@@ -182,13 +189,18 @@ class Run:
         if not arguments.number("p_max", p_max) > 0:
             raise TlmpiError(f"p_max = {p_max} leaves no momentum; give a positive number")
         waves = self._required_long_waves(lag, "spectrum")
+        if basis != "modes" and not self.experiment.system.dynamics.conserves_species:
+            raise TlmpiError(
+                "long waves are those of the conserved fields, and these rules do not conserve "
+                'each species; give basis="modes", or transform structure_function(lag, "species")'
+            )
         if not waves.resolved:
             warnings.warn(
                 f"This spectrum is aliased: bins of {waves.layout.width} sites are wider than a "
                 f'peak at lag {waves.lag:.12g}; lower resolution, or set it to "auto".',
                 stacklevel=2,
             )
-        self._warn_of_few_groups(waves.weights)
+        self._warn_of_doubts(waves.weights)
         return spectrum(waves, basis, p_max)
 
     @usual_numerics
@@ -197,7 +209,7 @@ class Run:
         waves = self._required_long_waves(lag, "second moment")
         if reason := obstacle(waves):
             raise TlmpiError(f"lag {waves.lag:.12g} has no second moment: {reason}")
-        self._warn_of_few_groups(waves.weights)
+        self._warn_of_doubts(waves.weights)
         rows = np.column_stack([second_moment(waves, a) for a in range(self.mode_count)])
         return Estimate.from_replicas(rows[0], rows[1:], waves.weights)
 
@@ -219,8 +231,7 @@ class Run:
         sums, samples = self._summed(grid)
         return LongWaves(
             self.experiment,
-            self.sizes,
-            self.equilibrium.mass,
+            self.equilibrium,
             grid.lag,
             grid.layout(self.L),
             read_only(sums[NAME_OF_S]),
@@ -242,7 +253,7 @@ class Run:
             )
         named, samples = self._summed(self.grid(lag))
         sums = named[name].astype(float)
-        self._warn_of_few_groups(samples)
+        self._warn_of_doubts(samples)
         # About the mean, so that a large constant part costs the error no digits.
         value, shape = sums.sum(axis=0) / samples.sum(), (-1, *[1] * (sums.ndim - 1))
         rest = np.where(samples < samples.sum(), samples.sum() - samples, np.nan).reshape(shape)
@@ -271,15 +282,19 @@ class Run:
     def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
         if waves := self.long_waves(lag):
             return waves
+        if reason := self.experiment.system.why_no_theory:
+            raise TlmpiError(f"a {wanted} needs the model's theory, and there is none: {reason}")
         raise TlmpiError(
             f"lag {self.grid(lag).lag:.12g} has no {wanted}: {MISSING} for it, as some or all of "
             "its data come from before tlmpi 0.3. Run its config anew, into another file. "
             "profiles(run, lag)[mode].spectrum() gives the plain transform of a peak"
         )
 
-    def _warn_of_few_groups(self, samples: IntArray) -> None:
+    def _warn_of_doubts(self, samples: IntArray) -> None:
         if reason := self._why_few_groups(samples):
             warnings.warn(reason, stacklevel=4)
+        if (check := self.warm_up_check) and check.state == DIFFER:
+            warnings.warn(check.text, stacklevel=4)
 
     def _why_few_groups(self, samples: IntArray) -> str:
         """Empty if there are enough. Small groups count for little beside large ones."""
@@ -303,8 +318,8 @@ class Run:
 
 
 def _check_basis(basis: object) -> None:
-    if not isinstance(basis, str) or basis not in ("modes", "lanes"):
-        raise TlmpiError(f'basis = {basis!r} is unknown; give "modes" or "lanes"')
+    if not isinstance(basis, str) or basis not in ("modes", "species", "lanes"):
+        raise TlmpiError(f'basis = {basis!r} is unknown; give "modes", or "species" or "lanes"')
 
 
 def _roundings(lag: float) -> list[float]:

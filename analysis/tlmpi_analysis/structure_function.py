@@ -1,5 +1,6 @@
 """The structure function at one lag, and as a dataset of xarray."""
 
+import json
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,21 +9,22 @@ import numpy as np
 
 from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.ensembles import CANONICAL
-from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi.physics.model import ARRAY_FIELDS, Model
+from tlmpi.physics.ensembles import CANONICAL, GRAND
+from tlmpi.physics.model import ARRAY_FIELDS
+from tlmpi.physics.rules.model import Rules
+from tlmpi.seams import AnyModel, system_of
 from tlmpi.version import __version__
 from tlmpi_analysis.jackknife import jackknife_error
 
 if TYPE_CHECKING:
     import xarray
 
-_BASES = {"modes": ("S", "mode"), "lanes": ("S_lanes", "lane")}
+_BASES = {"modes": ("S", "mode"), "lanes": ("S_lanes", "lane"), "species": ("S_species", "species")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StructureFunction:
-    """S[a, b](x, lag) per site: a is the lane or mode at (x, lag), and b the one at (0, 0).
+    """S[a, b](x, lag) per site: a is the species or mode at (x, lag), and b the one at (0, 0).
 
     With bins of `width` sites it is S smoothed by the window max(0, width - |k|) / width^2.
     """
@@ -36,7 +38,7 @@ class StructureFunction:
     replicas: Array  # [group, N, N, len(x)]: the value without that group
     weights: IntArray  # [group]: its samples, for jackknife_error
     completeness: float  # the share of the planned samples that is in
-    model: Model  # at the densities realised on the ring
+    model: AnyModel  # at the densities realised on the ring
     L: int
     canonical_correction: bool  # whether it was made; free particle numbers need none
     ensemble: str = CANONICAL
@@ -61,16 +63,23 @@ class StructureFunction:
 def dataset(s: StructureFunction) -> "xarray.Dataset":
     """S [mode, mode_0, x] and S_lanes [lane, lane_0, x], with their errors and the model.
 
-    The index that ends in _0 is the one at (0, 0). Each basis gets its errors from the replicas,
-    since those of the other do not determine them.
+    Rules have species in place of lanes, and only the bases that `s` determines. The index that
+    ends in _0 is the one at (0, 0). Each basis gets its errors from the replicas, since those of
+    the other do not determine them.
     """
-    data, R = model_dataset(s.model, s.L), hydrodynamics(s.model).R
+    system = system_of(s.model, s.L, GRAND)  # the model's densities are rounded already
+    data, equilibrium = model_dataset(s.model, s.L), system.equilibrium
     data.coords["x"] = ("x", s.x.copy(), {"long_name": "displacement", "units": "sites"})
     data.coords["lag"] = s.lag
-    for basis, (name, index) in _BASES.items():
-        value, error = s.value.copy(), s.error.copy()
-        if basis != s.basis:
-            turn = R if basis == "modes" else np.linalg.inv(R)
+    others = "species" if isinstance(s.model, Rules) else "lanes"
+    turns: dict[str, Array | None] = {"modes" if s.basis == "modes" else others: None}
+    if equilibrium and s.basis != "modes":
+        turns["modes"] = equilibrium.projection
+    elif equilibrium and (others == "lanes" or system.dynamics.conserves_species):
+        turns[others] = equilibrium.response @ np.linalg.inv(equilibrium.fluid.R)
+    for basis in filter(turns.__contains__, _BASES):
+        value, error, (name, index) = s.value.copy(), s.error.copy(), _BASES[basis]
+        if (turn := turns[basis]) is not None:
             value, replicas = (
                 np.einsum("ai,bj,...ijx->...abx", turn, turn, S, optimize=True)
                 for S in (s.value, s.replicas)
@@ -90,17 +99,22 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
     )
 
 
-def model_dataset(model: Model, L: int) -> "xarray.Dataset":
-    fluid = hydrodynamics(model)
-    variables: dict[str, Any] = {
-        "R": (("mode", "lane"), fluid.R, {"long_name": "S = R S_lanes R^T"}),
-        "velocities": ("mode", fluid.velocities),
-    }
-    for name in ARRAY_FIELDS:
+def model_dataset(model: AnyModel, L: int) -> "xarray.Dataset":
+    """At its realised densities."""
+    variables: dict[str, Any] = {}
+    about: dict[str, Any] = {"L": L, "m": model.m, "source": f"tlmpi {__version__}"}
+    name, index = _BASES["species" if isinstance(model, Rules) else "lanes"]
+    numbers = dict.fromkeys((index, f"{index}_0"), np.arange(len(model.species)))
+    if equilibrium := system_of(model, L, GRAND).equilibrium:
+        words = {"long_name": f"S = R {name} R^T"}
+        variables["R"] = ("mode", index), equilibrium.projection, words
+        variables["velocities"] = "mode", equilibrium.fluid.velocities.copy()
+        numbers = dict.fromkeys(("mode", "mode_0"), np.arange(len(equilibrium.mass))) | numbers
+    if isinstance(model, Rules):
+        about |= {"model": model.to_toml(), "species_names": json.dumps(model.species)}
+    for name in () if isinstance(model, Rules) else ARRAY_FIELDS:
         values = np.array(getattr(model, name))
         variables[name] = (("lane", "lane_0")[: values.ndim], values)
-    numbers = dict.fromkeys(("mode", "mode_0", "lane", "lane_0"), np.arange(model.lanes))
-    about = {"L": L, "m": model.m, "source": f"tlmpi {__version__}"}
     return extra("xarray").Dataset(variables, numbers, about)
 
 

@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from tlmpi.arrays import IntArray, Words
+from tlmpi.batch.circuit import compiled
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.dynamics import Catalyst, Dynamics, Gate
-from tlmpi.team import Team
+from tlmpi.physics.rules.levels import RuleDynamics
+from tlmpi.physics.starts import Counted, Walk
+from tlmpi.team import Team, cut
 
 try:
     import tlmpi._counting as _counting
@@ -24,6 +27,8 @@ except ModuleNotFoundError as missing:
         "to the installed tlmpi: run from another folder, or install the clone with "
         "`pip install -e .`"
     ) from missing
+
+_WORDS_AT_ONCE = 2**16
 
 
 def words_for(configurations: int) -> int:
@@ -37,7 +42,7 @@ def slabs_for(configurations: int) -> int:
 
 def buffer_words(dynamics: Dynamics, L: int, configurations: int) -> int:
     """The size of a batch, padded so that it holds the kernel's layout or the rows."""
-    cells = 64 * (L * dynamics.capacity // 64 + 1) * dynamics.species
+    cells = 64 * (L * dynamics.capacity // 64 + 1) * dynamics.planes
     return cells * words_for(configurations) * slabs_for(configurations)
 
 
@@ -76,7 +81,11 @@ class Batch:
         self.rate = dynamics.single.rate
         self.next_epoch = 0  # the first whose random numbers are unused
         state, spare = (_aligned_zeros(buffer_words(dynamics, L, self.size)) for _ in range(2))
-        moves = _move_table(dynamics, self.words, paired=False)
+        if isinstance(dynamics, RuleDynamics):
+            self._circuit = compiled(dynamics, self.words, instruction_set)  # it owns the code
+            moves = _level_table(dynamics, self.words, self._circuit.address)
+        else:
+            moves = _move_table(dynamics, self.words, paired=False)
         self.ring = _dynamics.Ring(
             state, spare, L, moves, tile, key, instruction_set, first // FULL_BATCH, self.slabs
         )
@@ -94,6 +103,23 @@ class Batch:
         shares = (Fraction(density) / self.dynamics.capacity for density in densities)
         self._draw([int(2**64 * share) for share in shares], free=True)
 
+    def walk(self, walk: Walk) -> None:
+        """Start from rings that are drawn as closed walks. The dynamics are those of rules."""
+        assert isinstance(self.dynamics, RuleDynamics)
+        planes = self.dynamics.first_planes
+        kind = _counting.CountedWalker if isinstance(walk, Counted) else _counting.StepwiseWalker
+        rows = self._spare_as_rows()
+
+        def draw(low: int, high: int) -> None:
+            if not kind(walk, planes, self.L).draw(rows, low, high, self.key, self.first):
+                raise TlmpiError(
+                    f"no ring of L = {self.L} sites was found that has these particle numbers; "
+                    'change L or the densities, or set ensemble = "grand"'
+                )
+
+        self.team.split(draw, 0, self.size, 64 * rows.size)
+        self._start_from(rows)
+
     def place(self, n: np.ndarray) -> None:
         """Start from these occupation numbers: [configuration, species, site], or one for all.
 
@@ -102,8 +128,8 @@ class Batch:
         rows = self._spare_as_rows()
         rows[:] = 0
         for row, one in zip(rows[: self.size].view(np.uint8), cycle(n), strict=False):
-            full = one[:, :, None] > np.arange(self.dynamics.capacity)
-            packed = np.packbits(full.reshape(len(one), -1), axis=1, bitorder="little")
+            full = self.dynamics.to_planes(one)[:, :, None] > np.arange(self.dynamics.capacity)
+            packed = np.packbits(full.reshape(len(full), -1), axis=1, bitorder="little")
             row[:, : packed.shape[1]] = packed
         self._start_from(rows)
 
@@ -150,7 +176,7 @@ class Batch:
         self.team.each(work.work, [()] * hands, events)
 
     def rows(self) -> Words:
-        """[configuration, species, word], still rotated. They last until the batch moves again."""
+        """[configuration, plane, word], still rotated. They last until the batch moves again."""
         rows = self._spare_as_rows()
         self._transpose(rows, to_rows=True)
         return rows
@@ -164,15 +190,18 @@ class Batch:
         """
         m = self.dynamics.capacity
         starts = (site + self.ring.offsets[low:high]) % self.L * m
-        return _counting.count(
-            rows[low:high], self._length, starts, width * m, bins, self.instruction_set
-        )
+        species = self.dynamics.to_species(rows[low:high])
+        return _counting.count(species, self._length, starts, width * m, bins, self.instruction_set)
 
     def particles(self, rows: Words) -> IntArray:
         """[configuration, species]: the particles on the whole ring."""
         words, rest = divmod(self._length, 64)
-        whole = np.bitwise_count(rows[: self.size, :, :words]).sum(axis=-1, dtype=np.int64)
-        return whole + np.bitwise_count(rows[: self.size, :, words] & np.uint64(2**rest - 1))
+        found = np.empty((self.size, self.dynamics.species), np.int64)
+        for low, high in cut(0, self.size, 1 + rows.size // _WORDS_AT_ONCE):
+            own = self.dynamics.to_species(rows[low:high])
+            found[low:high] = np.bitwise_count(own[..., :words]).sum(axis=-1, dtype=np.int64)
+            found[low:high] += np.bitwise_count(own[..., words] & np.uint64(2**rest - 1))
+        return found
 
     def occupations(self) -> np.ndarray:
         """[configuration, species, site]: the occupation numbers n."""
@@ -187,7 +216,7 @@ class Batch:
         self._start_from(rows)
 
     def _spare_as_rows(self) -> Words:
-        return self.ring.spare.reshape(64 * self.words * self.slabs, self.dynamics.species, -1)
+        return self.ring.spare.reshape(64 * self.words * self.slabs, self.dynamics.planes, -1)
 
     def _start_from(self, rows: Words) -> None:
         self._transpose(rows, to_rows=False)
@@ -218,6 +247,12 @@ def _aligned_zeros(words: int) -> Words:
     buffer = np.zeros(words + 8, np.uint64)
     start = -buffer.ctypes.data % 64 // 8
     return buffer[start : start + words]
+
+
+def _level_table(dynamics: RuleDynamics, words: int, circuit: int) -> _dynamics.Moves:
+    rates = np.array([level.rate for level in dynamics.single.moves])
+    rows = np.tile([0, *[_dynamics.GATE_NEVER, 0, 0] * 2], (len(rates), 1))
+    return _dynamics.Moves(rows, rates, dynamics.planes, 1, words, False, circuit, dynamics.span)
 
 
 def _move_table(dynamics: Dynamics, words: int, paired: bool) -> _dynamics.Moves:

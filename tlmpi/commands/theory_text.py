@@ -7,14 +7,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tlmpi import display
-from tlmpi.arrays import Array
-from tlmpi.physics.mode_coupling import Theory, mode_rows
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.mode_coupling import MARKOV, Theory, mode_rows
+from tlmpi.physics.rules.survey import Survey
 from tlmpi.physics.universality import Mode
 
 LINE = 98  # leaves room for the "# " of a comment
+ARRAYS = ("R", "G", "currents", "K", "J", "hessians", "velocities", "fields", "densities")
 
 
-def as_json(found: Theory, notes: Sequence[str]) -> str:
+def as_json(found: Theory, species: Sequence[tuple[int, str]], notes: Sequence[str]) -> str:
     """Strict JSON with every digit. null stands where theory predicts nothing."""
     modes = [
         {
@@ -28,8 +30,9 @@ def as_json(found: Theory, notes: Sequence[str]) -> str:
         }
         for mode in found.modes
     ]
-    arrays = ("R", "G", "currents", "K", "J", "hessians", "velocities")
-    document = {name: getattr(found, name).tolist() for name in arrays} | {
+    document = {name: getattr(found, name).tolist() for name in ARRAYS} | {
+        "measure": found.measure,
+        "species": species,
         "modes": modes,
         "zero": found.zero,
         "notes": [*notes, *found.notes],
@@ -40,14 +43,44 @@ def as_json(found: Theory, notes: Sequence[str]) -> str:
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def as_text(found: Theory, densities: Sequence[float], notes: Sequence[str]) -> str:
+def json_without_theory(
+    found: Survey, species: Sequence[tuple[int, str]], notes: Sequence[str]
+) -> str:
+    """The same keys."""
+    document = dict.fromkeys((*ARRAYS, "zero")) | {
+        "fields": found.process.fields.tolist(),
+        "densities": found.fluid and found.fluid.densities.tolist(),
+        "measure": found.measure,
+        "species": species,
+        "modes": [],
+        "notes": notes,
+        "warnings": [],
+    }
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def stationary_state(found: Survey, densities: Array | None) -> str:
+    """Of a model of rules."""
+    process, names = found.process, found.process.names
+    proven = f"{found.measure.replace(MARKOV, 'Markov')}, proven to be stationary"
+    sections = [[f"measure: {proven if found.fluid else found.measure}"]]
+    if densities is not None:
+        rows = [(f"  {name}", f"{x:.6g}") for name, x in zip(names, densities, strict=True)]
+        sections.append(["densities of the species", *display.text_table(rows)])
+    fields = [f"  {number}: {_sum(row, names)}" for number, row in enumerate(process.fields)]
+    sections.append(["conserved fields", *(fields or ["  none"])])
+    return "\n\n".join("\n".join(lines) for lines in sections)
+
+
+def as_text(found: Theory, index: str, notes: Sequence[str]) -> str:
+    """`index` is what the fields are called."""
     sections = [
-        ["densities rho[lane]", *_rows(np.array(densities))],
-        ["currents j[lane]", *_rows(found.currents)],
+        [f"densities rho[{index}]", *_rows(found.fields @ found.densities)],
+        [f"currents j[{index}]", *_rows(found.currents)],
         ["K, the covariance of the densities", *_rows(found.K)],
         ["J[i][j] = d j_i / d rho_j", *_rows(found.J)],
-        *_stack("H[{}], the Hessian of that lane's current", found.hessians),
-        ["R[mode][lane], with R J R^-1 diagonal and R K R^T = 1", *_rows(found.R)],
+        *_stack(f"H[{{}}], the Hessian of that {index}'s current", found.hessians),
+        [f"R[mode][{index}], with R J R^-1 diagonal and R K R^T = 1", *_rows(found.R)],
         ["velocities v[mode]", *_rows(found.velocities)],
         *_stack("G[{}], the coupling matrix of that mode", found.G),
         mode_table(found.modes),
@@ -72,6 +105,15 @@ def remarks(label: str, texts: Iterable[str]) -> list[str]:
             f"{label}: {text}", LINE, subsequent_indent="  ", break_on_hyphens=False
         )
     ]
+
+
+def _sum(factors: IntArray, names: Sequence[str]) -> str:
+    terms = [
+        f"{'-' if factor < 0 else '+'} {f'{abs(factor)} ' * (abs(factor) > 1)}n({name})"
+        for factor, name in zip(factors.tolist(), names, strict=True)
+        if factor
+    ]
+    return " ".join(terms).removeprefix("+ ")
 
 
 def _stack(title: str, matrices: Array) -> list[list[str]]:

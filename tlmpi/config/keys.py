@@ -1,20 +1,18 @@
 """Which keys there are, and the table in which each belongs."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.model import RATE_FIELDS
-
-PAPER_KEYS = ("a", "b", "d", "rho", "rho0")
-RATE_KEYS = ("a0", "a1", "a2", "b1", "b2", "d1", "d2")
-KEYS = {
-    "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m"),
-    "run": ("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables", "ensemble"),
-}
+from tlmpi.key_names import KEYS, RULE_KEYS
 
 Tables = dict[str, dict[str, Any]]
+PARAMETER = "parameters."  # before a parameter's name, which makes it a key
+
+
+class UnknownKey(TlmpiError):
+    written = ""
 
 
 def sorted_tables(raw: dict[str, Any]) -> Tables:
@@ -25,10 +23,13 @@ def sorted_tables(raw: dict[str, Any]) -> Tables:
             raise TlmpiError(f"{key} = {entries!r} stands in no table; move it under [{table}]")
         table = heading.lower()
         if table not in KEYS:
-            raise TlmpiError(
-                f"unknown table [{heading}]; did you mean [{_nearest(heading, KEYS)}]?"
-            )
+            meant = f"model.{table}" if table in RULE_KEYS else _nearest(heading, KEYS)
+            raise TlmpiError(f"unknown table [{heading}]; did you mean [{meant}]?")
         for written, value in entries.items():
+            if ">" in written:
+                raise TlmpiError(
+                    f"the rule {written!r} is in [{table}]; put [model.rules] above it"
+                )
             home, key = find_key(written, table)
             if home != table:
                 hint = "; m is a site's capacity, and M the number of origins" * (key in ("m", "M"))
@@ -42,14 +43,16 @@ def sorted_tables(raw: dict[str, Any]) -> Tables:
     return tables
 
 
-def find_key(written: str, table: str = "") -> tuple[str, str]:
+def find_key(written: str, table: str = "", parameters: Collection[str] = ()) -> tuple[str, str]:
     """(table, key) for a key as written, perhaps with its table and a dot in front.
 
-    An exact match wins, so m and M are never taken for each other.
+    An exact match wins, so m and M are never taken for each other. `parameters` are the model's.
     """
+    if (name := written.removeprefix(PARAMETER)) in parameters:
+        return "model", PARAMETER + name
     prefix, dot, rest = written.partition(".")
     if dot and prefix.lower() in KEYS:
-        home, key = find_key(rest, prefix.lower())
+        home, key = find_key(rest, prefix.lower(), parameters)
         if home != prefix.lower():
             raise TlmpiError(f"{rest} belongs in [{home}], not in [{prefix}]; write {home}.{key}")
         return home, key
@@ -59,11 +62,15 @@ def find_key(written: str, table: str = "") -> tuple[str, str]:
     if exact or loose:
         return (exact or loose)[0]
     everything = [key for _, key in known]
-    raise TlmpiError(
+    error = UnknownKey(
         f"unknown key {written!r}{f' in [{table}]' if table else ''}; "
-        f"did you mean {_nearest(written, (*KEYS.get(table, ()), *everything))!r}? "
+        f"did you mean {_nearest(written, (*parameters, *KEYS.get(table, ()), *everything))!r}? "
         f"The keys are {', '.join(KEYS.get(table, everything))}"
+        + f", and the model's parameters {', '.join(parameters)}"
+        * bool(parameters)
     )
+    error.written = written
+    raise error
 
 
 def _nearest(word: str, known: Iterable[str]) -> str:

@@ -1,14 +1,38 @@
-"""The [model] table, in its three spellings."""
+"""The [model] table, as rules or in the three spellings of a lane model."""
 
 from typing import Any
 
-from tlmpi.config.keys import PAPER_KEYS, RATE_KEYS
 from tlmpi.config.values import listed, number, require, vector, whole
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.model import RATE_FIELDS, Model, paper_model, require_few_lanes, three_lane_model
+from tlmpi.key_names import KEYS, PAPER_KEYS, RATE_FIELDS, RATE_KEYS, RULE_KEYS
+from tlmpi.physics.model import Model, paper_model, require_few_lanes, three_lane_model
+from tlmpi.physics.rules.model import Rules
 
 
-def read_model(table: dict[str, Any]) -> Model:
+def read_model(table: dict[str, Any]) -> Model | Rules:
+    return _rules(table) if any(key in table for key in RULE_KEYS) else _lanes(table)
+
+
+def _rules(table: dict[str, Any]) -> Rules:
+    if "rules" not in table:
+        raise TlmpiError(
+            "[model] has parameters, which only rules can use; add [model.rules], or take them out"
+        )
+    if others := [key for key in table if key not in ("densities", *RULE_KEYS)]:
+        raise TlmpiError(
+            f"[model] mixes rules with {others[0]}, a key of lane models; give rules only "
+            "densities and parameters"
+        )
+    for key in table["rules"] if isinstance(table["rules"], dict) else ():
+        if any(key.lower() == known.lower() for keys in KEYS.values() for known in keys):
+            home = "model" if key.lower() in KEYS["model"] else "run"
+            raise TlmpiError(
+                f"{key} stands under [model.rules], and is no rule; move it under [{home}]"
+            )
+    return Rules(**table)
+
+
+def _lanes(table: dict[str, Any]) -> Model:
     m = whole("m", table.get("m", 1), 1)
     spellings = [
         [key for key in keys if key in table] for keys in (PAPER_KEYS, RATE_KEYS, RATE_FIELDS)
@@ -27,6 +51,8 @@ def read_model(table: dict[str, Any]) -> Model:
         require("model", table, ("a", "b", "rho", "rho0"))
         return paper_model(m=m, **{key: number(key, table[key]) for key in paper})
     require("model", table, ("densities",))
+    if any(isinstance(entry, dict) for entry in listed(table["densities"])):
+        raise TlmpiError("densities names states, which only rules have; add [model.rules]")
     require_few_lanes(len(listed(table["densities"])))
     densities = vector("densities", table["densities"])
     if rates:

@@ -26,6 +26,7 @@ class RunSettings:
     batch: int | None
     observables: tuple[str, ...] = ()  # as written: "currents", "pairs.py:Pairs"
     ensemble: str = CANONICAL
+    warm_up: float | None = None
 
     def table(self) -> dict[str, Any]:
         """The keys that give these settings, without those that have their default."""
@@ -52,7 +53,14 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         batch=_batch(table.get("batch", "auto")),
         observables=_observables(table.get("observables", [])),
         ensemble=read_ensemble(table.get("ensemble", CANONICAL)),
+        warm_up=_warm_up(table["warm_up"]) if "warm_up" in table else None,
     )
+
+
+def _warm_up(value: Any) -> float:
+    if (time := number("warm_up", value)) < 0:
+        raise TlmpiError(f"warm_up = {time:g} is the time before the first origin; give 0 or more")
+    return time
 
 
 def _batch(value: Any) -> int | None:

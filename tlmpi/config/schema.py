@@ -11,25 +11,28 @@ from typing import Any
 from tlmpi import toml_writer
 from tlmpi.config import toml_reader
 from tlmpi.config.files import is_preset, read_text
-from tlmpi.config.keys import KEYS, Tables, find_key, sorted_tables
+from tlmpi.config.keys import PARAMETER, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run
 from tlmpi.config.values import as_numbers, plain
 from tlmpi.errors import TlmpiError, wrong_type
+from tlmpi.key_names import KEYS
 from tlmpi.paths import settled
 from tlmpi.physics.model import Model
+from tlmpi.physics.rules.model import Rules
 
 OVERRIDE_MARK = "# run with --set "  # such lines at the end of a stored text are its overrides
 END_OF_FILE = "# end of the file\n"
 
 Overrides = Mapping[str, Any] | Iterable[str] | None
+Change = tuple[str, str, Any, str]  # table, key, value, and the line as typed, if it was one line
 
 
 @dataclass(frozen=True)
 class Config:
     """A `model`, and in `run` the keys of [run], or None if there is no such table."""
 
-    model: Model
+    model: Model | Rules
     run: RunSettings | None
     name: str
     text: str = field(repr=False)  # as read, with a line for each override
@@ -47,7 +50,7 @@ class Config:
         """The text of a file that loads to exactly this model and run, overrides included."""
         tables = {"model": self.model.table()}
         with contextlib.suppress(TlmpiError):
-            if read_model(self.model_keys) == self.model:
+            if isinstance(self.model, Model) and read_model(self.model_keys) == self.model:
                 tables["model"] = {
                     key: as_numbers(key, value) for key, value in self.model_keys.items()
                 }
@@ -68,10 +71,12 @@ def load_config(
     """Read a config and check it. Nothing that it names is imported or run.
 
     `source` is a TOML file, a preset's name, a `Config`, or a dict such as
-    `{"model": {"a": 0.5, ...}, "run": {"L": 1000, ...}}`, whose "model" may be a `Model`.
+    `{"model": {"a": 0.5, ...}, "run": {"L": 1000, ...}}`, whose "model" may be a `Model` or
+    `Rules`.
 
     `overrides` is a dict such as `{"P": 64, "lags": range(100, 500, 100)}`, or a list of strings
     `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill".
+    The parameters of rules count as keys.
     """
     if isinstance(source, Config):
         text, applied = _text_of(source)
@@ -80,15 +85,14 @@ def load_config(
     if isinstance(source, Mapping):
         with _named("config"):
             tables: Tables = {}
-            for table, key, value in _assignments(source):
+            for table, key, value in _assignments(source, tables):
                 if key in tables.get(table, {}):
                     raise TlmpiError(f"[{table}] gives {key} twice; keep one")
                 _assign(tables, table, key, value)
-            for table, key, value, _ in _changes(overrides):
-                _assign(tables, table, key, value)
+            _override(tables, overrides)
             return _rewritten(_config(tables, "config", ""))
     if not isinstance(source, str | os.PathLike):
-        hint = ', as in {"model": model, "run": {...}}' * isinstance(source, Model)
+        hint = ', as in {"model": model, "run": {...}}' * isinstance(source, Model | Rules)
         raise wrong_type("the config", source, f"a file's name, a preset's name or a dict{hint}")
     name = os.fsdecode(source)
     with _named(name):
@@ -114,7 +118,8 @@ def stored_config(text: str) -> Config:
 def overridden_keys(text: str) -> list[str]:
     """Of a stored config."""
     with contextlib.suppress(TlmpiError):
-        return [key for _, key, _, _ in _changes(_stored_overrides(text))]
+        tables = sorted_tables(toml_reader.parse(text))
+        return [key for _, key, _, _ in _override(tables, _stored_overrides(text))]
     return []
 
 
@@ -122,9 +127,8 @@ def _parse(text: str, name: str, overrides: Overrides, applied: Iterable[str] = 
     """`applied` are earlier overrides, whose lines the text has already."""
     with _named(name):
         tables = sorted_tables(toml_reader.parse(text))
-        changes = list(_changes(overrides))
-        for table, key, value, _ in (*_changes(applied), *changes):
-            _assign(tables, table, key, value)
+        _override(tables, applied)
+        changes = _override(tables, overrides)
         config = _config(tables, name, text)
     if any(value is None for _, _, value, _ in changes):  # no --set leaves a key out
         return _rewritten(config)
@@ -160,16 +164,28 @@ def _text_of(config: Config) -> tuple[str, list[str]]:
     return config.to_toml(), []
 
 
-def _changes(overrides: Overrides) -> Iterator[tuple[str, str, Any, str]]:
-    """(table, key, value, the override as it was typed, if that was on one line)."""
+def _override(tables: Tables, overrides: Overrides) -> list[Change]:
+    changes = []
+    for change in _changes(overrides, tables):
+        _assign(tables, *change[:3])
+        changes.append(change)
+    return changes
+
+
+def _parameters(tables: Tables) -> dict[str, Any]:
+    found = tables.get("model", {}).get("parameters")
+    return found if isinstance(found, dict) else {}
+
+
+def _changes(overrides: Overrides, tables: Tables) -> Iterator[Change]:
     wanted = 'a dict, as in {"P": 64}, or a list of strings, as in ["P=64"]'
     if isinstance(overrides, Mapping):
-        if isinstance(overrides.get("model"), Model):
+        if isinstance(overrides.get("model"), Model | Rules):
             raise TlmpiError(
                 'overrides change single keys, not the whole model; load {"model": model, "run": '
                 "config.run} instead"
             )
-        yield from ((*assignment, "") for assignment in _assignments(overrides))
+        yield from ((*assignment, "") for assignment in _assignments(overrides, tables))
     elif overrides is not None:
         if isinstance(overrides, bytes) or not isinstance(overrides, Iterable):
             raise wrong_type("overrides", overrides, wanted)
@@ -177,27 +193,34 @@ def _changes(overrides: Overrides) -> Iterator[tuple[str, str, Any, str]]:
             if not isinstance(line, str):
                 raise wrong_type("an override", line, wanted)
             key, value = toml_reader.parse_assignment(line)
-            yield *find_key(key), value, line.strip() * line.isprintable()
+            yield *find_key(key, "", _parameters(tables)), value, line.strip() * line.isprintable()
 
 
-def _assignments(entries: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str, Any]]:
+def _assignments(
+    entries: Mapping[str, Any], tables: Tables, table: str = ""
+) -> Iterator[tuple[str, str, Any]]:
     """(table, key, value) from a dict of tables, of keys, or of both."""
     for written, value in entries.items():
         if not isinstance(written, str):
             raise wrong_type("a key", written, 'its name as a string, such as "L"')
         if table or written.lower() not in KEYS:
-            home, key = find_key(f"{table}.{written}" if table else written)
+            home, key = find_key(
+                f"{table}.{written}" if table else written, "", _parameters(tables)
+            )
             yield home, key, plain(key, value)
-        elif isinstance(value, Model | RunSettings):
-            yield from _assignments(value.table(), written.lower())
+        elif isinstance(value, Model | Rules | RunSettings):
+            yield from _assignments(value.table(), tables, written.lower())
         elif isinstance(value, Mapping):
-            yield from _assignments(value, written.lower())
+            yield from _assignments(value, tables, written.lower())
         elif value is not None:
             raise wrong_type(written, value, "a dict of that table's keys")
 
 
 def _assign(tables: Tables, table: str, key: str, value: Any) -> None:
-    if value is None and key != "P":
+    if key.startswith(PARAMETER):
+        changed = _parameters(tables) | {key.removeprefix(PARAMETER): value}
+        tables["model"]["parameters"] = {name: x for name, x in changed.items() if x is not None}
+    elif value is None and key != "P":
         tables.get(table, {}).pop(key, None)
     else:
         tables.setdefault(table, {})[key] = "fill" if value is None else value
@@ -208,4 +231,5 @@ def _named(name: str) -> Iterator[None]:
     try:
         yield
     except TlmpiError as error:
-        raise TlmpiError(f"{name}: {error}") from None
+        error.args = (f"{name}: {error}",)
+        raise

@@ -58,6 +58,11 @@ def parse(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         lines = text.rstrip().split("\n")
         line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+        if re.search("[>\u2192]", line.partition("#")[0]):
+            fault = 'put the rule in quotes, and a formula too, as in "10 -> 01" = "1 - q"'
+            if re.search("overwrite|[Dd]uplicate", str(error)):
+                fault = "this rule is given twice; keep one, with the sum of their rates"
+            raise TlmpiError(f"cannot read `{line.strip()[:300]}`: {error}; {fault}") from None
         raise TlmpiError(
             f"cannot read `{line.strip()[:80]}`: {error}. A config is TOML: each key once, as "
             "key = value, with words in quotes, lists in [ ] and numbers like 0.5 or 1e6"

@@ -68,7 +68,7 @@ def batch_seconds(
         L = min(L + L % 2, experiment.L)  # paired hops need an even ring
     batch = Batch(dynamics, L, stream_key(stage.seed), stage.tile, size, kernel, team)
     start = experiment.system.start
-    if not start.stationary:  # it may not fit a shorter ring
+    if isinstance(start, Given):  # it may not fit a shorter ring
         start = Given(np.zeros((1, dynamics.species, L), np.uint8))
     drawing = _timed(partial(start.fill, batch), 0.0)  # the first touch is slow
     batch.advance(0, 2, 0.0, 1)

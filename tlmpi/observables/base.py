@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from tlmpi.physics.model import Model
+from tlmpi.seams import AnyModel
 
 
 class Observable:
     """Something to measure between a time origin and a lag later, averaged over all samples.
 
-    Both methods get `n[configuration, lane, site]`, the occupation numbers of a few
+    Both methods get `n[configuration, species, site]`, the occupation numbers of a few
     configurations, and return integers `[configuration, ...]` of one shape for each lag. They
     may be called in any order and from several threads, so they must keep nothing in `self`
     that changes their answers.
@@ -18,7 +18,7 @@ class Observable:
     ring, and `self.lag` the lag. A `remember` that does not read `self.lag` serves all lags.
     """
 
-    model: Model
+    model: AnyModel
     L: int
     lag: float
 
@@ -35,6 +35,8 @@ class Observable:
     fingerprint: str = ""
     """Runs resume and merge only if this agrees. By default it is a hash of the answers that
     the class gives on fixed trial configurations."""
+
+    _needs_modes = False
 
     def remember(self, n: np.ndarray) -> ArrayLike:
         """What `measure` needs of an origin; by default nothing. It is stored in its own type."""

@@ -1,6 +1,6 @@
 """Integrated currents along each mode's characteristic, from two snapshots.
 
-No hop is counted. With H_i(x, t) the particles of lane i on the sites before x, the number that
+No hop is counted. With H_i(x, t) the particles of species i on the sites before x, the number that
 cross the ray from (x, 0) to (x + s, t) is H_i(x, 0) - H_i(x + s, t), up to a term that is the same
 for all x. The current of mode a is
 
@@ -18,8 +18,8 @@ import numpy as np
 from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
-from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi.physics.model import Model
+from tlmpi.physics.ensembles import GRAND
+from tlmpi.seams import AnyModel, system_of
 
 # The columns of a sample [mode, column]. The first five are the same in all samples of a lag, and
 # let a file be read without this code. Real numbers are stored as multiples of 1 / ONE.
@@ -42,11 +42,12 @@ class Currents(Observable):
 
     name = "currents"
     dtype = np.int8
+    _needs_modes = True
     parts_are_independent = True  # shown by benchmarks/error_bars_currents.py
     fingerprint = "currents 1"  # change it with any change to the samples
 
     def remember(self, n: np.ndarray) -> np.ndarray:
-        """[configuration, lane]: the particles between one ray and the next, then sum x n(x)."""
+        """[configuration, species]: the particles between one ray and the next, then sum x n(x)."""
         starts = self._starts()
         heights, moment, _ = self._heights(n, starts)
         small = np.min_scalar_type(self.model.m * -(-self.L // len(starts)))
@@ -99,15 +100,15 @@ class Currents(Observable):
         moved = moment - origin[..., count - 1 :].copy().view(np.int64)[..., 0]
 
         J = np.zeros((len(n), *ends.shape))
-        for lane in range(n.shape[1]):
-            number = particles[:, lane, None, None]
-            crossed = earlier[:, lane, None] - later[:, lane] - laps * number
-            mean = (moved[:, lane, None, None] - shifts * number) / L
-            J += rays.R[:, lane, None] * (crossed - mean)
+        for species in range(n.shape[1]):
+            number = particles[:, species, None, None]
+            crossed = earlier[:, species, None] - later[:, species] - laps * number
+            mean = (moved[:, species, None, None] - shifts * number) / L
+            J += rays.R[:, species, None] * (crossed - mean)
         return J
 
     def _heights(self, n: np.ndarray, sites: IntArray) -> tuple[IntArray, ...]:
-        """H[configuration, lane, ...] at these sites, then sum_x x n(x) and sum_x n(x)."""
+        """H[configuration, species, ...] at these sites, then sum_x x n(x) and sum_x n(x)."""
         sums = _count_ones(n if self.model.m == 1 else n & 1, sites)
         for bit in range(1, self.model.m.bit_length()):
             for total, ones in zip(sums, _count_ones(n & 1 << bit, sites), strict=True):
@@ -141,17 +142,19 @@ class _Rays:
 
     count: int  # of rays that is worth their cost
     shifts: IntArray
-    R: Array
+    R: Array  # [mode, species]
     step: Array  # the most that one particle adds to J
     steps_in_a_bin: IntArray
     unit: Array  # a whole number of steps, and no less than the standard deviation to expect
 
 
 @lru_cache(maxsize=1024)
-def _rays(model: Model, L: int, lag: float) -> _Rays:
+def _rays(model: AnyModel, L: int, lag: float) -> _Rays:
     """All that comes from the eigenvectors is rounded, so that no bit depends on LAPACK."""
-    fluid = hydrodynamics(model)
-    R = np.rint(fluid.R / _R_GRAIN) * _R_GRAIN
+    equilibrium = system_of(model, L, GRAND).equilibrium  # its densities are rounded already
+    assert equilibrium
+    fluid = equilibrium.fluid
+    R = np.rint(fluid.R / _R_GRAIN) * _R_GRAIN @ equilibrium.fields
     step = abs(R).max(axis=1)
 
     def width(coupling: Array) -> Array:

@@ -36,6 +36,11 @@ class Probe:
             self.name != kind.__name__
         )
         self._check_class(observable, experiment.system.dynamics.capacity)
+        if observable._needs_modes and (reason := experiment.system.why_no_theory):
+            raise TlmpiError(
+                f"{self.title} needs the modes, and this model has none: {reason}; take it out of "
+                "observables"
+            )
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
         self._dtype = observable.dtype

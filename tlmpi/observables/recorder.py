@@ -11,6 +11,7 @@ from tlmpi.arrays import IntArray, Words
 from tlmpi.batch import Batch
 from tlmpi.observables.tally import Memory, Tally
 from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.grids import EARLY
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Stage, Timing
 from tlmpi.team import cut
@@ -24,7 +25,7 @@ class Sampling:
     """
 
     rows: Words  # of the batch, at this stop
-    particles: IntArray  # [configuration, species]: conserved, and so counted once
+    particles: IntArray  # [configuration, species]; counted only once if they are conserved
 
     def __init__(
         self, stage: Stage, batch: Batch, tally: Tally, members: range, start: int
@@ -42,7 +43,7 @@ class Sampling:
 
     def record(self, stop: Stop, rows: Words, recorders: Iterable["Recorder"]) -> None:
         self.rows = rows
-        if not hasattr(self, "particles"):
+        if not (hasattr(self, "particles") and self.batch.dynamics.conserves_species):
             self.particles = self.batch.particles(rows)
         for recorder in recorders:
             recorder.measure(stop, self)
@@ -73,10 +74,17 @@ class Recorder(ABC):
         self.experiment, self.stage, self.grids = experiment, stage, experiment.grids_of(stage)
         self.L, self.dynamics = experiment.L, experiment.system.dynamics
         self.memory: Memory = {}
+        self._timings = {timing.lag: timing for timing in stage.timings}
 
     @abstractmethod
     def measure(self, stop: Stop, seen: Sampling) -> None:
         """Keep what is needed of this stop's origin, and add the samples that end here."""
+
+    def add(self, seen: Sampling, lag: float, origin: int, group: int, sums: IntArray) -> None:
+        """To its own sums, and to those of the early origins where the plan has such."""
+        seen.add(lag, self.name, group, sums)
+        if self.experiment.system.settles and self._timings[lag].is_early(origin):
+            seen.add(lag, EARLY[self.name], group, sums)
 
     def restore(self, memory: Memory, mark: str) -> None:
         """Go on with what a checkpoint kept."""

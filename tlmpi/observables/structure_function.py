@@ -57,16 +57,24 @@ def segments_for(L: int, grid: Grid) -> Segments | None:
 
 
 class ParticleNumbers(Recorder):
-    """What the analysis needs to take each sample's own constant from S."""
+    """What the analysis needs to take each sample's own constant from S.
+
+    If the numbers can change, `memory[origin, 0]` holds an origin's.
+    """
 
     name = NUMBERS
 
     def measure(self, stop: Stop, seen: Sampling) -> None:
         u = np.insert(seen.particles - self.experiment.system.particles, 0, 1, axis=1)
-        for group, low, high in seen.jobs if stop.due else ():
-            products = u[low:high].T @ u[low:high]
-            for index, _ in stop.due:
-                seen.add(self.grids[index].lag, NUMBERS, group, products)
+        if stop.origin is not None and not self.dynamics.conserves_species:
+            self.memory[stop.origin, 0] = u
+        for index, origin in stop.due:
+            earlier = self.memory.get((origin, 0), u)
+            for group, low, high in seen.jobs:
+                products = u[low:high].T @ earlier[low:high]
+                self.add(seen, self.grids[index].lag, origin, group, products)
+            if not any(timing.uses(origin) for timing in self.stage.timings[index + 1 :]):
+                self.memory.pop((origin, 0), None)
 
 
 class StructureFunction(Recorder):
@@ -174,8 +182,9 @@ class StructureFunction(Recorder):
                     self._origin(origin, width, seen.own(low, high)) - centres, length
                 )
                 _add_products(seen, spectrum, later, earlier)
-        for spectrum, (grid, _) in zip(spectra, due, strict=True):
-            seen.add(grid.lag, S, group, rounded(fft.irfft(spectrum, length)[..., : grid.bins]))
+        for spectrum, (grid, origin) in zip(spectra, due, strict=True):
+            sums = rounded(fft.irfft(spectrum, length)[..., : grid.bins])
+            self.add(seen, grid.lag, origin, group, sums)
 
     def _correlate_closed(
         self, seen: Sampling, due: Due, group: int, first: int, stop: int
@@ -196,9 +205,9 @@ class StructureFunction(Recorder):
                 _add_products(seen, across[k], later, earlier)
                 if grid.has_long_waves:
                     _add_products(seen, earlier_only[k], earlier, earlier)
-        for k, (grid, _) in enumerate(due):
+        for k, (grid, origin) in enumerate(due):
             equal_time = ring.inverse(earlier_only[k] + later_only) if grid.has_long_waves else None
-            self._add_closed(seen, grid, group, ring.inverse(across[k]), equal_time)
+            self._add_closed(seen, grid, origin, group, ring.inverse(across[k]), equal_time)
 
     def _correlate_segments(
         self, seen: Sampling, due: Due, group: int, first: int, stop: int
@@ -218,13 +227,20 @@ class StructureFunction(Recorder):
         both = segments.correlate(
             ends(), ring.centre, self.dynamics.species, seen.batch.instruction_set
         )
-        self._add_closed(seen, grid, group, *both)
+        self._add_closed(seen, grid, origin, group, *both)
 
     def _add_closed(
-        self, seen: Sampling, grid: Grid, group: int, across: Array, equal_time: Array | None
+        self,
+        seen: Sampling,
+        grid: Grid,
+        origin: int,
+        group: int,
+        across: Array,
+        equal_time: Array | None,
     ) -> None:
         if self.L % grid.width == 0:
-            seen.add(grid.lag, S, group, rounded_at(across, grid.first + np.arange(grid.bins)))
+            sums = rounded_at(across, grid.first + np.arange(grid.bins))
+            self.add(seen, grid.lag, origin, group, sums)
         if equal_time is not None:
             sums = long_wave_sums(grid.layout(self.L), across, equal_time)
             seen.add(grid.lag, LONG_WAVES, group, sums)

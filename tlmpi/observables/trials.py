@@ -30,19 +30,25 @@ def trial_pairs(system: System) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def _pair(system: System, number: int) -> tuple[np.ndarray, np.ndarray]:
     L, m = system.L, system.dynamics.capacity
-    earlier, later = np.empty((2, system.dynamics.species, L), np.int32)
+    earlier, later = np.zeros((2, system.dynamics.species, L), np.int32)
+    lanes = np.array(system.dynamics.lanes_of_species)
     for species, particles in enumerate(system.particles):
+        # A site that another species of the lane has taken is never filled.
+        taken, taken_later = (n[lanes == lanes[species]].any(axis=0) for n in (earlier, later))
         if system.start.free_numbers:
             particles = _free_number(particles, m * L, number + species)
+        particles = min(particles, m * int(np.sum(~taken)))
+        if species in system.dynamics.fillers:
+            particles = int(np.sum(~taken))
         salt = 8 * (number + _MOST * species * (number % 7 != 3))
         ranks = _ranks(L, m, particles, number % 6, salt)
-        earlier[species] = _filled(ranks, particles, m)
+        earlier[species] = _filled(ranks, particles, m, taken)
         if (change := number % 5) == 0:
-            later[species] = _filled(ranks + _noise(np.arange(m * L), salt + 2) // 4, particles, m)
+            ranks = ranks + _noise(np.arange(m * L), salt + 2) // 4
+            later[species] = _filled(ranks, particles, m, taken_later)
         elif change == 1:
-            later[species] = _filled(
-                _ranks(L, m, particles, number // 5 % 6, salt + 4), particles, m
-            )
+            ranks = _ranks(L, m, particles, number // 5 % 6, salt + 4)
+            later[species] = _filled(ranks, particles, m, taken_later)
         else:
             later[species] = np.roll(earlier[species], (0, 1, -(1 + number) * L // 41)[change - 2])
     return earlier, later
@@ -66,8 +72,9 @@ def _ranks(L: int, m: int, particles: int, kind: int, salt: int) -> np.ndarray:
     return _noise(cells, salt) + strength * _noise(cells // (m * clump), salt + 1)
 
 
-def _filled(ranks: np.ndarray, particles: int, m: int) -> np.ndarray:
+def _filled(ranks: np.ndarray, particles: int, m: int, taken: np.ndarray) -> np.ndarray:
     distinct = ranks * len(ranks) + np.arange(len(ranks))
+    distinct[taken.repeat(m)] = np.iinfo(np.int64).max
     highest = np.partition(distinct, particles - 1)[particles - 1] if particles else -1
     return (distinct <= highest).reshape(-1, m).sum(axis=1)
 

@@ -4,10 +4,17 @@ A site holds `capacity` cells for each species. A move picks a cell on each side
 differ, the particle hops across, provided that the gate for its direction is open. A right and a
 left hop exclude each other, so one move serves both. Two hops in one direction on neighbouring
 bonds exclude each other too, and a *paired* move serves those instead.
+
+A model of rules has *levels* in place of moves: see rules/levels.py.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from tlmpi.arrays import Words
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,21 @@ class Move:
     rate: float  # on each bond or pair of bonds, summed over the choices of cell
 
 
-class Hops:
+@dataclass(frozen=True)
+class Level:
+    rules: tuple[int, ...]  # no two of them match at one place
+    rate: float  # on each site
+
+
+Kind = TypeVar("Kind", Move, Level)
+
+
+class Hops(Generic[Kind]):
     """Moves that add up to a model's rates, where each event serves `bonds` bonds."""
 
-    def __init__(self, moves: Sequence[Move], cells: int, bonds: int) -> None:
-        self.moves, self.bonds = moves, bonds
+    def __init__(self, moves: Sequence[Kind], cells: int, bonds: int) -> None:
+        self.moves: Sequence[Kind] = moves
+        self.bonds = bonds
         self.rate = sum(move.rate for move in moves) / bonds  # events for each bond, in unit time
         self.tick = cells / self.rate  # the mean time between events, for each cell of a site
 
@@ -52,7 +69,43 @@ class Dynamics:
     @property
     def cells(self) -> int:
         """On a site: the bit planes of a batch."""
-        return self.species * self.capacity
+        return self.planes * self.capacity
+
+    @property
+    def planes(self) -> int:
+        """The rows of bits that hold a configuration, each with `capacity` cells for a site."""
+        return self.species
+
+    @property
+    def span(self) -> int:
+        """The sites from the first that an event changes to the last, at most."""
+        return 1
+
+    @property
+    def conserves_species(self) -> bool:
+        return True
+
+    @property
+    def lanes_of_species(self) -> list[int]:
+        """Two species of one lane never share a site."""
+        return list(range(self.species))
+
+    @property
+    def fillers(self) -> set[int]:
+        """The last species of each lane that is never empty."""
+        return set()
+
+    def to_planes(self, n: np.ndarray) -> np.ndarray:
+        """From n[species, site] to the full cells of each [plane, site]."""
+        return n
+
+    def to_species(self, rows: Words) -> Words:
+        """From the bits of [configuration, plane, word] to those of the species."""
+        return rows
+
+    def holding(self, n: np.ndarray) -> "Dynamics":
+        """These dynamics, able to start from n[configuration, species, site]."""
+        return self
 
     def hops(self, paired: bool) -> Hops:
         return self.paired if paired else self.single

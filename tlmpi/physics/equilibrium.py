@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tlmpi.arrays import Array, IntArray, read_only
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.hydrodynamics import Hydrodynamics
@@ -21,10 +22,24 @@ class Equilibrium:
     theory: Callable[..., Theory]  # takes `zero` and `degenerate`, as tlmpi.theory does
     L: int
     ensemble: str
-    mass: float  # the sum over the ring of a mode's S, with any canonical correction
+    clock: float  # the events on a cell in unit time
+    fields: Array  # [field, species]
+    response: Array  # [species, field]: the derivative of one density by the other
+    covariance: Array  # [field, field]: the sum of S over this ring, with any canonical correction
+    mass: Array  # [mode, mode]: the same between the modes
+    moment_velocity: Array  # [field, field]: the rate at which the first moment of S grows
+    # (x, [x, mode, mode]): what S(x, 0) has beyond `mass` at x = 0. It sums to zero.
+    short_range: tuple[IntArray, Array]
+    grain: float = 1.0  # the sites over which correlations and single moves reach
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fluid", frozen(self.fluid))
+        object.__setattr__(self, "mass", read_only(self.mass))
+
+    @property
+    def projection(self) -> Array:
+        """[mode, species]: R, for the species."""
+        return self.fluid.R @ self.fields
 
     @property
     def meeting_time(self) -> float:
@@ -37,4 +52,4 @@ class Equilibrium:
         predicted = None
         with contextlib.suppress(TlmpiError):  # as for equal velocities
             predicted = self.theory()
-        return PeakSizes(self.fluid, predicted, rounding_ring(self.L, self.ensemble))
+        return PeakSizes(self.fluid, predicted, rounding_ring(self.L, self.ensemble), self.grain)

@@ -12,17 +12,19 @@ from tlmpi.physics.moves import event_rate
 
 @dataclass(frozen=True, eq=False)
 class Hydrodynamics:
-    """The paper's section 2.2 for N lanes. Modes are ordered by velocity."""
+    """The paper's section 2.2 for N conserved fields. Modes are ordered by velocity."""
 
-    currents: Array  # j[lane]
-    K: Array  # the covariance of the densities, diagonal
+    currents: Array  # j[field]. A lane model's fields are its lanes.
+    K: Array  # the covariance of the fields' densities
     J: Array  # J[i, j] = d j_i / d rho_j
     hessians: Array  # H[i, j, k] = d^2 j_i / d rho_j d rho_k
-    R: Array  # [mode, lane], with R J R^-1 diagonal and R K R^T = 1
+    R: Array  # [mode, field], with R J R^-1 diagonal and R K R^T = 1
     velocities: Array
     G: Array  # [mode, mode, mode]
     cubic: Array  # the coefficient of phi_a^3 in the current of mode a
-    bare_diffusion: Array  # each mode's D as t -> 0. It sets sizes, and predicts nothing.
+    bare_diffusion: (
+        Array  # each mode's D without mode coupling. It sets sizes, and predicts nothing.
+    )
 
 
 def hydrodynamics(model: Model) -> Hydrodynamics:
@@ -67,21 +69,35 @@ def current_derivatives(rho: Array, drift: Array, g: Array, m: int) -> tuple[Arr
 def eigenmodes(J: Array, kappa: Array, rate: float = 0.0) -> tuple[Array, Array]:
     """Velocities and R. J K is symmetric, so K^-1/2 J K^1/2 has an orthogonal eigenbasis.
 
-    The sign of row a makes R[a, a+1] positive (R[a, a-1] in the last row), which gives the
-    paper's R. Where that entry is zero, the row's largest entry is positive, or the first of
-    several. Modes of one velocity get `lane_basis`, since LAPACK may return any basis for them.
+    Modes of one velocity get `lane_basis`, since LAPACK may return any basis for them.
     """
     root = np.sqrt(kappa)
     velocities, vectors = np.linalg.eigh(J * root / root[:, None])
     for block in map(list, find_blocks(velocities, rate=rate)):
         vectors[:, block] = lane_basis(vectors[:, block].T).T
         velocities[block] = velocities[block].mean()
-    R = vectors.T / root
+    return velocities, _signed(vectors.T / root)
+
+
+def correlated_eigenmodes(J: Array, K: Array, rate: float) -> tuple[Array, Array]:
+    """The same for any K. Each field is first freed of what it shares with those before it."""
+    root = np.linalg.cholesky(K)
+    mixing = root / np.diag(root)
+    freeing = np.linalg.inv(mixing)
+    velocities, R = eigenmodes(freeing @ J @ mixing, np.diag(root) ** 2, rate)
+    return velocities, _signed(R @ freeing)
+
+
+def _signed(R: Array) -> Array:
+    """The sign of row a makes R[a, a+1] positive (R[a, a-1] in the last row), as in the paper.
+
+    Where that entry is zero, the row's largest entry is positive, or the first of several.
+    """
     for mode, row in enumerate(R):
         pivot = row[mode + 1 if mode + 1 < len(R) else mode - 1]
         largest = row[(abs(row) > (1 - 1e-9) * abs(row).max()).argmax()]
         row *= np.sign(pivot if abs(pivot) > 1e-9 * abs(largest) else largest)
-    return velocities, R
+    return R
 
 
 def coupling_matrices(hessians: Array, R: Array) -> Array:

@@ -1,15 +1,21 @@
 """A lane model as a system. Each lane is one species, and one conserved field."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
+import numpy as np
+
+from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_CELLS
 from tlmpi.physics.dynamics import Dynamics
 from tlmpi.physics.ensembles import CANONICAL, rounding_ring
 from tlmpi.physics.equilibrium import Equilibrium
-from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.hydrodynamics import channel_rate, hydrodynamics
 from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import paired_hops, single_hops
@@ -20,6 +26,8 @@ from tlmpi.physics.system import System
 @dataclass(frozen=True)
 class LaneSystem(System):
     model: Model
+
+    divisible = True
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -34,8 +42,22 @@ class LaneSystem(System):
     @cached_property
     def equilibrium(self) -> Equilibrium | None:
         predict = partial(theory, self.model, rounding_ring(self.L, self.ensemble))
+        fluid, unit = hydrodynamics(self.realised), np.eye(self.model.lanes)
         mass = 1 + self._fixed / (self.model.m * self.L - 1)
-        return Equilibrium(hydrodynamics(self.realised), predict, self.L, self.ensemble, mass)
+        moment = moment_velocity(self.realised, self.L) if self._fixed else fluid.J @ fluid.K
+        return Equilibrium(
+            fluid=fluid,
+            theory=predict,
+            L=self.L,
+            ensemble=self.ensemble,
+            clock=channel_rate(self.model),
+            fields=unit,
+            response=unit,
+            covariance=mass * fluid.K,
+            mass=mass * unit,
+            moment_velocity=moment,
+            short_range=(np.zeros(1, np.int64), 0 * unit[None]),
+        )
 
     @property
     def start(self) -> Start:
@@ -55,7 +77,7 @@ class LaneSystem(System):
 
     @property
     def words(self) -> str:
-        return f"{self.model.lanes} lane(s), m = {self.model.m}"
+        return self.model.words
 
     @property
     def notes(self) -> list[str]:
@@ -64,3 +86,27 @@ class LaneSystem(System):
     @property
     def _fixed(self) -> bool:
         return self.ensemble == CANONICAL
+
+
+def moment_velocity(model: Model, L: int) -> Array:
+    """d/dt sum_x x S[i, j] on a ring with fixed particle numbers. It tends to J K as L grows.
+
+    The continuity equation makes it -L cov(current of lane i, n^j) at two points outside each
+    other's light cone, where the covariance keeps its value at t = 0. The current is a polynomial
+    in the occupations of distinct channels, and these are hypergeometric.
+    """
+    m, cells, filled = model.m, model.m * L, model.particles(L)
+    g = np.subtract(model.right_coupling, model.left_coupling)
+    velocity = np.zeros((model.lanes, model.lanes))
+    for i in range(model.lanes):
+        drift: list[tuple[float, list[int]]] = [(model.right[i] - model.left[i], [])]
+        drift += [(m * g[i, j], [j]) for j in range(model.lanes)]
+        for (rate, catalyst), (sign, own) in product(drift, [(1, [i]), (-1, [i, i])]):
+            powers = Counter(own + catalyst)
+            mean = math.prod(
+                (filled[j] - k) / (cells - k) for j, power in powers.items() for k in range(power)
+            )
+            for j, power in powers.items():
+                holes = m * (cells - filled[j]) / (cells - power)
+                velocity[i, j] += sign * rate * mean * power * holes
+    return velocity

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tlmpi import display
-from tlmpi.arrays import Array, usual_numerics
+from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.blocks import Blocks, coupling_sizes, find_blocks, refuse_blocks
 from tlmpi.physics.caveats import dropped_couplings, gaps_in_theory, late_answers
@@ -16,6 +17,8 @@ from tlmpi.physics.hydrodynamics import Hydrodynamics, channel_rate, hydrodynami
 from tlmpi.physics.model import Model, require_model
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, Mode, exponent_name, modes_of, require_zero
 
+PRODUCT, MARKOV, UNKNOWN = "product", "markov", "unknown"  # stationary measures
+
 ZERO_SHARE = 1e-6  # of a channel's event rate: the default for what counts as a zero coupling
 ROUNDING_SHARE = 1e-12  # below this share, a coupling is rounding error and not worth a word
 LONGEST_RUN = 1e8  # events on a bond of one channel; the paper's longest lag has 2e5
@@ -23,8 +26,8 @@ LONGEST_RUN = 1e8  # events on a bond of one channel; the paper's longest lag ha
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Theory(Hydrodynamics):
-    """What `theory` returns: `modes`, `blocks`, `notes`, `warnings` and `zero`, and as arrays
-    `currents`, `K`, `J`, `hessians`, `R`, `velocities` and `G`.
+    """What `theory` returns: `modes`, `blocks`, `notes`, `warnings`, `zero` and `measure`, and as
+    arrays `fields`, `densities`, `currents`, `K`, `J`, `hessians`, `R`, `velocities` and `G`.
     """
 
     modes: tuple[Mode, ...]
@@ -32,7 +35,10 @@ class Theory(Hydrodynamics):
     notes: tuple[str, ...]  # where theory has no answer
     warnings: tuple[str, ...]  # where its answer is out of any run's reach
     spreading: Spreading  # rough sizes at finite times, for planning
-    blocks: Blocks = ()  # of modes with one velocity
+    blocks: Blocks  # of modes with one velocity
+    measure: str  # the stationary one: PRODUCT or MARKOV
+    fields: IntArray  # [field, species]: the combinations that are conserved
+    densities: Array  # of the species
 
     def __repr__(self) -> str:
         return "\n".join(["Theory", *display.text_table(mode_rows(self.modes)), *self._remarks()])
@@ -49,23 +55,32 @@ class Theory(Hydrodynamics):
 def theory(
     model: Model, L: int | None = None, zero: float | None = None, *, degenerate: bool = False
 ) -> Theory:
-    """Mode-coupling theory for `model`; with L, at the densities realised on that ring.
-
-    A coupling G[a][b][b] counts as zero if its size is `zero` or less, at the densities asked
-    for or at those realised: rounding to a multiple of 1/L does not undo a tuned zero, though
-    it earns a note. Velocities that are equal at either raise TlmpiError, unless `degenerate`
-    asks for those modes as a block of class "degenerate", with no z and no scale.
-    """
+    """`tlmpi.theory` for a lane model."""
     clock = channel_rate(require_model(model))
     if not 1e-50 < clock < 1e50:
         raise TlmpiError(
             f"the rates are of size {clock:.2g}, and the theory's powers of them would leave the "
             "range of floating point; choose a unit of time that puts them between 1e-50 and 1e50"
         )
+    asked, realised = hydrodynamics(model), model if L is None else model.on_ring(L)
+    fluid = asked if L is None else hydrodynamics(realised)
+    fields, densities = np.eye(model.lanes, dtype=np.int64), np.array(realised.densities)
+    state = {"measure": PRODUCT, "fields": fields, "densities": densities}
+    return theory_of(asked, fluid, clock, zero, degenerate, (), **state)
+
+
+def theory_of(
+    asked: Hydrodynamics,
+    fluid: Hydrodynamics,
+    clock: float,
+    zero: float | None,
+    degenerate: bool,
+    notes: Sequence[str],
+    **state: Any,
+) -> Theory:
+    """From the hydrodynamics at the densities asked for, and at those realised."""
     noise = ROUNDING_SHARE * clock
     zero = max(ZERO_SHARE * clock if zero is None else require_zero(zero), noise)
-    asked = hydrodynamics(model)
-    fluid = asked if L is None else hydrodynamics(model.on_ring(L))
     blocks = find_blocks(asked.velocities, fluid.velocities, rate=clock)
     if not degenerate:
         refuse_blocks(blocks, fluid.velocities)
@@ -74,11 +89,13 @@ def theory(
     modes = modes_of(fluid.velocities, G, zero, blocks)
     sizes = _spreading(fluid, G, modes)
     notes = (
+        *notes,
         *gaps_in_theory(modes, fluid, zero),
         *dropped_couplings(modes, fluid.G, G, noise, zero),
     )
     return Theory(
-        **vars(fluid),
+        **{name: array.copy() for name, array in vars(fluid).items()},
+        **state,
         modes=modes,
         zero=zero,
         notes=notes,

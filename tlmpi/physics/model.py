@@ -5,15 +5,19 @@ import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tlmpi import display, toml_writer
 from tlmpi.arrays import number_array
-from tlmpi.errors import TlmpiError, require_number, wrong_type
+from tlmpi.errors import TlmpiError, require_number, require_sites, wrong_type
+from tlmpi.key_names import RATE_FIELDS
 from tlmpi.limits import MOST_LANES
 from tlmpi.physics.starts import nearest_numbers
+
+if TYPE_CHECKING:
+    from tlmpi.physics.rules.model import Rules
 
 Vector = tuple[float, ...]
 Matrix = tuple[Vector, ...]
@@ -21,7 +25,6 @@ Matrix = tuple[Vector, ...]
 # Rounding may leave a rate that is meant to be 0, or a symmetry, off by this share of the rates.
 ROUNDING = 1e-12
 
-RATE_FIELDS = ("right", "left", "right_coupling", "left_coupling")
 ARRAY_FIELDS = ("densities", *RATE_FIELDS)  # all of a model's fields but m
 
 
@@ -76,11 +79,24 @@ class Model:
         """N, the number of lanes."""
         return len(self.densities)
 
+    @property
+    def species(self) -> tuple[tuple[int, str], ...]:
+        """(lane, "1") for each lane, as `Rules` lists them."""
+        return tuple((lane, "1") for lane in range(self.lanes))
+
+    @property
+    def words(self) -> str:
+        return f"{self.lanes} lane(s), m = {self.m}"
+
+    def to_rules(self) -> "Rules":
+        """The same process as rules. It needs m = 1."""
+        from tlmpi.physics.rules.from_lanes import hop_rules  # which needs this module
+
+        return hop_rules(self)
+
     def particles(self, L: int) -> tuple[int, ...]:
         """Each lane's particle number on a ring of L sites: density * L, rounded."""
-        if not (require_number("L", L, "a number of sites") >= 1 and float(L).is_integer()):
-            raise TlmpiError(f"L = {L} is the number of sites; give a whole number from 1 up")
-        numbers = nearest_numbers(self.densities, L)
+        numbers = nearest_numbers(self.densities, require_sites(L))
         for lane, number in enumerate(numbers):
             if not 0 < number < self.m * L:
                 raise TlmpiError(
@@ -221,7 +237,9 @@ def paper_model(
 
 def require_model(model: Any) -> Model:
     if not isinstance(model, Model):
-        raise wrong_type("model", model, "a Model, such as tlmpi.load_config('demo').model")
+        raise wrong_type(
+            "model", model, "a Model or Rules, such as tlmpi.load_config('demo').model"
+        )
     return model
 
 

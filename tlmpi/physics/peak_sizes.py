@@ -36,9 +36,11 @@ def frozen(arrays: Arrays) -> Arrays:
 class PeakSizes:
     """Rough sizes of the peaks. They hold where theory has no scale, or does not apply, too."""
 
-    def __init__(self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None) -> None:
-        """`ring` is L if the particle numbers are fixed."""
-        self.fluid, self._ring = fluid, ring
+    def __init__(
+        self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None, grain: float = 1.0
+    ) -> None:
+        """`ring` is L if the particle numbers are fixed. `grain` is a peak's width at the start."""
+        self.fluid, self._ring, self.grain = fluid, ring, grain
         self._spreading = frozen(predicted.spreading) if predicted else None
         self.modes = predicted.modes if predicted else ()
         self._scales, self._z = np.zeros_like(fluid.velocities), np.full(len(fluid.velocities), 2.0)
@@ -72,7 +74,8 @@ class PeakSizes:
         """A bound on the width of any peak."""
         # No coupling spreads a peak faster than it would as a self-coupling.
         fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
-        return 1 + math.hypot(max(fastest, self._anomalous(t).max()), self._diffusive(t).max())
+        anomalous = max(fastest, self._anomalous(t).max())
+        return self.grain + math.hypot(anomalous, self._diffusive(t).max())
 
     def ring_bias(self, t: float, L: float | None = None) -> Array:
         """About the relative change that fixed numbers make to each scale, here or on L sites."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from tlmpi.physics.dynamics import Dynamics
 from tlmpi.physics.ensembles import CANONICAL
@@ -17,6 +17,9 @@ class System(ABC):
     model: object  # as the user gave it. Only the subclass looks inside.
     L: int
     ensemble: str = CANONICAL
+    warm_up: float | None = None  # the time before the first origin
+
+    divisible: ClassVar[bool] = False  # whether plan/excess.py can vouch for parts of its batches
 
     @property
     @abstractmethod
@@ -55,6 +58,23 @@ class System(ABC):
     def sampled_equilibrium(self) -> Equilibrium | None:
         """The equilibrium, if the run starts in it. Only then may a plan rely on theory."""
         return self.equilibrium if self.start.stationary else None
+
+    @property
+    def why_no_theory(self) -> str:
+        return "" if self.equilibrium else "none is known for this model"
+
+    @property
+    def random_start(self) -> Start:
+        """Each site by itself, at the model's densities."""
+        return self.start
+
+    @property
+    def settles(self) -> bool:
+        """Whether only its warm-up makes it stationary, so that the run must check that."""
+        return not self.start.stationary and self.warm_up is not None
+
+    def require_runnable(self) -> None:  # noqa: B027
+        """Refuse a run that could not start as it should."""
 
     @property
     def notes(self) -> list[str]:

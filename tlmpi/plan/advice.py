@@ -11,7 +11,7 @@ from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Plan
-from tlmpi.plan.independence import SITES_PER_CONFIGURATION
+from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, has_parts
 from tlmpi.plan.planner import make_plan
 from tlmpi.seams import AnyModel
 
@@ -28,7 +28,7 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
         return []
     run = RunSettings(
         system.L, plan.P, experiment.M, experiment.tau, experiment.lags, plan.seeds[0],
-        experiment.resolution, None, (), system.ensemble,
+        experiment.resolution, None, (), system.ensemble, system.warm_up,
     )  # fmt: skip
 
     def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
@@ -53,6 +53,10 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     for setting, cheaper, changes in _alternatives(plan):
         costly = COSTLY_LAGS if "lags" in changes else COSTLY
         found.append((slowness(automatic, plan_with(**changes)), costly, setting, cheaper))
+    if not has_parts(system) and (full := FEWEST_GROUPS * FULL_BATCH) > plan.P:
+        factor = slowness(automatic, plan_with(P=full)) * full / plan.P
+        cheaper = f"P = {full} with fewer origins or sites, which fills its {FEWEST_GROUPS} batches"
+        found.append((factor, COSTLY, f"for a given error, P = {plan.P}", cheaper))
     return [
         f"note: {setting} makes this run about {factor:.1f} times as slow as {cheaper}"
         for factor, costly, setting, cheaper in found
@@ -69,11 +73,11 @@ def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
     """(the setting, the cheaper choice, the changes that make it)."""
     experiment, stage = plan.experiment, plan.stages[0]
     L, lags = experiment.L, experiment.lags
-    if L % 2:
+    if L % 2 and has_parts(experiment.system):
         yield f"the odd L = {L}", f"L = {L + 1}, which allows paired hops", {"L": L + 1}
     if experiment.resolution:
         yield f"resolution = {experiment.resolution}", 'resolution = "auto"', {"resolution": None}
-    if plan.whole_batches:
+    if plan.whole_batches and has_parts(experiment.system):
         yield (
             "an observable that needs whole batches as groups",
             "one with parts_are_independent = True (see docs/observables.md for when that holds)",
@@ -94,7 +98,8 @@ def _alternatives(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
             "leaving them out",
             {"lags": tuple(fast)},
         )
-    if stage.batch < min(stage.P, FULL_BATCH) and not plan.whole_batches:
+    parted = has_parts(experiment.system) and not plan.whole_batches
+    if stage.batch < min(stage.P, FULL_BATCH) and parted:
         wide = SITES_PER_CONFIGURATION * FULL_BATCH
         if wide > L:
             yield f"the short ring L = {L}, which narrows the batches,", f"L = {wide}", {"L": wide}

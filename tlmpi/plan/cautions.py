@@ -15,6 +15,7 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
     experiment, stage = plan.experiment, min(plan.stages, key=lambda stage: stage.groups)
     L, equilibrium = experiment.L, experiment.system.sampled_equilibrium
     said = [f"note: {note}" for note in experiment.system.notes]
+    said += _without_theory(experiment)
     bias, words = ring_bias(experiment)
     if bias >= NOTABLE_BIAS:
         said.append(f"note: on so short a ring, fixed particle numbers {words}")
@@ -44,10 +45,26 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
     return said + costly_settings(plan, share_left)
 
 
+def _without_theory(experiment: Experiment) -> list[str]:
+    system, said = experiment.system, []
+    if system.why_no_theory:
+        said.append(
+            f"note: this run gives S between the species, and no verdict: {system.why_no_theory}"
+        )
+    if system.settles and experiment.M == 1:
+        said.append(
+            "warning: with M = 1 nothing can tell whether the warm-up was long enough; set M and "
+            "tau so that the origins span about as long as warm_up"
+        )
+    return said
+
+
 def start_in_words(experiment: Experiment) -> str:
     """With a slight bias. A larger one is among the cautions."""
     bias, words = ring_bias(experiment)
-    return experiment.system.start.words + f", which {words}" * (SLIGHT_BIAS <= bias < NOTABLE_BIAS)
+    system, slight = experiment.system, SLIGHT_BIAS <= bias < NOTABLE_BIAS
+    warm_up = f"; then a warm-up of {system.warm_up:.12g}" if system.warm_up else ""
+    return system.start.words + f", which {words}" * slight + warm_up
 
 
 def ring_bias(experiment: Experiment) -> tuple[float, str]:

@@ -20,8 +20,11 @@ WHOLE_RING_BINS = 2**16  # a resolution chosen by hand keeps this many bins, con
 
 # The names of the sums that no observable makes, beside the long waves.
 S = "structure_function"
-# With free particle numbers, the sums of u u^T for u = (1, each species' particles less the usual).
+# Where particle numbers vary: the sums of u(later) u(origin)^T, for u = (1, each species' particles
+# less the usual).
 NUMBERS = "particle numbers"  # with a space, which no observable's name has
+# With a warm-up to check: the same two, over the first half of the origins.
+EARLY = {S: "early structure function", NUMBERS: "early particle numbers"}
 
 Shape = tuple[int, ...]
 
@@ -96,18 +99,22 @@ def choose_grids(
     L, N, equilibrium = system.L, system.dynamics.species, system.sampled_equilibrium
     if equilibrium:
         grids = _peak_grids(system, equilibrium.sizes, M, tau, lags, resolution)
-    else:  # nothing tells where the peaks are, or how wide
-        width = resolution or 1
-        window = _window((0, L), width, L, 0) if system.start.stationary else (0, 0)
-        grids = [Grid(lag, width, *window, 1, M) for lag in lags]
+    elif system.start.stationary or system.settles:  # nothing tells where the peaks are
+        widths = [resolution or _blind_width(system, lag) for lag in lags]
+        pairs = zip(lags, widths, strict=True)
+        grids = [Grid(lag, width, *_window((0, L), width, L, 0), 1, M) for lag, width in pairs]
+    else:
+        grids = [Grid(lag, 1, 0, 0, 1, M) for lag in lags]
 
     def shapes(grid: Grid) -> Iterator[tuple[str, Shape]]:
         if grid.bins:
             yield S, (N, N, grid.bins)
         if equilibrium:
             yield long_waves.NAME, (N, N, grid.layout(L).size)
-        if system.start.free_numbers:
+        if system.start.free_numbers or system.settles or not system.dynamics.conserves_species:
             yield NUMBERS, (1 + N, 1 + N)
+        if system.settles:
+            yield from ((EARLY[S], (N, N, grid.bins)), (EARLY[NUMBERS], (1 + N, 1 + N)))
 
     return tuple(replace(grid, shapes=tuple(shapes(grid))) for grid in grids)
 
@@ -135,6 +142,11 @@ def _peak_grids(
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)
         grids.append(Grid(lag, width, first, bins, stride, origins))
     return grids
+
+
+def _blind_width(system: System, lag: float) -> int:
+    """Without a theory: for the peak of a walker that hops at every other event."""
+    return _bin_width(math.sqrt(2 * lag / system.dynamics.single.tick), system.L)
 
 
 def _bin_width(peak: float, L: int) -> int:

@@ -39,6 +39,11 @@ def usual_gap(lag: float, tick: float) -> float:
     return max(lag / FEWEST_SHIFTS, SHORTEST_GAP * tick)
 
 
+def has_parts(system: System) -> bool:
+    """Whether the rules below were fitted to such systems. If not, groups are whole batches."""
+    return system.divisible and bool(system.sampled_equilibrium)
+
+
 class Sharing:
     """The rules for one system.
 
@@ -48,7 +53,7 @@ class Sharing:
     """
 
     def __init__(self, system: System, whole_batches: bool = False) -> None:
-        self.system, self.whole_batches = system, whole_batches or not system.sampled_equilibrium
+        self.system, self.whole_batches = system, whole_batches or not has_parts(system)
         self.kernel = kernel_sizes(system.dynamics, system.L)
         self.clocks = cache(partial(Clocks, system))  # of paired hops, or of single ones
         self.widest, self._safe_gap = cache(self._widest), cache(self._longest_safe_gap)
@@ -84,6 +89,7 @@ class Sharing:
         parted = parts > 1 or (automatic and batch > shared)
         pairing, (tile, epoch, _) = self._pairing(lags, batch, parted), self.kernel
         stage = Stage(seed, 0, P, batch, parts, tau, (), tile, epoch, pairing)
+        stage = replace(stage, warm_up=self.system.warm_up or 0.0)
 
         def timing(grid: Grid) -> Timing:
             gap = self._gap(grid.lag, stage.pairs(grid.lag), batch, parted)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tlmpi.limits import MOST_PAIRED_MOVES, MOST_WAVE_EVENTS
+from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.seams import Dynamics
 
 PAIRING_GAIN = 1.5  # paired hops pay where they cut the events by this factor
@@ -10,6 +11,7 @@ SMALLEST_PAIRED_TILE = 256
 REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
 # Tiles that fit the level-1 cache would lose more at their seams than they gain.
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
+RULE_TILE = 1024  # sites. Narrow rules gain nothing from more, and threads would have fewer tiles.
 
 
 class KernelSizes(NamedTuple):
@@ -20,9 +22,12 @@ class KernelSizes(NamedTuple):
 
 def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
     cells, single, paired = dynamics.cells, dynamics.single, dynamics.paired
-    tile = 1 << (min(TILE_CELLS // cells, REACHABLE_CELLS // cells - 6).bit_length() - 1)
-    # A zone grows by about a site for each event on a bond. Keep it a small share of the tile.
-    epoch = tile / 24 / single.rate
+    growth = dynamics.span * (dynamics.span + 1) // 2  # of a zone in sites, for an event on each
+    most = min(TILE_CELLS // cells, REACHABLE_CELLS // cells - max(6, dynamics.span + 3))
+    if isinstance(dynamics, RuleDynamics):
+        most = min(most, max(RULE_TILE, RULE_TILE * growth * cells // 2))
+    tile = 1 << (most.bit_length() - 1)
+    epoch = tile / 24 / single.rate / growth  # which keeps a zone a small share of the tile
     can_pair = (
         dynamics.capacity == 1
         and L % 2 == 0

@@ -16,7 +16,8 @@ from tlmpi.seams import system_of
 def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Plan:
     """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
     run = config.require_run()
-    system = system_of(config.model, run.L, run.ensemble)
+    system = system_of(config.model, run.L, run.ensemble, run.warm_up)
+    system.require_runnable()
     grids = choose_grids(system, run.M, run.tau, run.lags, run.resolution)
     experiment = Experiment(system, run.M, run.tau, run.resolution, grids)
     P = run.P or ranks * (run.batch or FULL_BATCH)
@@ -45,7 +46,7 @@ def _checked(plan: Plan) -> Plan:
         if stage.duration / min(stage.epoch, *(one.shift for one in stage.timings)) > MOST_EPOCHS:
             raise TlmpiError(
                 f"the run would last until t = {stage.duration:g}, more than 2^50 epochs, "
-                "and never end; lower the longest lag, M or tau"
+                "and never end; lower the longest lag, M or tau, or any warm_up"
             )
     check_overflow(plan)
     if plan.batches > MOST_BATCHES:

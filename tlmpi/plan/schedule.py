@@ -42,9 +42,10 @@ def stops(stage: Stage, parting: bool = False) -> Iterator[Stop]:
 
     Equal configurations at the same place stay equal. `parting` begins with shifts against that.
     """
-    timings, times = stage.timings, [Fraction(repr(float(t))) for t in (stage.tau, *stage.lags)]
+    timings = stage.timings
+    times = [Fraction(repr(float(time))) for time in (stage.warm_up, stage.tau, *stage.lags)]
     unit = math.lcm(*(time.denominator for time in times))
-    tau, *lags = (int(time * unit) for time in times)
+    warm_up, tau, *lags = (int(time * unit) for time in times)
 
     def marks(index: int, ends: bool) -> Iterator[tuple[int, int, int]]:
         _, stride, origins, _ = timings[index]
@@ -52,13 +53,16 @@ def stops(stage: Stage, parting: bool = False) -> Iterator[Stop]:
             yield origin * tau + lags[index] * ends, index if ends else -1, origin
 
     everything = heapq.merge(*(marks(i, ends) for i in range(len(lags)) for ends in (False, True)))
-    previous, done, unshifted = 0, 0, 0.0
+    previous, done, unshifted = -warm_up, 0, 0.0  # times count from origin 0
+    if parting and warm_up:
+        yield Stop(0.0, range(done := FIRST_SHIFTS), 0.0, 1)
     for time, grouped in groupby(everything, key=lambda mark: mark[0]):
         here = [mark[1:] for mark in grouped]
         under_way = [
             (one.lag, one.shift)
             for one, lag in zip(timings, lags, strict=True)
-            if previous
+            if 0
+            <= previous
             < min(previous // (one.stride * tau), one.origins - 1) * one.stride * tau + lag
         ] or [(timings[-1].lag, max(one.shift for one in timings))]
         paired, shift = stage.pairs(under_way[0][0]), min(pair[1] for pair in under_way)
@@ -70,11 +74,13 @@ def stops(stage: Stage, parting: bool = False) -> Iterator[Stop]:
         first = -done % (every or 1)
         if every and epochs and stage.streams_version >= TIMED_SHIFTS:
             first = max(0, int(min(epochs, (shift - unshifted) / epoch + 1e-9)))
-        if parting and not time:
+        if parting and not (time or warm_up):
             epochs, every, first = FIRST_SHIFTS, 1, 0
         origin, due = here[0][1] if here[0][0] < 0 else None, tuple(m for m in here if m[0] >= 0)
         numbers = range(done, done + epochs)
-        stop = Stop(time / unit, numbers, epoch, every, first, paired, origin, due, shift)
+        stop = Stop(
+            (warm_up + time) / unit, numbers, epoch, every, first, paired, origin, due, shift
+        )
         yield stop
         previous, done = time, numbers.stop
         unshifted = (epochs - stop.shifts[-1]) * epoch if stop.shifts else unshifted + gap

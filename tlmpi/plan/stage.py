@@ -20,7 +20,7 @@ class Span(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """A lag is measured from the times i * stride * tau, for i < origins."""
+    """A lag is measured from the times warm_up + i * stride * tau, for i < origins."""
 
     lag: float
     stride: int
@@ -29,6 +29,10 @@ class Timing(NamedTuple):
 
     def uses(self, origin: int) -> bool:
         return origin % self.stride == 0 and origin // self.stride < self.origins
+
+    def is_early(self, origin: int) -> bool:
+        """Whether it lies in the first half of the origins."""
+        return origin // self.stride < self.origins // 2
 
 
 class Pairing(NamedTuple):
@@ -56,6 +60,7 @@ class Stage:
     epoch: float  # the longest of single hops
     pairing: Pairing | None
     streams_version: int = STREAMS_VERSION
+    warm_up: float = 0.0  # the time of origin 0
 
     @property
     def lags(self) -> tuple[float, ...]:
@@ -64,7 +69,8 @@ class Stage:
     @property
     def duration(self) -> float:
         """The time for which each configuration runs."""
-        return max((one.origins - 1) * one.stride * self.tau + one.lag for one in self.timings)
+        ends = ((one.origins - 1) * one.stride * self.tau + one.lag for one in self.timings)
+        return self.warm_up + max(ends)
 
     @property
     def span(self) -> Span:

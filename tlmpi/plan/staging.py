@@ -19,7 +19,7 @@ from tlmpi.plan.effort import run_effort
 from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
-from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
+from tlmpi.plan.independence import FEWEST_GROUPS, Sharing, has_parts
 from tlmpi.plan.stage import Stage
 
 Stages = tuple[Stage, ...]
@@ -45,7 +45,8 @@ def choose_stages(
     rules = Sharing(experiment.system, whole_batches)
     best: Stages = (rules.stage(P, experiment.tau, experiment.grids, seed, batch),)
     equilibrium, effort = experiment.system.sampled_equilibrium, partial(run_effort, experiment)
-    if batch is not None or not equilibrium or effort(best) < LEAST_SAVING:
+    staged = batch is None and has_parts(experiment.system) and not experiment.system.warm_up
+    if not (staged and equilibrium) or effort(best) < LEAST_SAVING:
         return best
     options = _Options(
         experiment, equilibrium.sizes, rules, best[0], longest or experiment.grids[-1]

@@ -55,7 +55,7 @@ class Output:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
         system = fresh.experiment.system
-        if stored_system(system.parameters, system.L, system.ensemble) != system:
+        if stored_system(system.parameters, system.L, system.ensemble, system.warm_up) != system:
             raise NotImplementedError(f"a file cannot tell that it holds a {type(system).__name__}")
         unchecked: set[str] = set()
 

@@ -18,9 +18,11 @@ from tlmpi.arrays import usual_numerics
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.script_world import script_world
 from tlmpi.cluster.signals import Signals
+from tlmpi.config.keys import UnknownKey
 from tlmpi.config.run_table import require_few_observables
-from tlmpi.config.schema import KEYS, Config, load_config
+from tlmpi.config.schema import Config, load_config
 from tlmpi.errors import Stopped, TlmpiError, wrong_type
+from tlmpi.key_names import KEYS
 from tlmpi.limits import MOST_OBSERVABLES, MOST_THREADS
 from tlmpi.observables.loading import Wanted
 from tlmpi.runner.job import Job, Outcome
@@ -49,10 +51,10 @@ def simulate(
 ) -> Path:
     """Run a simulation as `python -m tlmpi` does, and return the absolute path of its result.
 
-    `config` is a Model, a Config, a dict, a TOML file or a preset's name. `keys` are those of a
-    config, such as L, P, M, tau, lags and seed, and replace its own. So do `observables`, which are
-    names, subclasses of Observable or instances. The rest are the options of `run`; a duration is
-    a number of seconds, a timedelta, or text such as "10m".
+    `config` is a Model, Rules, a Config, a dict, a TOML file or a preset's name. `keys` are those
+    of a config, such as L, P, M, tau, lags and seed, or its parameters, and replace its own. So do
+    `observables`, which are names, subclasses of Observable or instances. The rest are the options
+    of `run`; a duration is a number of seconds, a timedelta, or text such as "10m".
 
     Called again, it resumes or returns at once. An interrupt saves the work and raises
     KeyboardInterrupt; a time limit or another signal saves it and raises Stopped. Under mpirun
@@ -150,13 +152,16 @@ def _config(given: ConfigLike, keys: dict[str, Any]) -> Config:
     assignments = keys.pop("set", ())
     known = {key.lower() for table in KEYS.values() for key in table}
     options = [field.name for field in fields(Request) if field.name not in ("config", *known)]
-    for key in keys:
-        if key.rpartition(".")[2].lower() not in known:
-            raise TlmpiError(
-                f"simulate has no keyword {key!r}; it takes the keys of a config "
-                f"({', '.join(KEYS['run'])}, and those of [model]), and {', '.join(options)}"
-            )
-    read = load_config({"model": given} if isinstance(given, AnyModel) else given, keys)
+    try:
+        read = load_config({"model": given} if isinstance(given, AnyModel) else given, keys)
+    except UnknownKey as error:
+        if error.written not in keys:
+            raise
+        raise TlmpiError(
+            f"simulate has no keyword {error.written!r}; it takes the keys of a config "
+            f"({', '.join(KEYS['run'])}, those of [model] and its parameters), and "
+            f"{', '.join(options)}"
+        ) from None
     return load_config(read, assignments) if assignments else read
 
 

@@ -20,7 +20,7 @@ class Trajectory:
     def steps(self) -> Iterator[Stop | None]:
         """Yield each stop on reaching it, and None at pauses, which leave no mark on the bits."""
         batch = self.batch
-        if self.stops_done == 0:
+        if self.stops_done == self.next_epoch == 0:
             self.start.fill(batch)
         for stop in islice(self.schedule, self.stops_done, None):
             end, first_shift = stop.epochs.stop, stop.epochs.start + stop.first_shift

@@ -7,6 +7,7 @@ from typing import Any
 
 from tlmpi.config.schema import Config, stored_config
 from tlmpi.errors import TlmpiError
+from tlmpi.key_names import RULE_KEYS
 from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.planner import extended
@@ -39,7 +40,7 @@ def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan
             f"those up to {STREAMS_VERSION}; upgrade tlmpi"
         )
     run, first = config.require_run(), old.stages[0]
-    changed = differences(old, plan, ("L", "M", "tau", "resolution", "ensemble"))
+    changed = differences(old, plan, ("L", "M", "tau", "resolution", "ensemble", "warm_up"))
     if not set(old.experiment.lags) <= set(run.lags):
         lags = _change("lags", list(old.experiment.lags), list(run.lags))
         changed.append(f"{lags}, which may only be added to")
@@ -121,14 +122,22 @@ def _settings(plan: Plan) -> dict[str, Any]:
     """In the words of a config."""
     experiment, names = plan.experiment, [name for name, _ in plan.experiment.observables]
     shown = {"resolution": experiment.resolution or "auto", "observables": names}
+    shown |= {"warm_up": "unset"} if experiment.system.warm_up is None else {}
     return vars(experiment) | vars(experiment.system) | shown
 
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:
     try:
-        return _changes(stored_config(old_text).model_keys, stored_config(new_text).model_keys)
+        return _changes(*(_flat(stored_config(text).model_keys) for text in (old_text, new_text)))
     except TlmpiError:
         return []
+
+
+def _flat(keys: dict[str, Any]) -> dict[str, Any]:
+    """With each rule and each parameter as a key."""
+    rules = {f'rate of "{rule}"': rate for rule, rate in keys.get("rules", {}).items()}
+    others = {key: value for key, value in keys.items() if key not in RULE_KEYS}
+    return others | keys.get("parameters", {}) | rules
 
 
 def _changes(before: dict[str, Any], after: dict[str, Any], keys: Iterable[str] = ()) -> list[str]:

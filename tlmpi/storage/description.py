@@ -32,7 +32,10 @@ def entries_of(kind: str, result: Result) -> Entries:
         "@name": plan.name.encode(errors="replace")[:4096].decode(errors="ignore"),
         "@core_seconds": result.tally.core_seconds,
         "config": text(plan.config_text),
-        **{f"model{'/' if np.ndim(x) else '@'}{name}": x for name, x in system.parameters.items()},
+        **{
+            f"model{'/' if np.ndim(x) or isinstance(x, bytes) else '@'}{name}": x
+            for name, x in system.parameters.items()
+        },
         "model/particles": system.particles,
         **{f"run/{name}": [getattr(stage, name) for stage in plan.stages] for name in _FIELDS},
         "run/stage": [stage.number for stage in plan.stages],
@@ -48,6 +51,7 @@ def entries_of(kind: str, result: Result) -> Entries:
         "run@tau": experiment.tau,
         "run@ensemble": system.ensemble,
         "run@resolution": experiment.resolution or "auto",
+        **({} if system.warm_up is None else {"run@warm_up": system.warm_up}),
     }
 
 
@@ -55,8 +59,9 @@ def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
     parameters = {key[len("model/") :]: x for key, x in entries.items() if key.startswith("model")}
     L, M, tau = (entries[f"run@{name}"].item() for name in ("L", "M", "tau"))
     pairs = zip(grids, json.loads(entries["run/answers"]), strict=True)
+    warm_up = float(entries["run@warm_up"]) if "run@warm_up" in entries else None
     experiment = Experiment(
-        stored_system(parameters, L, entries["run@ensemble"]),
+        stored_system(parameters, L, entries["run@ensemble"], warm_up),
         M,
         tau,
         None if entries["run@resolution"] == "auto" else int(entries["run@resolution"]),
@@ -82,5 +87,6 @@ def _stage(entries: Entries, row: int) -> Stage:
         number=own("stage"),
         timings=timings,
         pairing=pairing if pairing.first_lag < math.inf else None,
+        warm_up=float(entries.get("run@warm_up", 0.0)),
         **{name: own(name) for name in _FIELDS},
     )

@@ -79,7 +79,7 @@ def _with_lags(plan: Plan, lags: Mapping[float, float]) -> Plan:
 
 
 def _check_alike(first: Described, other: Described) -> None:
-    both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble")
+    both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble", "warm_up")
     if changed := differences(first[1], other[1], keys):
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "

@@ -5,6 +5,7 @@ remark in the tables: the modes overlap or have met, or the fit is in doubt. Err
 are one standard error. `column` makes Axes of a journal's size, and `save` writes them.
 """
 
+from tlmpi_analysis.figures.between_species import early_and_late, species
 from tlmpi_analysis.figures.collapses import collapse
 from tlmpi_analysis.figures.currents import (
     current_histogram,
@@ -48,6 +49,7 @@ __all__ = [
     "current_variance",
     "diffusive_fit",
     "distances",
+    "early_and_late",
     "exponents",
     "first_lag",
     "green_kubo",
@@ -68,5 +70,6 @@ __all__ = [
     "scan_ratios",
     "scan_scale",
     "skewness",
+    "species",
     "sum_rules",
 ]

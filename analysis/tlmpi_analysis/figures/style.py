@@ -49,6 +49,23 @@ class Point(NamedTuple):
 
 
 def checked(figure: Callable[Concatenate[Axes, Analysis, P], None]) -> Callable[..., None]:
+    """As `checked_without_modes`, for a figure that needs the modes."""
+
+    @checked_without_modes
+    @functools.wraps(figure)
+    def draw(ax: Axes, analysis: Analysis, *more: P.args, **options: P.kwargs) -> None:
+        if not analysis.has_modes:
+            raise TlmpiError(
+                f"this figure needs modes, but {analysis.no_fits}; try figures.species"
+            )
+        figure(ax, analysis, *more, **options)
+
+    return draw
+
+
+def checked_without_modes(
+    figure: Callable[Concatenate[Axes, Analysis, P], None],
+) -> Callable[..., None]:
     """Make a figure refuse, with a message, anything but Axes and an Analysis to draw with."""
 
     @functools.wraps(figure)

@@ -36,6 +36,10 @@ class Analysis:
         """`modes`, with each block only once."""
         return tuple(mode for mode in self.modes if mode.number == mode.block[0])
 
+    @property
+    def has_modes(self) -> bool:
+        return bool(self.lags[0].profiles)
+
     def mode_name(self, number: int) -> str:
         return self.modes[number].name if self.modes else f"mode {number}"
 
@@ -45,7 +49,7 @@ class Analysis:
         record = _named(self.run, "name", "L", "P", "ensemble", "partial") | {
             "lags": [one.lag for one in self.lags],
             "completeness": [one.completeness for one in self.lags],
-            "meeting_time": self.run.meeting_time,
+            "meeting_time": self.run.meeting_time if self.has_modes else None,
             "notes": self.notes,
             "warnings": self.warnings,
             "modes": [
@@ -54,6 +58,8 @@ class Analysis:
             ],
             "sum_rules": {"passed": passed, "verdict": sentence, "checks": self.sum_rules},
         }
+        record |= {"no_fits": self.no_fits} if self.no_fits else {}
+        record |= {"warm_up": check} if (check := self.run.warm_up_check) else {}
         return _plain(record)
 
     def tables(self) -> dict[str, list[Record]]:
@@ -70,6 +76,7 @@ class Analysis:
             for name, rows in lists.items():
                 tables.setdefault(name, []).extend(which | _record(row) for row in rows)
         tables |= {"lags": list(self.lags), "sum_rules": list(self.sum_rules)}
+        tables["warm_up"] = list(check.comparisons) if (check := self.run.warm_up_check) else []
         return {name: list(map(_scalars, rows)) for name, rows in tables.items() if rows}
 
     def __repr__(self) -> str:
@@ -77,6 +84,7 @@ class Analysis:
         head = f"Analysis of {run.name or 'a run'}{' (partial)' * run.partial}: L = {run.L}, "
         parts = [f"{head}P = {run.P}, {len(self.lags)} lags", self.no_fits]
         parts += [str(self.verdicts[mode.number]) for mode in self.distinct_modes]
+        parts += [] if self.has_modes else self.notes
         parts += [f"Warning: {warning}" for warning in self.warnings]
         return "\n\n".join(filter(None, parts))
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.model import Model
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.parameters import parameters_of, varying
@@ -90,12 +89,18 @@ def scanned_parameter(
     runs: Sequence[Run], against: str | None
 ) -> tuple[str, list[float], list[str]]:
     """Its name, its values and notes on it. The name is empty for runs of one model."""
-    if len(counts := sorted({run.mode_count for run in runs})) > 1:
+    for run in runs if len(runs) > 1 else ():
+        if reason := run.experiment.system.why_no_theory:
+            raise TlmpiError(
+                f"{run.name} has no fits to compare, since {reason}; give it by itself"
+            )
+    if len(runs) > 1 and len(counts := sorted({run.mode_count for run in runs})) > 1:
+        what = "lanes" if all(run.model.lanes == run.mode_count for run in runs) else "modes"
         raise TlmpiError(
-            f"these runs have {' and '.join(map(str, counts))} lanes, so their modes do not "
-            "correspond; give together only runs with the same number of lanes"
+            f"these runs have {' and '.join(map(str, counts))} {what}, so their modes do not "
+            f"correspond; give together only runs with the same number of {what}"
         )
-    ways = parameters_of([cast(Model, run.experiment.system.model) for run in runs])
+    ways = parameters_of([run.experiment.system for run in runs])
     if against is None:
         against = next(iter(varying(ways[0])), None)
         if against is None:

@@ -1,20 +1,33 @@
 """Which parameter tells several models apart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.model import ARRAY_FIELDS, Model, paper_model, three_lane_model
+from tlmpi.physics.rules.model import Rules
+from tlmpi.seams import System
 
 Columns = dict[str, list[float]]  # a parameter's value in each model
 
 
-def parameters_of(models: Sequence[Model]) -> list[Columns]:
-    """Each way to write all these models: the paper's, by the rates a0 to d2, and by arrays."""
-    ways = [list(map(way, models)) for way in (_paper, _three_lanes, _arrays)]
-    return [{name: [row[name] for row in rows] for name in rows[0]} for rows in ways if all(rows)]
+def parameters_of(systems: Sequence[System]) -> list[Columns]:
+    """Each way to write all their models: the paper's, by a0 to d2, by arrays, or as rules."""
+    models = [system.model for system in systems]
+    if len(lanes := [one for one in models if isinstance(one, Model)]) == len(models):
+        ways = [list(map(way, lanes)) for way in (_paper, _three_lanes, _arrays)]
+        return [{key: [row[key] for row in rows] for key in rows[0]} for rows in ways if all(rows)]
+    rules = [one for one in models if isinstance(one, Rules)]
+    if len(rules) < len(models):
+        return [{}]
+    named, written = [one.parameters for one in rules], list(map(_as_written, rules))
+    shared = (
+        [key for key in rows[0] if all(key in row for row in rows)] for rows in (named, written)
+    )
+    pairs = zip((named, written), shared, strict=True)
+    return [{key: [row[key] for row in rows] for rows, keys in pairs for key in keys}]
 
 
 def varying(columns: Columns) -> list[str]:
@@ -52,6 +65,15 @@ def _arrays(model: Model, names: Sequence[str] = ARRAY_FIELDS) -> dict[str, floa
         for name in names
         for index, value in np.ndenumerate(getattr(model, name))
     } | {"m": model.m}
+
+
+def _as_written(model: Rules) -> dict[str, float]:
+    """The densities and rates that are plain numbers. A formula follows its parameters."""
+    found = dict(model.rules)
+    tables = [model.densities] if isinstance(model.densities, Mapping) else model.densities or []
+    for lane, table in enumerate(tables):
+        found |= {f"densities{f'[{lane}]' * (model.lanes > 1)}[{x}]": table[x] for x in table}
+    return {name: value for name, value in found.items() if not isinstance(value, str)}
 
 
 def _same(one: Model, other: Model) -> bool:

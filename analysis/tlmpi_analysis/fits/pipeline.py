@@ -1,5 +1,6 @@
 """Every fit and check of one run, gathered for the command line and the report."""
 
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -28,6 +29,7 @@ from tlmpi_analysis.fits.verdict.case import Case
 from tlmpi_analysis.fits.verdict.readings import measured_z
 from tlmpi_analysis.fits.verdict.rules import judge
 from tlmpi_analysis.run import Run, StructureFunction
+from tlmpi_analysis.warm_up import AGREE
 
 
 @usual_numerics
@@ -41,13 +43,15 @@ def analyse(
     """Fit every mode at `lags`, by default all that have data, and give a verdict on each.
 
     `zero` goes to `run.theory`. Modes of one velocity are collapsed with `z`, by default with the
-    measured one.
+    measured one. A model that has no theory gets no fits, but the check of its warm-up.
     """
     arguments.instance("run", run, Run)
     chosen = _chosen_lags(run, lags)
     if fourier is not None:
         arguments.instance("fourier", fourier, FourierSettings)
     z = None if z is None else arguments.exponent(z)
+    if not run.experiment.system.sampled_equilibrium:
+        return _without_theory(run, chosen)
     theory, no_fits = None, ""
     try:
         run.theory(degenerate=True)
@@ -63,7 +67,7 @@ def analyse(
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is in run.notes
             s = run.structure_function(lag)
         profiles = profiles_of(run, s, blocks)
-        measured.append(_lag_analysis(s, profiles))
+        measured.append(_lag_analysis(run, s, profiles))
         rules += sum_rules_of(run, s, profiles)
 
     later, (passed, sentence) = [one for one in measured if one.lag > 0], verdict(rules)
@@ -82,6 +86,22 @@ def analyse(
             notes.append(f"z = {z:g} is not used, as theory gives every mode its own.")
     results, said = (tuple(measured), tuple(modes), tuple(rules)), (tuple(notes), tuple(cautions))
     return Analysis(run, theory, no_fits, *results, *said, judge(cases))
+
+
+def _without_theory(run: Run, lags: list[float]) -> Analysis:
+    """S between the species, and the check of the warm-up."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        found = (run.structure_function(lag, "species") for lag in lags)
+        measured = tuple(
+            LagAnalysis(s.lag, s.completeness, (), s.x, s.value, s.error, math.nan, math.nan)
+            for s in found
+        )
+    check = run.warm_up_check
+    cautions = (check.text,) if check and check.state != AGREE else ()
+    notes = [note for note in run.notes if note not in cautions]
+    notes += [f"{note[0].upper()}{note[1:]}." for note in run.experiment.system.notes]
+    no_fits = f"the model has no theory, since {run.experiment.system.why_no_theory}"
+    return Analysis(run, None, no_fits, measured, (), (), tuple(notes), cautions, ())
 
 
 def _chosen_lags(run: Run, lags: Sequence[float] | None) -> list[float]:
@@ -119,8 +139,8 @@ def _short_ring(modes: list[ModeAnalysis]) -> list[str]:
     ]
 
 
-def _lag_analysis(s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAnalysis:
-    x, cone = light_cone(s, profiles)
+def _lag_analysis(run: Run, s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAnalysis:
+    x, cone = light_cone(run, s, profiles)
     kept = np.flatnonzero(cone)[np.argsort(x[cone])]
     value, error, on = s.value[..., kept], s.error[..., kept], np.eye(len(profiles), dtype=bool)
     size, noise = (np.linalg.norm(part[~on]) / np.linalg.norm(value[on]) for part in (value, error))

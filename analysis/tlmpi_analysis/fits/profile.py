@@ -26,7 +26,7 @@ APART = 3  # peaks overlap if nearer than this many times the sum of their sprea
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """S[mode, mode](x, lag), divided by its mass: m L / (m L - 1) if numbers are fixed, else 1.
+    """S[mode, mode](x, lag), over its mass: 1, plus a term in 1/L if numbers are fixed.
 
     If the bins cover the whole ring, x is unrolled so that v t lies in the middle.
     """
@@ -158,9 +158,9 @@ def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
     origin = float(run.sizes.fluid.velocities[list(block)].mean() * s.lag)
     x = unrolled(s, origin)
     x, order = np.sort(x), np.argsort(x)
+    mass = run.equilibrium.mass[block, block].mean()
     value, replicas = (
-        S[..., block, block, :].mean(axis=-2)[..., order] / run.equilibrium.mass
-        for S in (s.value, s.replicas)
+        S[..., block, block, :].mean(axis=-2)[..., order] / mass for S in (s.value, s.replicas)
     )
     place = block[0], s.lag, run.L, s.width, origin
     bins = x, value, jackknife_error(value, replicas, s.weights), replicas, s.weights.copy()

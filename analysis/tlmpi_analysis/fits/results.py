@@ -38,7 +38,10 @@ SCALES = {KPZ: Quantity.LAMBDA, LEVY: Quantity.E, DIFFUSIVE: Quantity.D}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LagAnalysis:
-    """One lag's S in the basis of the modes, within the light cone."""
+    """One lag's S in the basis of the modes, within the light cone.
+
+    If the model has no modes, it is between the species, and there are no profiles.
+    """
 
     lag: float
     completeness: float

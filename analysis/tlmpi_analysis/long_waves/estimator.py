@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.peak_sizes import PS_DEVIATION, PeakSizes
 from tlmpi.physics.universality import A_S, LEVY
 from tlmpi.plan.experiment import Experiment
@@ -32,14 +33,22 @@ class LongWaves:
     """The sums of one lag. A row of a result is the value, or from row 1 on a replica."""
 
     experiment: Experiment
-    sizes: PeakSizes
-    mass: float
+    equilibrium: Equilibrium
     lag: float
     layout: Layout
-    window_sums: IntArray  # those of S: [group, lane, lane, bin]
-    sums: IntArray  # [group, lane, lane, layout.size]
+    window_sums: IntArray  # those of S: [group, species, species, bin]
+    sums: IntArray  # [group, species, species, layout.size]
     weights: IntArray  # [group]: its samples
     numbers: Array  # the rows of `number_moments`
+
+    @property
+    def sizes(self) -> PeakSizes:
+        return self.equilibrium.sizes
+
+    @property
+    def mass(self) -> Array:
+        """[mode, mode]."""
+        return self.equilibrium.mass
 
     @property
     def spacing(self) -> float:
@@ -55,7 +64,7 @@ class LongWaves:
     def width(self) -> float:
         """A bound on the width of any peak. A single mode's own is known well enough."""
         if len(self.centres) == 1:
-            return 1 + self.sizes.narrowest(self.lag) / 2
+            return self.sizes.grain + self.sizes.narrowest(self.lag) / 2
         return self.sizes.widest(self.lag)
 
     @cached_property
@@ -163,7 +172,7 @@ class LongWaves:
 
     def _excess(self, part: str, a: int, b: int) -> tuple[IntArray, Array]:
         """A part's displacements, and its rows for two modes, less the known part of the mean."""
-        layout, R = self.layout, self.sizes.fluid.R
+        layout, R = self.layout, self.equilibrium.projection
         j, sums = layout.displacements[part], self.sums[..., layout.places[part]]
         if part == "inside" and not layout.surplus:
             j, sums = layout.first + np.arange(layout.window), self.window_sums
@@ -171,16 +180,38 @@ class LongWaves:
         groups = np.einsum("ij,gijx->gx", np.outer(R[a], R[b]), sums) / (2 if equal_time else 1)
         rows = mean_rows(groups, self.weights)
         everywhere, at_zero = self._known_mean(a, b)
-        at_zero += equal_time * (a == b) * self.mass * layout.L
+        at_zero += equal_time * self.mass[a, b] * layout.L
         known = everywhere + at_zero * (j % layout.ring == 0)
+        if equal_time:
+            known = known + self._short_range(a, b, j)
         return j, (rows - kept(part, known)) / layout.L
+
+    def _short_range(self, a: int, b: int, j: IntArray) -> Array:
+        """What correlations between nearby sites add to the equal-time sums at j >= 0 bins.
+
+        Two stretches see second differences of ramp(n) = sum_x max(0, n - x) S(x), at the
+        distances between their ends. Of the ring's stretches of k bins, |k| hold the odd one.
+        """
+        (x, values), layout = self.equilibrium.short_range, self.layout
+        x, values = np.concatenate([x, x + layout.L]), np.tile(values[:, a, b], 2)
+        mass, moment = (np.concatenate([[0.0], np.cumsum(values * x**n)]) for n in (0, 1))
+
+        def ramp(n: IntArray) -> Array:
+            below = np.searchsorted(x, n)
+            return n * mass[below] - moment[below]
+
+        def odd(k: IntArray) -> Array:
+            return abs(k) * ramp(k * layout.width + np.sign(k) * layout.surplus)
+
+        ends = [(layout.ring - abs(k)) * ramp(k * layout.width) + odd(k) for k in (j - 1, j, j + 1)]
+        return ends[0] - 2 * ends[1] + ends[2]
 
     def _known_mean(self, a: int, b: int) -> tuple[Array, Array]:
         """What a sample holds at every displacement, and at 0 besides, where S is zero: [row, 1].
 
         It comes from the rounded centres, and from the particle numbers, which no sample changes.
         """
-        layout, R = self.layout, self.sizes.fluid.R
+        layout, R = self.layout, self.equilibrium.projection
         L, ring, width, surplus = layout.L, layout.ring, layout.width, layout.surplus
         particles, centres = self.experiment.system.particles, self.experiment.centres(width)
         excess = (width * np.array(particles) - centres * L) / L
@@ -193,7 +224,7 @@ class LongWaves:
         def mean(one: Array, other: Array) -> Array:
             return (self.numbers @ other[b] @ one[a])[:, None]
 
-        conserved = (a == b) * self.mass / L
+        conserved = self.mass[a, b] / L
         everywhere = ring * mean(usual, usual) + mean(usual, last) + mean(last, usual)
         return (
             everywhere - conserved * width * (L + surplus),

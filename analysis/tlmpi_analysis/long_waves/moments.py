@@ -25,8 +25,10 @@ def obstacle(waves: LongWaves) -> str:
 
 def second_moment(waves: LongWaves, mode: int) -> Array:
     """Its rows, for S over its mass and without the bins' blur."""
+    mass = waves.mass[mode, mode]
     if waves.lag == 0:
-        return np.zeros(1 + len(waves.weights))
+        x, values = waves.equilibrium.short_range
+        return np.full(1 + len(waves.weights), x**2 @ values[:, mode, mode] / mass)
     centre = float(waves.centres[mode])
     j, rows = waves.correlation(mode, mode, centre)
     u, support, reach = j * waves.spacing - centre, waves.support(centre), waves.reach(centre)
@@ -40,7 +42,7 @@ def second_moment(waves: LongWaves, mode: int) -> Array:
         level, (u, weight) = 0.0, _closed_weight(waves, u, centre)
     weight -= waves.added_variance(centre + np.clip(u, -support, support))
     level -= float(waves.added_variance(np.array(centre + support)))
-    return level + rows @ (weight - level) / waves.mass
+    return level + rows @ (weight - level) / mass
 
 
 def _closed_weight(waves: LongWaves, u: Array, centre: float) -> tuple[Array, Array]:

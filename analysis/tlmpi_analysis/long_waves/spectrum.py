@@ -31,7 +31,7 @@ class Spectrum(Estimate):
 
 
 def spectrum(waves: LongWaves, basis: str, p_max: float) -> Spectrum:
-    """All of S(p, t), in the basis "modes" or "lanes"."""
+    """All of S(p, t), between the modes, or between species that are all conserved."""
     N, L = len(waves.centres), waves.layout.L
     step = momentum_step(waves)
     fewer = 2 ** np.arange((step - 1).bit_length())
@@ -42,8 +42,8 @@ def spectrum(waves: LongWaves, basis: str, p_max: float) -> Spectrum:
     for a, b in product(range(N), repeat=2):
         centre = waves.centres[[a, b]].mean()
         rows[:, a, b] = _about_centre(waves, a, b, fewer, step, count) * np.exp(-1j * p * centre)
-    if basis == "lanes":
-        inverse = np.linalg.inv(waves.sizes.fluid.R)
+    if basis != "modes":
+        inverse = waves.equilibrium.response @ np.linalg.inv(waves.sizes.fluid.R)
         rows = np.einsum("ia,jb,gabp->gijp", inverse, inverse, rows, optimize=True)
     error = jackknife_error(rows[0], rows[1:], waves.weights)
     return Spectrum(rows[0], error, rows[1:], waves.weights.copy(), lag=waves.lag, basis=basis, p=p)
@@ -54,7 +54,7 @@ def mode_spectrum(waves: LongWaves, mode: int, p_max: float) -> tuple[Array, Com
     step = momentum_step(waves)
     count = _highest(waves, p_max) // step
     p: Array = 2 * np.pi / waves.layout.L * step * np.arange(1.0, count + 1)
-    return p, _about_centre(waves, mode, mode, np.arange(0), step, count) / waves.mass
+    return p, _about_centre(waves, mode, mode, np.arange(0), step, count) / waves.mass[mode, mode]
 
 
 def momentum_step(waves: LongWaves) -> int:
@@ -92,7 +92,7 @@ def _about_centre(
         # odd part falls along a line to zero.
         room = waves.reach(centre) - support
         ahead = np.where(within, 0.0, np.clip(1 - (abs(u) - support) / room, 0, 1))
-        rest = (a == b) * waves.mass - rows[:, within].sum(axis=1)
+        rest = waves.mass[a, b] - rows[:, within].sum(axis=1)
         bend = room / 2 * (rest - rows @ ahead**2)
         # Short waves have much noise anyway, and would only gain more from a steep parabola.
         slope = -p * np.sin(p * support) * (a == b) * abs(waves.expected(a, p)) ** 2

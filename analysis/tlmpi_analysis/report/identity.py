@@ -18,11 +18,13 @@ from tlmpi.plan.stage import Stage
 def identity(plan: Plan) -> str:
     """Equal for the same experiment on the same configurations, finished or not."""
     experiment, system = plan.experiment, plan.experiment.system
-    model = _fields(system.parameters, "densities right left right_coupling left_coupling m")
+    lanes = "densities right left right_coupling left_coupling m"
+    model = _fields(system.parameters, "rules" if "rules" in system.parameters else lanes)
     grids = (
         f"Grid({_fields(vars(g), 'lag width first bins stride origins')})" for g in experiment.grids
     )
     names = "L M tau resolution" + " ensemble" * (system.ensemble == GRAND)
+    names += " warm_up" * (system.warm_up is not None)
     sizes = _fields(vars(experiment) | vars(system), names)
     described = f"Experiment(model=Model({model}), {sizes}, grids={_list(grids)})"
     text = _list([described, _list(map(_stage, plan.stages))])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import NamedTuple
 
 from tlmpi.physics.universality import LEVY
@@ -19,6 +20,7 @@ from tlmpi_analysis.report.formats import Table
 Draw = Callable[..., None]
 
 _MOST_RUNS = 7  # of a scan, in a figure that gives each a colour
+_MOST_PAIRS = 10  # of species, that get a figure each
 
 
 class Plot(NamedTuple):
@@ -54,7 +56,10 @@ class Section:
 
 def sections(found: Analysis | Comparison) -> list[Section]:
     """Empty ones are left out."""
-    every = _of_one_run(found) if isinstance(found, Analysis) else _of_several_runs(found)
+    if isinstance(found, Comparison):
+        every = _of_several_runs(found)
+    else:
+        every = _of_one_run(found) if found.has_modes else _without_modes(found)
     return [section for section in every if section.plots or section.tables]
 
 
@@ -117,6 +122,26 @@ def _of_one_run(analysis: Analysis) -> list[Section]:
 
     run = Section(analysis, "The run", [tables.parameters(analysis), tables.lags(analysis)])
     return [collapses, scales, waves, currents, peaks, checks, run]
+
+
+def _without_modes(analysis: Analysis) -> list[Section]:
+    run, names = analysis.run, analysis.run.species_names
+    between = Section(analysis, "S between the species")
+    pairs = [(a, a) for a in range(len(names))] + list(combinations(range(len(names)), 2))
+    for a, b in pairs[:_MOST_PAIRS]:
+        caption = f"Species {names[a]} at (x, t) with species {names[b]} at (0, 0)."
+        between.plots.append(Plot(f"species_{a}_{b}", caption, figures.species, (analysis, a, b)))
+    if len(pairs) > _MOST_PAIRS:
+        between.lead = "The export has all pairs of species."
+    warm_up = Section(analysis, "The warm-up")
+    if (check := run.warm_up_check) and check.comparisons:
+        warm_up.tables = [tables.warm_up(check)]
+        split = any(one.lag == analysis.lags[-1].lag for one in check.comparisons)
+        warm_up.plot(
+            figures.early_and_late, "The two halves of the origins, at the last lag.", split
+        )
+    about = Section(analysis, "The run", [tables.parameters(analysis), tables.lags(analysis)])
+    return [between, warm_up, about]
 
 
 def _of_several_runs(comparison: Comparison) -> list[Section]:

@@ -5,19 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
+from tlmpi.physics.rules.system import RuleSystem
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison
 from tlmpi_analysis.fits.results import ModeAnalysis
 from tlmpi_analysis.report.formats import RING_BIAS, Row, Table, bias_cell, joined
+from tlmpi_analysis.warm_up import WarmUpCheck
 
 
 def parameters(analysis: Analysis) -> Table:
     run, model = analysis.run, analysis.run.model
     values: Row = {"name": run.name, "L": run.L, "P": run.P, "M": run.M, "m": model.m}
-    values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble, "meeting time": run.meeting_time}
-    for name in ARRAY_FIELDS:
-        values[name] = str(np.array(getattr(model, name)).tolist())
+    values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble}
+    values |= {"warm-up": f"{run.warm_up:.12g}"} if run.warm_up is not None else {}
+    values |= {"meeting time": run.meeting_time} if analysis.has_modes else {}
+    if isinstance(system := run.experiment.system, RuleSystem):
+        del values["m"]
+        values |= {f"rule {rule}": rate for rule, rate in system.model.rules.items()}
+        values |= {f"parameter {name}": value for name, value in system.model.parameters.items()}
+        pairs = zip(run.species_names, system.densities.tolist(), strict=True)
+        at_start = " at the start" * system.settles
+        values |= {f"density of {name}{at_start}": density for name, density in pairs}
+    else:
+        values |= {name: str(np.array(getattr(model, name)).tolist()) for name in ARRAY_FIELDS}
     values["seed"] = ", ".join(map(str, run.result.plan.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
     rows = [{"parameter": k, "value": v} for k, v in values.items()]
@@ -28,7 +39,7 @@ def lags(analysis: Analysis) -> Table:
     rows = []
     for one in analysis.lags:
         grid, several = analysis.run.grid(one.lag), len(one.profiles) > 1
-        weights = one.profiles[0].weights
+        weights = analysis.run.result.tally.samples[one.lag]
         overlapping = ", ".join(str(peak.mode) for peak in one.profiles if peak.overlap)
         rows.append(
             {
@@ -40,7 +51,7 @@ def lags(analysis: Analysis) -> Table:
                 "off-diagonal size": one.off_diagonal if several else None,
                 "from noise alone": one.off_diagonal_noise if several else None,
                 "overlapping modes": overlapping,
-                "met round the ring": "yes" if one.profiles[0].met else "",
+                "met round the ring": "yes" if any(peak.met for peak in one.profiles) else "",
                 "samples": int(weights.sum()),
                 "groups": int(np.count_nonzero(weights)),
             }
@@ -100,6 +111,24 @@ def summary(found: Analysis | Comparison) -> Table:
 def which(mode: ModeAnalysis) -> Row:
     """The columns that name a mode, or a block by its first mode."""
     return {"mode": mode.number, "name": mode.name if len(mode.block) > 1 else mode.role}
+
+
+def warm_up(check: WarmUpCheck) -> Table:
+    rows = [
+        {
+            "lag": one.lag,
+            "quantity": one.quantity,
+            "early": one.early,
+            "late": one.late,
+            "change": Estimate(one.late - one.early, one.error),
+            "standard errors off": one.deviation,
+        }
+        for one in check.comparisons
+    ]
+    caption = (
+        "The first half of each lag's origins beside the second. S is taken where it is largest."
+    )
+    return Table("warm_up", "Early and late origins", caption, rows)
 
 
 def sum_rules(analysis: Analysis) -> Table:

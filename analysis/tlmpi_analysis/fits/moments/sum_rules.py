@@ -4,14 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray, usual_numerics
-from tlmpi.physics.ensembles import GRAND
-from tlmpi.physics.model import Model
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, profiles_of, unrolled
 from tlmpi_analysis.jackknife import effective_groups, jackknife_error
@@ -52,50 +49,27 @@ def sum_rules_of(
     run: Run, s: StructureFunction, profiles: Sequence[Profile]
 ) -> tuple[SumRule, ...]:
     """The sums leave out the bins beyond the light cone, which hold only noise."""
-    x, cone = light_cone(s, profiles)
+    x, cone = light_cone(run, s, profiles)
     closed, tiled = not cone.all() or len(x) * s.width < run.L, len(x) * s.width == run.L
-    fluid = run.sizes.fluid
-    mass = run.equilibrium.mass * np.eye(run.mode_count)
+    equilibrium, R = run.equilibrium, run.sizes.fluid.R
+    mass, (sites, values) = equilibrium.mass, equilibrium.short_range
     moment = mass * math.nan
     if closed:
-        rate = fluid.J @ fluid.K if run.ensemble == GRAND else moment_velocity(run.model, run.L)
-        moment = s.lag * fluid.R @ rate @ fluid.R.T
+        moment = s.lag * R @ equilibrium.moment_velocity @ R.T + np.tensordot(sites, values, 1)
     return (
         *_compare(MASS, s, cone | tiled, mass, closed or tiled),
         *_compare(MOMENT, s, cone * x, moment, closed),
     )
 
 
-def light_cone(s: StructureFunction, profiles: Sequence[Profile]) -> tuple[IntArray, np.ndarray]:
+def light_cone(
+    run: Run, s: StructureFunction, profiles: Sequence[Profile]
+) -> tuple[IntArray, np.ndarray]:
     """s.x unrolled about the middle of the cone, and which of its bins lie inside."""
-    margin = _MARGIN * (1 + max(one.spread for one in profiles)) + s.width
+    margin = _MARGIN * (run.sizes.grain + max(one.spread for one in profiles)) + s.width
     low, high = profiles[0].origin - margin, profiles[-1].origin + margin
     x = unrolled(s, (low + high) / 2)
     return x, (low <= x) & (x <= high)
-
-
-def moment_velocity(model: Model, L: int) -> Array:
-    """d/dt sum_x x S[i, j] on a ring with fixed particle numbers. It tends to J K as L grows.
-
-    The continuity equation makes it -L cov(current of lane i, n^j) at two points outside each
-    other's light cone, where the covariance keeps its value at t = 0. The current is a polynomial
-    in the occupations of distinct channels, and these are hypergeometric.
-    """
-    m, cells, filled = model.m, model.m * L, model.particles(L)
-    g = np.subtract(model.right_coupling, model.left_coupling)
-    velocity = np.zeros((model.lanes, model.lanes))
-    for i in range(model.lanes):
-        drift: list[tuple[float, list[int]]] = [(model.right[i] - model.left[i], [])]
-        drift += [(m * g[i, j], [j]) for j in range(model.lanes)]
-        for (rate, catalyst), (sign, own) in product(drift, [(1, [i]), (-1, [i, i])]):
-            powers = Counter(own + catalyst)
-            mean = math.prod(
-                (filled[j] - k) / (cells - k) for j, power in powers.items() for k in range(power)
-            )
-            for j, power in powers.items():
-                holes = m * (cells - filled[j]) / (cells - power)
-                velocity[i, j] += sign * rate * mean * power * holes
-    return velocity
 
 
 def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
@@ -120,7 +94,7 @@ def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
     ]:
         if count[status]:
             parts.append(f"{count[status]} {words}")
-    return passed, f"Sum rules{'' if passed else ' FAIL'}: {'; '.join(parts)}."
+    return passed, f"Sum rules{'' if passed else ' FAIL'}: {'; '.join(parts) or 'none is known'}."
 
 
 def _chance(rule: SumRule) -> float:

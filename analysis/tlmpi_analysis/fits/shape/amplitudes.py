@@ -8,6 +8,7 @@ import numpy as np
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.universality import A_S, C_PS, KPZ, LEVY, SUM_RULE_FACTOR
+from tlmpi.seams import AnyModel
 
 A_H = 4 * math.gamma(1 / 3) * math.sin(math.pi / 3) * C_PS
 # The paper quotes 1.6712 for van Beijeren's couplings W = 2 G, which is this over 2^(4/3).
@@ -41,9 +42,9 @@ def amplitude(number: int, theory: Theory) -> Amplitude | None:
     return HEAT if np.allclose(left, right, rtol=1e-6, atol=0) else None
 
 
-def role(model: Model, theory: Theory, block: tuple[int, ...]) -> str:
+def role(model: AnyModel, theory: Theory, block: tuple[int, ...]) -> str:
     """Sound and heat for three lanes that, like the paper's, are their own mirror image."""
-    if len(block) > 1 or not model.lanes == len(theory.modes) == 3:
+    if len(block) > 1 or not (isinstance(model, Model) and model.lanes == len(theory.modes) == 3):
         return ""
     forth = np.vstack([model.densities, model.right, model.right_coupling])
     back = np.vstack([np.flip(model.densities), np.flip(model.left), np.flip(model.left_coupling)])

@@ -3,7 +3,6 @@
 import math
 
 from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS
-from tlmpi.physics.hydrodynamics import channel_rate
 from tlmpi.physics.mode_coupling import LONGEST_RUN
 from tlmpi.physics.universality import DIFFUSIVE
 from tlmpi_analysis.fits.profile import APART, WIDE
@@ -20,7 +19,7 @@ def longer_lags(case: Case, wanted: float) -> str:
     """With the ring on which the modes would not meet, and this peak would stay narrow."""
     run, mode, last = case.run, case.mode, _last_before_meeting(case)
     lag = _rounded_up(max(wanted, _LEAST_FACTOR * last.lag))
-    if lag * channel_rate(run.model) > LONGEST_RUN:
+    if lag * run.equilibrium.clock > LONGEST_RUN:
         return (
             f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run; `tlmpi design` "
             "finds models that converge sooner"

@@ -1,0 +1,116 @@
+"""Whether a warm-up was long enough: do the early origins and the late ones agree?"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.observables.tally import Result
+from tlmpi.plan.grids import EARLY, NUMBERS, Grid, S
+from tlmpi_analysis.jackknife import effective_groups, jackknife_error
+from tlmpi_analysis.species import number_moments, species_rows
+
+AGREE, DIFFER, UNCHECKED = "agree", "differ", "not checked"
+FALSE_ALARM = 1e-3  # the chance that a stationary run is called suspect
+_SHORT_SPAN = 0.25  # of the warm-up: origins within less would hardly show a slow change
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Halves:
+    """One quantity of one lag, from the first half of its origins and from the second."""
+
+    lag: float
+    quantity: str
+    early: float
+    late: float
+    error: float  # of their difference
+    deviation: float  # late - early, in standard errors
+    groups: int
+
+
+@dataclass(frozen=True)
+class WarmUpCheck:
+    state: str  # AGREE, DIFFER or UNCHECKED
+    text: str
+    comparisons: tuple[Halves, ...] = ()
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
+    """`names` are those of the species."""
+    experiment = result.plan.experiment
+    time = experiment.system.warm_up or 0.0
+    found = tuple(one for grid in experiment.grids for one in _compared(result, grid, names))
+    if not found:
+        cure = "set M to 2 or more" if experiment.M == 1 else "let the run go on, or raise P"
+        return WarmUpCheck(
+            UNCHECKED,
+            f"Nothing shows that the warm-up of {time:.12g} was long enough. That takes early and "
+            f"late origins, with errors: {cure}.",
+        )
+    worst = min(found, key=_chance)
+    words = (
+        f"The worst of {len(found)} comparisons is {worst.quantity} at lag {worst.lag:.12g}, which "
+        f"goes from {worst.early:.4g} to {worst.late:.4g}, by {abs(worst.deviation):.1f} standard "
+        "errors."
+    )
+    if _chance(worst) * len(found) < FALSE_ALARM:
+        verdict = f"The warm-up of {time:.12g} is too short: early and late origins differ."
+        return WarmUpCheck(DIFFER, f"{verdict} {words} Raise warm_up, in a new run.", found)
+    span = (experiment.M - 1) * experiment.tau
+    limit = "Waves too long to relax within the run keep the variance of the random start."
+    if span < _SHORT_SPAN * time:
+        limit += f" The origins span only {span:.12g}, so a slow change would go unseen."
+    verdict = f"Early and late origins agree, after a warm-up of {time:.12g}."
+    return WarmUpCheck(AGREE, f"{verdict} {words} {limit}", found)
+
+
+def halves_of(result: Result, grid: Grid) -> list[tuple[dict[str, IntArray], IntArray]]:
+    """(sums, samples) of the early origins and of the late ones; nothing if either has no error."""
+    sums = result.tally.sums[grid.lag]
+    early = {name: sums[EARLY[name]] for name in (S, NUMBERS)}
+    late = {name: sums[name] - early[name] for name in early}
+    both = [(half, half[NUMBERS][:, 0, 0]) for half in (early, late)]
+    return both * all(np.count_nonzero(samples) > 1 for _, samples in both)
+
+
+def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halves]:
+    """Each density, and each S[a][b] over 1, 2, 4, ... bins where it is largest.
+
+    The place is chosen by the sum of the halves, which tells nothing of their difference.
+    """
+    if not (both := halves_of(result, grid)):
+        return
+    experiment, weights = result.plan.experiment, result.tally.samples[grid.lag]
+
+    def compared(quantity: str, rows: Array) -> Iterator[Halves]:
+        change = rows[1] - rows[0]
+        error = float(jackknife_error(change[0], change[1:], weights))
+        if error > _ROUNDING or abs(change[0]) > _ROUNDING:
+            deviation, groups = float(change[0]) / max(error, _ROUNDING), effective_groups(weights)
+            early, late = rows[:, 0].tolist()
+            yield Halves(grid.lag, quantity, early, late, error, deviation, round(groups))
+
+    extra = np.array([number_moments(*half)[:, 0, 1:] for half in both])
+    densities = (extra + experiment.system.particles) / experiment.L
+    for a, name in enumerate(names):
+        yield from compared(f"the density of {name}", densities[..., a])
+
+    rows, bins = np.array([species_rows(experiment, grid, *half) for half in both]), 1
+    while rows.shape[-1] > 1:
+        for a, b in np.ndindex(rows.shape[2:4]):
+            place = int(abs(rows[:, 0, a, b].sum(axis=0)).argmax())
+            low, high = grid.x[[place * bins, place * bins + bins - 1]]
+            where = f"at x = {low}" if low == high else f"over x = {low} to {high}"
+            yield from compared(f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place])
+        even = rows.shape[-1] // 2 * 2
+        rows, bins = (rows[..., 0:even:2] + rows[..., 1:even:2]) / 2, 2 * bins
+
+
+def _chance(one: Halves) -> float:
+    return float(2 * stdtr(max(1, one.groups - 1), -abs(one.deviation)))

@@ -1,0 +1,290 @@
+"""A lattice gas that is given by its rules."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from tlmpi import display, toml_writer
+from tlmpi.errors import TlmpiError, require_sites, wrong_type
+from tlmpi.key_names import RESERVED
+from tlmpi.limits import MOST_RULES, MOST_STATES
+from tlmpi.physics.rules import arithmetic
+from tlmpi.physics.rules.arithmetic import Formula
+from tlmpi.physics.rules.densities import Shares, read_densities, shares_of, whole_numbers
+from tlmpi.physics.rules.notation import ANY, EMPTY, Rule, mistake, quoted, read_rule, spelled
+from tlmpi.physics.rules.process import Process
+
+Densities = Mapping[str, Formula] | Sequence[Mapping[str, Formula]]
+
+
+class Rules:
+    """A lattice gas on a ring, in which each rule acts wherever it matches, at its rate.
+
+    `rules` maps rules such as "10 -> 01" to rates. A letter, digit, + or - is a site's state, 0 is
+    empty, . is any state, left as it is, and / begins the next lane. A rate is a number, or a
+    formula in the `parameters` and L, such as "1 - alpha". `densities` maps states to densities,
+    and 0 takes the rest; several lanes have a list of such tables.
+    """
+
+    m = 1  # the most particles of a species on a site, as a lane model has it
+
+    def __init__(
+        self,
+        rules: Mapping[str, Formula],
+        densities: Densities | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        self._parameters = _read_parameters(parameters)
+        self._rules = _read_rules(rules, self._parameters)
+        self._named = _states_in([rule for both in self._rules for rule in both])
+        self._densities = None if densities is None else read_densities(densities, self._named)
+        self.shares()
+        if not self._needs_length():
+            self.process()
+
+    @property
+    def rules(self) -> dict[str, Formula]:
+        """Each rule with its rate, as it was given."""
+        return {spelled(both): rate for both, rate in self._rules.items()}
+
+    @property
+    def densities(self) -> Densities | None:
+        """As they were given: a table for one lane, and a list of tables for several."""
+        if self._densities is None:
+            return None
+        return dict(self._densities[0]) if self.lanes == 1 else list(map(dict, self._densities))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._parameters)
+
+    @property
+    def lanes(self) -> int:
+        return len(self._named)
+
+    @property
+    def species(self) -> tuple[tuple[int, str], ...]:
+        """(lane, state) for each state but 0, in the order of n[configuration, species, site]."""
+        return tuple(
+            (lane, state) for lane, own in enumerate(self._named) for state in own if state != EMPTY
+        )
+
+    @property
+    def words(self) -> str:
+        return f"{len(self._rules)} rule(s) for {len(self.species)} species in {self.lanes} lane(s)"
+
+    def shares(self) -> list[Shares] | None:
+        """For each lane, the densities of all its states as numbers."""
+        if self._densities is None:
+            return None
+        return shares_of(self._densities, self._named, self._parameters)
+
+    def particles(self, L: int) -> tuple[int, ...]:
+        """Each species' particle number on a ring of L sites: density * L, rounded."""
+        numbers = [whole_numbers(shares, require_sites(L)) for shares in self.require_shares()]
+        return tuple(numbers[lane][state] for lane, state in self.species)
+
+    def on_ring(self, L: int) -> "Rules":
+        """This model at the densities that L sites can hold exactly, with the rates of that L."""
+        densities: list[dict[str, Formula]] = [{} for _ in range(self.lanes)]
+        for (lane, state), number in zip(self.species, self.particles(L), strict=True):
+            densities[lane][state] = number / L
+        return Rules(self.at_length(L).rules, densities, self._parameters)
+
+    def rounding_notes(self, L: int) -> list[str]:
+        """A sentence for each density that a ring of L sites cannot hold exactly."""
+        if (shares := self.shares()) is None:
+            return []
+        return [
+            f"the density {asked:.12g} of {state}{f' in lane {lane}' * (self.lanes > 1)} is no "
+            f"multiple of 1/L, and is rounded to {number / L:.12g} = {number}/{L}"
+            for (lane, state), number in zip(self.species, self.particles(L), strict=True)
+            if abs(number - (asked := shares[lane][state]) * L) > 1e-12 * number
+        ]
+
+    def at_length(self, L: int) -> "Rules":
+        """This model with the rates that it has on L sites, where they depend on that."""
+        if not self._needs_length():
+            return self
+        values = self._parameters | {"L": float(require_sites(L))}
+        rules = {spelled(both): _rate(both, rate, values) for both, rate in self._rules.items()}
+        return Rules(rules, self.densities, self._parameters)
+
+    def require_shares(self) -> list[Shares]:
+        if (shares := self.shares()) is None:
+            example = ", ".join(f'"{state}" = ...' for lane, state in self.species if lane == 0)
+            raise TlmpiError(
+                "these rules have no densities, and this needs them; give them as "
+                f"{{{example}}}{', in a list with a table for each lane' * (self.lanes > 1)}"
+            )
+        return shares
+
+    def process(self) -> Process:
+        """The rules that have a rate, as numbers."""
+        rates: dict[Rule, float] = {}
+        for both, formula in self._rules.items():
+            if rate := _rate(both, formula, self._parameters):
+                rates |= dict.fromkeys(both, rate)
+        if not rates:
+            raise TlmpiError("every rate is 0, so nothing would move; set at least one rate")
+        states = tuple(_ordered(own) or EMPTY for own in self.shares() or self._named)
+        return Process(states, tuple(sorted(rates)), tuple(rates[rule] for rule in sorted(rates)))
+
+    def table(self) -> dict[str, Any]:
+        """The keys of [model]."""
+        keys = {"densities": self.densities, "parameters": self.parameters or None}
+        return {key: x for key, x in (keys | {"rules": self.rules}).items() if x is not None}
+
+    @property
+    def notes(self) -> list[str]:
+        """What is allowed, and yet may be a slip."""
+        formulas = [*self._rules.values(), *(x for lane in self._densities or () for _, x in lane)]
+        used = {name for formula in formulas for name in arithmetic.names_in(formula)}
+        notes = [f"nothing uses the parameter {x}" for x in self._parameters if x not in used]
+        for lane, (shares, named) in enumerate(zip(self.shares() or (), self._named, strict=False)):
+            if shares.get(EMPTY) and EMPTY not in named and len(named) > 1:
+                place = f" in lane {lane}" * (self.lanes > 1)
+                notes.append(
+                    f"0 takes the {shares[EMPTY]:.6g} that the densities leave{place}, but no rule "
+                    f"has 0{' there' * bool(place)}, so those sites never change"
+                )
+        return notes
+
+    def to_toml(self) -> str:
+        """The text of a config file that loads to exactly this model."""
+        return toml_writer.document({"model": self.table()})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rules) and self._meaning() == other._meaning()
+
+    def __hash__(self) -> int:
+        return hash(self._meaning())
+
+    def __repr__(self) -> str:
+        rest = "".join(f", {key}={x!r}" for key, x in self.table().items() if key != "rules")
+        return f"Rules({self.rules!r}{rest})"
+
+    def __str__(self) -> str:
+        return "\n".join([self.words, *display.text_table(self._rows()), *self._remarks()])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return display.html_table(self.words, self._rows(), self._remarks())
+
+    def _rows(self) -> display.Rows:
+        rules = self.rules.items()
+        shown = ((rule, rate if isinstance(rate, str) else f"{rate:.7g}") for rule, rate in rules)
+        return [("rule", "rate"), *shown]
+
+    def _remarks(self) -> list[str]:
+        table = self.table()
+        return [f"{key} = {toml_writer.inline(table[key])}" for key in table if key != "rules"]
+
+    def _needs_length(self) -> bool:
+        return any("L" in arithmetic.names_in(formula) for formula in self._rules.values())
+
+    def _meaning(self) -> tuple[object, ...]:
+        """Without the order of the rules, or the spaces in their rates."""
+        rates = self._rules.items()
+        rules = {(rule, str(rate).replace(" ", "")) for both, rate in rates for rule in both}
+        return frozenset(rules), self._densities, frozenset(self._parameters.items())
+
+
+def _read_parameters(given: Any) -> dict[str, float]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise wrong_type("parameters", given, "a table of names and numbers, as in {q = 0.5}")
+    found = {}
+    for name, value in given.items():
+        if not (isinstance(name, str) and re.fullmatch(arithmetic.NAME, name)):
+            raise TlmpiError(
+                f"the parameter {name!r:.80} has a name that no formula can use; name it with "
+                "letters, digits and _, and begin with a letter"
+            )
+        # Letter case tells single letters apart, as it does m and M.
+        keys = [key for key in RESERVED if name == key or (key[1:] and name.lower() == key)]
+        if keys or name in arithmetic.FUNCTIONS:
+            clash = (
+                f"the key {keys[0]}, and --set could not tell them apart" if keys else "a function"
+            )
+            raise TlmpiError(f"the parameter {name} is named like {clash}; call it {name}_, say")
+        try:
+            if isinstance(value, Mapping | list | tuple):
+                raise TlmpiError("is not one number; give one, which holds on all sites")
+            found[name] = arithmetic.value_of(arithmetic.read_formula(value), {})
+        except TlmpiError as error:
+            raise TlmpiError(f"the parameter {name} = {value!r:.80} {error}") from None
+    return found
+
+
+def _read_rules(given: Any, parameters: Mapping[str, float]) -> dict[tuple[Rule, ...], Formula]:
+    if not hasattr(given, "items"):
+        raise wrong_type("rules", given, 'a table of rules and rates, as in {"10 -> 01": 1}')
+    if not 0 < len(given) <= MOST_RULES:
+        raise TlmpiError(
+            f'there are {len(given)} rules; give from 1 to {MOST_RULES}, such as "10 -> 01" = 1'
+        )
+    found: dict[tuple[Rule, ...], Formula] = {}
+    texts: dict[Rule, str] = {}
+    for text, rate in given.items():
+        both = read_rule(text)
+        for rule in both:
+            if rule in texts:
+                twice = f"it is given twice, once as {quoted(texts[rule])}"
+                raise mistake(
+                    text, f"{twice}; keep one, with the sum of their rates if you mean both"
+                )
+            texts[rule] = text
+        if len(both[0].before) != len((first := next(iter(texts))).before):
+            raise mistake(
+                text,
+                f"it has {len(both[0].before)} lane(s), but {quoted(texts[first])} has "
+                f'{len(first.before)}; give every rule all lanes, as in "10/.. -> 01/.."',
+            )
+        try:
+            found[both] = formula = arithmetic.read_formula(rate)
+            arithmetic.check(formula, [*parameters, "L"])
+        except TlmpiError as error:
+            raise mistake(text, f"its rate {rate!r:.80} {error}") from None
+        if "L" not in arithmetic.names_in(formula):
+            _rate(both, formula, parameters, text)
+    if len(texts) > MOST_RULES:
+        raise TlmpiError(
+            f"with both directions of <-> there are {len(texts)} rules, and the limit is "
+            f"{MOST_RULES}; give fewer"
+        )
+    return found
+
+
+def _rate(
+    both: tuple[Rule, ...], formula: Formula, values: Mapping[str, float], text: str = ""
+) -> float:
+    try:
+        if "L" in arithmetic.names_in(formula) - set(values):
+            raise TlmpiError("depends on the length of the ring; give L")
+        if (rate := arithmetic.value_of(formula, values)) < 0:
+            is_now = f"is {rate:.6g}{arithmetic.with_values(formula, values)}, which "
+            raise TlmpiError(f"{is_now * isinstance(formula, str)}is negative; make it 0 or more")
+    except TlmpiError as error:
+        raise mistake(text or spelled(both), f"its rate {formula!r} {error}") from None
+    return rate
+
+
+def _states_in(rules: Sequence[Rule]) -> tuple[str, ...]:
+    """For each lane."""
+    lanes = zip(*(side for rule in rules for side in rule), strict=True)
+    found = tuple(_ordered(set("".join(sides)) - {ANY}) for sides in lanes)
+    for lane, states in enumerate(found):
+        if len(states) > MOST_STATES:
+            raise TlmpiError(
+                f"the rules give lane {lane} {len(states)} states, and the limit is {MOST_STATES}; "
+                "give fewer"
+            )
+    return found
+
+
+def _ordered(states: Iterable[str]) -> str:
+    return "".join(sorted(states, key=lambda state: (state != EMPTY, state)))

@@ -1,0 +1,168 @@
+"""A model of rules as a system."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.errors import TlmpiError
+from tlmpi.physics.ensembles import CANONICAL, rounding_ring
+from tlmpi.physics.equilibrium import Equilibrium
+from tlmpi.physics.rules.draws import ChainStart, independent_cells
+from tlmpi.physics.rules.fluid import Fluid
+from tlmpi.physics.rules.levels import RuleDynamics, rule_dynamics
+from tlmpi.physics.rules.model import Rules
+from tlmpi.physics.rules.notation import mistake
+from tlmpi.physics.rules.survey import Survey, rule_theory, survey
+from tlmpi.physics.starts import FixedNumbers, FreeNumbers
+from tlmpi.physics.system import System
+
+_STEP = 1e-3  # in the modes' amplitudes, of the differences that give the terms in 1/L
+
+
+@dataclass(frozen=True)
+class RuleSystem(System):
+    model: Rules
+
+    @cached_property
+    def dynamics(self) -> RuleDynamics:
+        process = self._at_length.process()
+        if process.width > self.L:
+            widest = max(process.rules, key=lambda rule: len(rule.before[0]))
+            fault = f"it does not fit a ring of L = {self.L}; raise L to {process.width} or more"
+            raise mistake(str(widest), fault)
+        return rule_dynamics(process)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self._at_length)
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium | None:
+        if self.why_no_theory or not (fluid := self._fluid):
+            return None
+        found, reach = fluid.hydrodynamics, fluid.chain.reach
+
+        def sums(state: Fluid) -> tuple[IntArray, Array, Array]:
+            return *state.chain.covariances(state.amounts, self.L, reach), state.moment_velocity
+
+        x, covariances, moment = sums(fluid)
+        if self._fixed:
+            # A local mean lacks half its second derivative along each mode, over L (Lebowitz,
+            # Percus and Verlet). With L - 1, the covariances of a product measure are exact.
+            usual, centre = fluid.process.fields @ fluid.densities, sums(fluid)
+            step = _STEP * min(1.0, float(np.linalg.eigvalsh(found.K)[0]) ** 0.5)
+            for change in step * np.linalg.inv(found.R).T:
+                for side in filter(None, (fluid.at(usual + change), fluid.at(usual - change))):
+                    weight, there = 0.5 / step**2 / (self.L - 1), sums(side)
+                    covariances = covariances - weight * (there[1] - centre[1])
+                    moment = moment - weight * (there[2] - centre[2])
+        R, total = found.R, covariances.sum(axis=0)
+        ring = rounding_ring(self.L, self.ensemble)
+        return Equilibrium(
+            fluid=found,
+            theory=partial(rule_theory, self._at_length, ring),
+            L=self.L,
+            ensemble=self.ensemble,
+            clock=self.survey.clock,
+            fields=fluid.process.fields.astype(float),
+            response=fluid.response,
+            covariance=total,
+            mass=R @ total @ R.T,
+            moment_velocity=moment,
+            short_range=(x, R @ (covariances - (x == 0)[:, None, None] * total) @ R.T),
+            grain=max(self.dynamics.span, reach / 10),
+        )
+
+    @property
+    def why_no_theory(self) -> str:
+        if not self._is_exact and self.survey.fluid:
+            return f"the stationary measure holds only from L = {self.survey.shortest_ring} on"
+        if not self.survey.obstacle and not self._fluid:
+            return "the rounded densities leave some species no particle or no room"
+        return self.survey.obstacle
+
+    @cached_property
+    def start(self) -> ChainStart:
+        if not (self._is_exact and (fluid := self.survey.fluid)):
+            return self.random_start
+        words = f"exact draws of the {self.survey.measure} measure".replace("markov", "Markov")
+        return self._start(fluid, fluid.process.fields, words, stationary=True)
+
+    @property
+    def random_start(self) -> ChainStart:
+        fluid = independent_cells(self.dynamics.process, self.model.require_shares())
+        every = np.eye(len(self.model.species), dtype=np.int64)
+        return self._start(fluid, every, "random sites", stationary=False)
+
+    def require_runnable(self) -> None:
+        if not self.start.stationary and self.warm_up is None:
+            raise TlmpiError(
+                f"this model cannot start in its stationary state, since {self.why_no_theory}. It "
+                "starts at random instead, and needs time to settle: add warm_up to [run], a few "
+                "times the longest lag or more"
+            )
+        self.start.walk(self.L)
+
+    @cached_property
+    def realised(self) -> Rules:
+        rounds = self._fixed and self.model.densities is not None
+        return self.model.on_ring(self.L) if rounds else self._at_length
+
+    @cached_property
+    def particles(self) -> tuple[int, ...]:
+        if self.model.densities is None:
+            return (0,) * len(self.model.species)
+        return self.model.particles(self.L)
+
+    @property
+    def densities(self) -> Array:
+        """Of the species: the stationary ones if those are known, and else those of the start."""
+        if self._is_exact and self._fluid:
+            return self._fluid.densities
+        return np.divide(self.particles, self.L) if self._fixed else self.start.fluid.densities
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"rules": json.dumps(self.model.table()).encode()}
+
+    @property
+    def words(self) -> str:
+        return self.model.words
+
+    @property
+    def notes(self) -> list[str]:
+        rounding = self.model.rounding_notes(self.L) if len(self.start.fixed) else []
+        return rounding + self.model.notes + self.survey.notes
+
+    @cached_property
+    def _at_length(self) -> Rules:
+        return self.model.at_length(self.L)
+
+    @property
+    def _fixed(self) -> bool:
+        return self.ensemble == CANONICAL
+
+    @property
+    def _is_exact(self) -> bool:
+        return bool(self.survey.fluid) and self.survey.shortest_ring <= self.L
+
+    @cached_property
+    def _fluid(self) -> Fluid | None:
+        """At the densities that the ring has."""
+        return self.survey.on_ring(self.model, self.L) if self._fixed else self.survey.fluid
+
+    def _start(self, fluid: Fluid, conserved: IntArray, words: str, stationary: bool) -> ChainStart:
+        fixed = conserved[: len(conserved) * self._fixed]
+        numbers = f", with {(FixedNumbers if self._fixed else FreeNumbers).words}"
+        return ChainStart(
+            fluid=fluid,
+            fixed=fixed,
+            shares=self.model.shares(),
+            words=words + numbers * bool(len(conserved)),
+            stationary=stationary,
+            free_numbers=not len(fixed),
+        )
