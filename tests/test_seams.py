@@ -83,9 +83,10 @@ def test_s_without_a_theory_spreads_like_one_walker(no_hydrodynamics):
     exact = (L * special.ive(s.x, 2 * lag) - 1) / (L - 1) / 4
     assert (abs(s.value - exact) < stats.t.isf(1e-5 / L, len(s.weights) - 1) * s.error).all()
     assert s.error.max() < 0.015 * exact.max()
-    for needs_theory in (lambda: run.structure_function(lag), lambda: analyse(run)):
-        with pytest.raises(TlmpiError, match="needs the model's theory"):
-            needs_theory()
+    with pytest.raises(TlmpiError, match="needs the model's theory"):
+        run.structure_function(lag)
+    analysis = analyse(run)
+    assert "no theory" in analysis.no_fits and not analysis.modes and not analysis.verdicts
 
 
 def test_a_run_with_no_s_stops_resumes_merges_and_follows_the_master_equation(

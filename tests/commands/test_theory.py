@@ -29,7 +29,7 @@ def test_json_holds_the_whole_theory(capsys):
     for name in ("R", "G", "currents", "K", "J", "hessians", "velocities"):
         assert np.array_equal(document.pop(name), getattr(found, name))
     modes = document.pop("modes")
-    assert document == {"zero": found.zero, "notes": [], "warnings": []}
+    assert document == {"measure": "product", "zero": found.zero, "notes": [], "warnings": []}
     assert [mode["class"] for mode in modes] == ["KPZ", "Levy", "KPZ"]
     assert modes[1] == {
         "velocity": pytest.approx(0),

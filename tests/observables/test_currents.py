@@ -10,6 +10,7 @@ import master_equation
 from helpers import observed_run, plan_for
 from tlmpi import Model, TlmpiError, paper_model
 from tlmpi.observables import currents
+from tlmpi.physics import lanes
 from tlmpi.physics.hydrodynamics import hydrodynamics
 from tlmpi_analysis import baik_rains
 from tlmpi_analysis.scaling.baik_rains import KURTOSIS, SKEWNESS, VARIANCE
@@ -158,7 +159,7 @@ def test_bits_do_not_depend_on_the_last_digits_of_the_eigenvectors(model, lag, m
     for factor in (1 - 1e-13, 1 + 1e-13):
         names = "R", "G", "velocities", "bare_diffusion"
         other = replace(fluid, **{name: factor * getattr(fluid, name) for name in names})
-        monkeypatch.setattr(currents, "hydrodynamics", lambda _, other=other: other)
+        monkeypatch.setattr(lanes, "hydrodynamics", lambda _, other=other: other)
         monkeypatch.setattr(
             currents, "_rays", getattr(currents._rays, "__wrapped__", currents._rays)
         )

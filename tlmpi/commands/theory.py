@@ -13,7 +13,7 @@ from tlmpi.commands.theory_text import (
 from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.mode_coupling import ZERO_SHARE
 from tlmpi.physics.rules.model import Rules
-from tlmpi.physics.rules.survey import Survey, survey
+from tlmpi.physics.rules.survey import survey
 from tlmpi.seams import theory
 
 
@@ -34,30 +34,36 @@ def main(arguments: argparse.Namespace) -> int:
     model, run = config.model, config.run
     L = rounding_ring(run.L, run.ensemble) if run else None
     title = f"{config.name}: {model.words}{'' if L is None else f', on a ring of L = {L}'}\n"
-    notes, surveyed = [] if L is None else model.rounding_notes(L), None
+    notes = [] if L is None else model.rounding_notes(L)
     if isinstance(model, Rules):
-        notes += model.notes
-        surveyed = survey(model := model.at_length(run.L) if run else model)
-        if surveyed.obstacle:
-            _without_theory(model, surveyed, title, notes, arguments.json)
-            return 0
-    found = theory(model, L, arguments.zero, degenerate=True)
-    if arguments.json:
-        print(as_json(found, model.species, notes))
-    elif surveyed:
-        state = stationary_state(surveyed, found.densities)
-        print(title, state, "", as_text(found, "field", notes), sep="\n")
+        bound = model.at_length(run.L) if run else model
+        print(_of_rules(bound, L, title, notes + model.notes, arguments))
     else:
-        print(title, as_text(found, "lane", notes), sep="\n")
+        found = theory(model, L, arguments.zero, degenerate=True)
+        text = f"{title}\n{as_text(found, 'lane', notes)}"
+        print(as_json(found, notes, {}) if arguments.json else text)
     return 0
 
 
-def _without_theory(model: Rules, found: Survey, title: str, notes: list[str], json: bool) -> None:
-    way = "starts from exact draws" if found.fluid else "needs warm_up"
-    notes = [*notes, *found.notes, f"there is no theory: {found.obstacle}"]
-    notes.append(f"a run of this model {way}, and gives S between the species")
-    if json:
-        print(json_without_theory(found, model.species, notes))
-    else:
-        state = stationary_state(found, found.fluid.densities if found.fluid else None)
-        print(title, state, "", *remarks("note", notes), sep="\n")
+def _of_rules(
+    model: Rules, L: int | None, title: str, notes: list[str], arguments: argparse.Namespace
+) -> str:
+    surveyed = survey(model)
+    found = None if surveyed.obstacle else theory(model, L, arguments.zero, degenerate=True)
+    densities = known.densities if (known := found or surveyed.fluid) else None
+    more = {
+        "species": model.species,
+        "densities": None if densities is None else densities.tolist(),
+        "fields": surveyed.process.fields.tolist(),
+    }
+    head = f"{title}\n{stationary_state(surveyed, densities)}\n\n"
+    if found:
+        return (
+            as_json(found, notes, more) if arguments.json else head + as_text(found, "field", notes)
+        )
+    way = "starts from exact draws" if surveyed.fluid else "needs warm_up"
+    notes += [*surveyed.notes, f"there is no theory: {surveyed.obstacle}"]
+    notes += [f"a run of this model {way}, and gives S between the species"]
+    if arguments.json:
+        return json_without_theory(surveyed.measure, notes, more)
+    return head + "\n".join(remarks("note", notes))

@@ -3,6 +3,7 @@
 import json
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from tlmpi.physics.rules.survey import Survey
 from tlmpi.physics.universality import Mode
 
 LINE = 98  # leaves room for the "# " of a comment
-ARRAYS = ("R", "G", "currents", "K", "J", "hessians", "velocities", "fields", "densities")
+ARRAYS = ("R", "G", "currents", "K", "J", "hessians", "velocities")
 
 
-def as_json(found: Theory, species: Sequence[tuple[int, str]], notes: Sequence[str]) -> str:
+def as_json(found: Theory, notes: Sequence[str], more: dict[str, Any]) -> str:
     """Strict JSON with every digit. null stands where theory predicts nothing."""
     modes = [
         {
@@ -32,7 +33,7 @@ def as_json(found: Theory, species: Sequence[tuple[int, str]], notes: Sequence[s
     ]
     document = {name: getattr(found, name).tolist() for name in ARRAYS} | {
         "measure": found.measure,
-        "species": species,
+        **more,
         "modes": modes,
         "zero": found.zero,
         "notes": [*notes, *found.notes],
@@ -43,20 +44,10 @@ def as_json(found: Theory, species: Sequence[tuple[int, str]], notes: Sequence[s
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def json_without_theory(
-    found: Survey, species: Sequence[tuple[int, str]], notes: Sequence[str]
-) -> str:
+def json_without_theory(measure: str, notes: Sequence[str], more: dict[str, Any]) -> str:
     """The same keys."""
-    document = dict.fromkeys((*ARRAYS, "zero")) | {
-        "fields": found.process.fields.tolist(),
-        "densities": found.fluid and found.fluid.densities.tolist(),
-        "measure": found.measure,
-        "species": species,
-        "modes": [],
-        "notes": notes,
-        "warnings": [],
-    }
-    return json.dumps(document, indent=2, allow_nan=False)
+    found = {"measure": measure, **more, "modes": [], "zero": None, "notes": notes, "warnings": []}
+    return json.dumps(dict.fromkeys(ARRAYS) | found, indent=2, allow_nan=False)
 
 
 def stationary_state(found: Survey, densities: Array | None) -> str:

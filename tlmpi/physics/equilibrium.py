@@ -27,14 +27,16 @@ class Equilibrium:
     response: Array  # [species, field]: the derivative of one density by the other
     covariance: Array  # [field, field]: the sum of S over this ring, with any canonical correction
     mass: Array  # [mode, mode]: the same between the modes
-    moment_velocity: Array  # [field, field]: the rate at which the first moment of S grows
+    moment_velocity: Callable[[], Array]  # [field, field]: the growth of the first moment of S
     # (x, [x, mode, mode]): what S(x, 0) has beyond `mass` at x = 0. It sums to zero.
     short_range: tuple[IntArray, Array]
     grain: float = 1.0  # the sites over which correlations and single moves reach
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fluid", frozen(self.fluid))
-        object.__setattr__(self, "mass", read_only(self.mass))
+        object.__setattr__(self, "short_range", tuple(map(read_only, self.short_range)))
+        for name in ("fields", "response", "covariance", "mass"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
 
     @property
     def projection(self) -> Array:

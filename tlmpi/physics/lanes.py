@@ -44,7 +44,7 @@ class LaneSystem(System):
         predict = partial(theory, self.model, rounding_ring(self.L, self.ensemble))
         fluid, unit = hydrodynamics(self.realised), np.eye(self.model.lanes)
         mass = 1 + self._fixed / (self.model.m * self.L - 1)
-        moment = moment_velocity(self.realised, self.L) if self._fixed else fluid.J @ fluid.K
+        fixed_moment = partial(moment_velocity, self.realised, self.L)
         return Equilibrium(
             fluid=fluid,
             theory=predict,
@@ -55,7 +55,7 @@ class LaneSystem(System):
             response=unit,
             covariance=mass * fluid.K,
             mass=mass * unit,
-            moment_velocity=moment,
+            moment_velocity=fixed_moment if self._fixed else (fluid.J @ fluid.K).copy,
             short_range=(np.zeros(1, np.int64), 0 * unit[None]),
         )
 

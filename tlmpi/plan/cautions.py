@@ -47,7 +47,7 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
 
 def _without_theory(experiment: Experiment) -> list[str]:
     system, said = experiment.system, []
-    if system.why_no_theory:
+    if experiment.grids[0].bins and system.why_no_theory:
         said.append(
             f"note: this run gives S between the species, and no verdict: {system.why_no_theory}"
         )

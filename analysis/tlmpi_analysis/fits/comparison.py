@@ -100,7 +100,7 @@ def scanned_parameter(
             f"these runs have {' and '.join(map(str, counts))} {what}, so their modes do not "
             f"correspond; give together only runs with the same number of {what}"
         )
-    ways = parameters_of([run.experiment.system for run in runs])
+    ways = parameters_of([run.experiment.system.model for run in runs])
     if against is None:
         against = next(iter(varying(ways[0])), None)
         if against is None:

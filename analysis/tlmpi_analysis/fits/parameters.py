@@ -8,14 +8,12 @@ import numpy as np
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.model import ARRAY_FIELDS, Model, paper_model, three_lane_model
 from tlmpi.physics.rules.model import Rules
-from tlmpi.seams import System
 
 Columns = dict[str, list[float]]  # a parameter's value in each model
 
 
-def parameters_of(systems: Sequence[System]) -> list[Columns]:
-    """Each way to write all their models: the paper's, by a0 to d2, by arrays, or as rules."""
-    models = [system.model for system in systems]
+def parameters_of(models: Sequence[object]) -> list[Columns]:
+    """Each way to write all these models: the paper's, by a0 to d2, by arrays, or as rules."""
     if len(lanes := [one for one in models if isinstance(one, Model)]) == len(models):
         ways = [list(map(way, lanes)) for way in (_paper, _three_lanes, _arrays)]
         return [{key: [row[key] for row in rows] for key in rows[0]} for rows in ways if all(rows)]

@@ -72,7 +72,7 @@ class RuleSystem(System):
             response=fluid.response,
             covariance=total,
             mass=R @ total @ R.T,
-            moment_velocity=moment,
+            moment_velocity=moment.copy,
             short_range=(x, R @ (covariances - (x == 0)[:, None, None] * total) @ R.T),
             grain=max(self.dynamics.span, reach / 10),
         )

@@ -55,7 +55,7 @@ def sum_rules_of(
     mass, (sites, values) = equilibrium.mass, equilibrium.short_range
     moment = mass * math.nan
     if closed:
-        moment = s.lag * R @ equilibrium.moment_velocity @ R.T + np.tensordot(sites, values, 1)
+        moment = s.lag * R @ equilibrium.moment_velocity() @ R.T + np.tensordot(sites, values, 1)
     return (
         *_compare(MASS, s, cone | tiled, mass, closed or tiled),
         *_compare(MOMENT, s, cone * x, moment, closed),

@@ -6,8 +6,9 @@ import pytest
 from helpers import plan_of, run_of
 from tlmpi import Model
 from tlmpi.physics.hydrodynamics import hydrodynamics
+from tlmpi.physics.lanes import moment_velocity
 from tlmpi_analysis import Run, check_sum_rules
-from tlmpi_analysis.fits.moments.sum_rules import moment_velocity, verdict
+from tlmpi_analysis.fits.moments.sum_rules import verdict
 
 COUPLED = Model(
     [1 / 3, 1 / 2],
