@@ -1,4 +1,4 @@
-"""Speed and memory on Example 1, each as a ratio of things timed in turn. `make bench` runs it."""
+"""Speed and memory, each as a ratio of things timed in turn. `make bench` runs it."""
 
 import argparse
 import platform
@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from one_core import one_core
+from rule_models import rule_models
 from runs import settings, time_to_an_error, whole_runs
 from two_cores import two_cores
 from whole_job import whole_job
@@ -16,6 +17,7 @@ PARTS = {
     "threads": two_cores,
     "settings": settings,
     "errors": time_to_an_error,
+    "rules": rule_models,
     "job": whole_job,
 }
 

@@ -99,3 +99,22 @@ def cells(batch):
     """The state as one Python integer for each cell, a bit for each configuration."""
     words = batch.ring.state[: batch.L * batch.dynamics.cells * batch.words]
     return [int.from_bytes(cell.tobytes(), "little") for cell in words.reshape(-1, batch.words)]
+
+
+def traced_events(batch, duration, epoch=0):
+    """Run an epoch, and return its events as (time, tile, event, flags), and the stops' times.
+
+    The kernel gives times to few events. The others get any that keep their tile's order.
+    """
+    batch.ring.trace = trace = []
+    batch.advance(epoch, 1, duration, 0)
+    random, events = np.random.default_rng(0), []
+    for number in range(batch.ring.tiles):
+        drawn = [data for kind, where, data in trace if (kind, where) == ("event", number)]
+        known = dict(data for kind, where, data in trace if (kind, where) == ("time", number))
+        end = drawn[-1][0] + 1 if drawn else 0
+        anchors = sorted({-1: 0.0, end: 1.0, **known}.items())
+        uneven = np.cumsum(random.exponential(size=end + 2) ** 4 + 1e-6)
+        times = np.interp(uneven, [uneven[i + 1] for i, _ in anchors], [t for _, t in anchors])
+        events += [((times[index + 1], index), number, *rest) for index, *rest in drawn]
+    return events, [data[1] for kind, _, data in trace if kind == "time"]

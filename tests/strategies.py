@@ -1,9 +1,9 @@
-"""Random valid models, for property tests."""
+"""Random valid models and rules, for property tests."""
 
 import numpy as np
 from hypothesis import strategies as st
 
-from tlmpi import Model
+from tlmpi import Model, Rules
 
 COUPLINGS = st.sampled_from([0.0, 0.0, 0.0, 0.3, 0.71, -0.2, -0.55])
 
@@ -28,3 +28,22 @@ def models(draw, most_lanes=4, most_m=3):
         left_coupling,
         m,
     )
+
+
+@st.composite
+def rule_sets(draw, widest=4, most_lanes=3, states="01A+-", most_rules=6):
+    """Any rules at all, with no densities. A wide one looks at only a few of its cells."""
+    lanes, rules = draw(st.integers(1, most_lanes)), {}
+    signs = st.sampled_from(states[: draw(st.integers(2, len(states)))])
+    for _ in range(draw(st.integers(1, most_rules))):
+        width = draw(st.integers(1, widest) | st.just(widest))
+        before, after = np.full((2, lanes, width), ".")
+        cells = [0, width - 1, *draw(st.lists(st.integers(0, width - 1), max_size=2))]
+        for site in draw(st.permutations(cells)):
+            lane = draw(st.integers(0, lanes - 1))
+            before[lane, site], after[lane, site] = draw(signs), draw(signs)
+        if (before == after).all():
+            after[lane, site] = "1" if before[lane, site] == "0" else "0"
+        text = " -> ".join("/".join(map("".join, side)) for side in (before, after))
+        rules[text] = draw(st.sampled_from([1.0, 0.5, 0.37, 1.9, 0.05]))
+    return Rules(rules)

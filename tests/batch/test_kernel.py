@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from helpers import batch_of, cells, plan_for, run_of, with_stage
+from helpers import batch_of, cells, plan_for, run_of, traced_events, with_stage
 from strategies import models
 from tlmpi import Model, _dynamics, paper_model, team
 from tlmpi.batch import usable_instruction_sets
@@ -19,26 +19,17 @@ HARD = paper_model(a=0.4, b=-0.6, d=0.5, rho=0.6, rho0=1.1, m=2)
 
 
 def traced_epoch(batch, tile, duration, epoch=0):
-    """Run an epoch, and return its events as (time, cells, flags), unsorted, and the stops' times.
-
-    The kernel gives times to few events. The others get any that keep their tile's order.
-    """
-    batch.ring.trace = trace = []
-    batch.advance(epoch, 1, duration, 0)
-    per_site = batch.dynamics.cells
-    random, events = np.random.default_rng(0), []
-    for number in range(batch.ring.tiles):
-        drawn = [data for kind, where, data in trace if (kind, where) == ("event", number)]
-        known = dict(data for kind, where, data in trace if (kind, where) == ("time", number))
-        end = drawn[-1][0] + 1 if drawn else 0
-        anchors = sorted({-1: 0.0, end: 1.0, **known}.items())
-        uneven = np.cumsum(random.exponential(size=end + 2) ** 4 + 1e-6)
-        times = np.interp(uneven, [uneven[i + 1] for i, _ in anchors], [t for _, t in anchors])
-        for index, event, flags in drawn:
-            offsets = [(event >> shift & 0xFFFF) // batch.words for shift in (0, 16, 32, 48)]
-            where = [((number * tile - 1) * per_site + o) % (batch.L * per_site) for o in offsets]
-            events.append(((times[index + 1], index), where, flags))
-    return events, [data[1] for kind, _, data in trace if kind == "time"]
+    """Run an epoch, and return its events as (time, cells, flags), and the stops' times."""
+    (traced, stops), per_site, events = (
+        traced_events(batch, duration, epoch),
+        batch.dynamics.cells,
+        [],
+    )
+    for time, number, event, flags in traced:
+        offsets = [(event >> shift & 0xFFFF) // batch.words for shift in (0, 16, 32, 48)]
+        where = [((number * tile - 1) * per_site + o) % (batch.L * per_site) for o in offsets]
+        events.append((time, where, flags))
+    return events, stops
 
 
 def in_time_order(state, events):

@@ -80,7 +80,7 @@ def _graph(chain: Chain) -> tuple[IntArray, IntArray, IntArray, IntArray, Words]
     language = chain.language
     nodes = np.split(chain.chances, language.first_edges[1:-1])
     shares = np.concatenate([own / np.cumsum(own[::-1])[::-1] for own in nodes])
-    odds = (2.0**64 * np.minimum(shares, 1 - 2.0**-53)).astype(np.uint64)
+    odds = (2.0**64 * np.minimum(_rounded(shares), 1 - 2.0**-53)).astype(np.uint64)
     return language.node_lane, language.first_edges, language.head, language.state, odds
 
 
@@ -109,10 +109,9 @@ def _counted(
         return None, math.inf
     wanted = np.concatenate([[L], totals, np.zeros(len(leaving))])
 
-    # The largest counts make the best pivots. Rounding orders equal ones alike on every machine.
-    means = np.array([float(f"{mean:.6g}") for mean in L * chain.frequencies])
+    means = _rounded(L * chain.frequencies)
     rest, pivots = constraints, []
-    for edge in np.argsort(-means, kind="stable"):
+    for edge in np.argsort(-_rounded(means, 20), kind="stable"):  # the largest make the best
         if (length := np.linalg.norm(column := rest[:, edge])) > 1e-7:
             pivots.append(edge)
             rest = rest - np.outer(column, column @ rest) / length**2
@@ -126,8 +125,14 @@ def _counted(
         )
     own = means[pivots] + 1 / (2 * math.pi)
     spread = np.eye(len(own)) + slopes * means[free] @ slopes.T / own
-    counted = Counted(*_graph(chain), L * chain.frequencies, free, np.array(pivots), base, slopes)
+    counted = Counted(*_graph(chain), means, free, np.array(pivots), base, slopes)
     return counted, math.exp(min(100, np.linalg.slogdet(spread)[1] / 2))
+
+
+def _rounded(values: Array, bits: int = 40) -> Array:
+    """Without the last bits, which differ between machines. Those of 1/2 would change a stream."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.rint(np.ldexp(mantissas, bits)), exponents - bits)
 
 
 def _cleaned(values: Array) -> Array:

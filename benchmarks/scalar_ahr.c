@@ -1,0 +1,44 @@
+/* The AHR model as the fastest scalar loop that we could write: a byte a site, a ring in the level-1
+ * cache, no branch, and half a random word for each attempt. Its rates have only 18 bits, and may
+ * not exceed 1. One attempt is one site update. */
+#include <stdint.h>
+
+enum { BITS = 14, L = 1 << BITS, RATE_BITS = 32 - BITS, PLUS = 1, MINUS = 2 };
+static uint8_t n[L];
+static uint64_t state = 0x9E3779B97F4A7C15u;
+
+/* wyrand (Wang Yi). */
+static inline uint64_t next(uint64_t *s) {
+    *s += 0xA0761D6478BD642Fu;
+    unsigned __int128 product = (unsigned __int128)*s * (*s ^ 0xE7037ED1A0B428DBu);
+    return (uint64_t)(product >> 64) ^ (uint64_t)product;
+}
+
+void fill(double plus, double minus) {
+    for (int k = 0; k < L; k++) {
+        double u = (next(&state) >> 11) * 0x1p-53;
+        n[k] = u < plus ? PLUS : u < plus + minus ? MINUS : 0;
+    }
+}
+
+/* Returns the number of hops. */
+int64_t run(int64_t attempts, double alpha, double beta) {
+    uint32_t limits[12] = {0};
+    limits[4 * PLUS] = beta * (1 << RATE_BITS);
+    limits[MINUS] = alpha * (1 << RATE_BITS);
+    limits[4 * PLUS + MINUS] = 1 << RATE_BITS;
+    uint64_t s = state;
+    int64_t hops = 0;
+    for (; attempts > 0; attempts -= 2) {
+        uint64_t bits = next(&s);
+        for (int half = 0; half < 2; half++, bits >>= 32) {
+            uint32_t k = bits & (L - 1), right = (k + 1) & (L - 1), a = n[k], b = n[right];
+            uint32_t hop = (uint32_t)bits >> BITS < limits[4 * a + b], change = (a ^ b) & -hop;
+            n[k] = a ^ change;
+            n[right] = b ^ change;
+            hops += hop;
+        }
+    }
+    state = s;
+    return hops;
+}
