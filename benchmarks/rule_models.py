@@ -23,7 +23,7 @@ from tlmpi.team import Team
 
 SIZES = {"L": 16_384, "P": 8192, "M": 2, "tau": 2000, "lags": [2000, 4000], "ensemble": "canonical"}
 MODELS: dict[str, dict[str, Any]] = {"ahr": {}, "kls": {}, "abc": {"warm_up": 2000}}
-ONE_BATCH = {"P": 512, "batch": 512, "M": 1, "lags": [1000]}
+ONE_BATCH: dict[str, Any] = {"P": 512, "batch": 512, "M": 1, "lags": [1000]}
 # A child's getrusage would include the peak of the process that started it.
 COMMAND = "from tlmpi.cli import main; main(); print(open('/proc/self/status').read())"
 
@@ -82,7 +82,7 @@ def profile(preset: str) -> None:
 
 def long_rings() -> None:
     """The growth of time and memory with L, for one batch."""
-    lengths = 250_000, 2_000_000
+    lengths = 500_000, 4_000_000
     (speed, memory), (later_speed, more) = (job("ahr", L=L, **ONE_BATCH) for L in lengths)
     dynamics = plan_of("ahr").experiment.system.dynamics
     planes = 8 * (buffer_words(dynamics, lengths[1], 512) - buffer_words(dynamics, lengths[0], 512))

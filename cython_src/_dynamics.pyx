@@ -430,7 +430,7 @@ cdef class Ring(Mover):
         cdef uint64_t* copies = &self.window[self.site_words]
         cdef Event alone[1 + AHEAD]
         memset(alone, 0, sizeof(alone))
-        alone[0] = event - bond * self.site_words * <Event> 0x10001
+        alone[0] = event - bond * self.site_words
         if beyond <= 0:
             self.moves.circuit(self.cells(slab, site - 1), alone, 1)
             return
@@ -442,8 +442,8 @@ cdef class Ring(Mover):
 
 
 cdef inline Event idle(const Table* table) noexcept nogil:
-    """A hop from the tile's first cell to itself."""
-    return table.site_words * EACH_OFFSET
+    """A hop from the tile's first cell to itself, or level 0 at its first site."""
+    return table.step
 
 
 cdef inline Event either(bint condition, Event chosen, Event otherwise) noexcept nogil:

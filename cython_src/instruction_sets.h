@@ -19,7 +19,8 @@ enum { RIGHT_IF_EMPTY = 1, LEFT_IF_EMPTY = 2, REACHES_LEFT = 4, REACHES_RIGHT = 
 /* An event is four 16-bit offsets in one word, from low to high: the cell left of the bond, the
  * cell right of it, and the gates of the right and the left hop. They count 64-bit words from the
  * site before the tile. A gate that is always or never open is one of the first two cells.
- * Paired hops have the source, the sink, and the gates into and out of the cell between them. */
+ * Paired hops have the source, the sink, and the gates into and out of the cell between them.
+ * A level of compiled rules has the offset of its first site, and then its number. */
 typedef uint64_t Event;
 typedef uint16_t __attribute__((may_alias)) Offset;
 #define EACH_OFFSET 0x0001000100010001u
@@ -30,7 +31,8 @@ typedef uint16_t __attribute__((may_alias)) Offset;
 typedef struct {
     Event *events;
     uint8_t *flags;
-    uint16_t entries, slots, limits[FEW_MOVES], site_words;
+    Event step; /* what an event gains from one bond to the next */
+    uint16_t entries, slots, limits[FEW_MOVES];
     uint8_t small, bytes[4][FEW_MOVES]; /* few entries whose offsets are all small: each offset as a byte */
 } Table;
 
@@ -98,7 +100,7 @@ static inline void warm(const uint64_t *words, int64_t count) {
 /* placed[i] = table[entry[i]], moved to bond[i]. Rare moves get junk, which the caller replaces. */
 INLINE void place_any(const Table *table, const Chunk *chunk, Event *placed) {
     const Event *events = table->events;
-    uint64_t step = table->site_words * EACH_OFFSET, last = (table->slots ? table->slots : FEW_MOVES) - 1;
+    uint64_t step = table->step, last = (table->slots ? table->slots : FEW_MOVES) - 1;
     _Pragma("GCC unroll 4") for (int i = 0; i < CHUNK; i++)
         placed[i] = events[chunk->entry[i] & last] + chunk->bond[i] * step;
 }
@@ -162,15 +164,16 @@ TARGET INLINE void choose_few_avx2(const Table *table, Chunk *chunk) {
 }
 TARGET INLINE void place_few_avx2(const Table *table, const Chunk *chunk, Event *placed) {
     if (!table->small) return place_any(table, chunk, placed);
-    __m256i rows[4], step = _mm256_set1_epi16((short)table->site_words);
+    __m256i rows[4], step = _mm256_set1_epi16((short)table->step);
+    __m256i others = _mm256_set1_epi16((short)(table->step >> 16));
     for (int k = 0; k < 4; k++) rows[k] = _mm256_broadcastsi128_si256(_mm_loadu_si128((__m128i *)table->bytes[k]));
     /* Events in an order that the unpacking at the end puts right. A set top bit looks up zero. */
     const __m256i order = _mm256_setr_epi32(0, 2, 4, 6, 1, 3, 5, 7), top_bit = _mm256_set1_epi16(INT16_MIN);
 #define REORDERED(array) _mm256_permutevar8x32_epi32(*(__m256i *)(array + i), order)
     for (int i = 0; i < CHUNK; i += 16) {
-        __m256i entry = REORDERED(chunk->entry) | top_bit, moved = _mm256_mullo_epi16(REORDERED(chunk->bond), step);
-        __m256i offsets[4];
-        for (int k = 0; k < 4; k++) offsets[k] = _mm256_add_epi16(_mm256_shuffle_epi8(rows[k], entry), moved);
+        __m256i entry = REORDERED(chunk->entry) | top_bit, bond = REORDERED(chunk->bond), offsets[4];
+        for (int k = 0; k < 4; k++)
+            offsets[k] = _mm256_add_epi16(_mm256_shuffle_epi8(rows[k], entry), _mm256_mullo_epi16(bond, k ? others : step));
         __m256i a = _mm256_unpacklo_epi16(offsets[0], offsets[1]), b = _mm256_unpacklo_epi16(offsets[2], offsets[3]);
         __m256i c = _mm256_unpackhi_epi16(offsets[0], offsets[1]), d = _mm256_unpackhi_epi16(offsets[2], offsets[3]);
         __m256i *out = (__m256i *)(placed + i);
@@ -203,7 +206,7 @@ TARGET INLINE void choose_few_avx512(const Table *table, Chunk *chunk) {
 }
 TARGET INLINE void place_few_avx512(const Table *table, const Chunk *chunk, Event *placed) {
     __m512i low = _mm512_loadu_si512(table->events), high = _mm512_loadu_si512(table->events + 8);
-    __m512i step = _mm512_set1_epi16((short)table->site_words);
+    __m512i step = _mm512_set1_epi64((int64_t)table->step);
     const Vector64 four_times = (Vector64){0, 1, 2, 3, 4, 5, 6, 7} * 0x0202020202020202u + 0x0100010001000100u;
     _Pragma("GCC unroll 4") for (int i = 0; i < CHUNK; i += 8) {
         __m512i entry = _mm512_cvtepu16_epi64(*(__m128i *)(chunk->entry + i));

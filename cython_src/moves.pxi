@@ -22,8 +22,8 @@ cdef class Moves:
     A `paired` move goes one way, on both bonds of a pair. There must be few, and m must be 1.
 
     With a `circuit`, the moves are the levels of compiled rules, which read span + 1 sites. The
-    lanes are then bit planes, and rows[i] has no gates. An event's first offset is that of its
-    first site, and its second is higher by 1 + its level. So an idle event has no level.
+    lanes are then bit planes, and rows[i] has no gates. Levels count from 1, so that an idle event
+    has none.
     """
 
     cdef Table table
@@ -51,7 +51,8 @@ cdef class Moves:
         self.events = np.zeros(slots or FEW_MOVES, np.uint64)
         self.flags = np.zeros(slots or FEW_MOVES, np.uint8)
         self.table.events, self.table.flags = &self.events[0], &self.flags[0]
-        self.table.slots, self.table.site_words = slots, lanes * m * words * (1 + paired)
+        self.table.slots = slots
+        self.table.step = <Event> (lanes * m * words * (1 + paired)) * (1 if circuit else EACH_OFFSET)
 
         values = rates / self.rate * (slots or 65536)
         # Just short of the whole share, so that the last limit fits 16 bits.
@@ -81,7 +82,7 @@ cdef class Moves:
             move += half * (self.remainders[move + half - 1] <= share)
             size -= half
         cdef uint8_t flags = self.place(move, next_below(stream, self.variants(move)), event)
-        event[0] += bond * self.table.site_words * EACH_OFFSET
+        event[0] += bond * self.table.step
         return flags
 
     cdef inline int64_t variants(self, int move) noexcept nogil:
@@ -93,7 +94,7 @@ cdef class Moves:
         """Set `event` to one variant of a move on bond 0, and return its flags."""
         cdef const int64_t* row = &self.rows[move, 0]
         if self.circuit:
-            event[0] = self.cell(0, 0, 0) * EACH_OFFSET + (<Event> (1 + move) << 16)
+            event[0] = self.table.step | <Event> (1 + move) << 16
             return 0
         if self.paired:
             return self.place_pair(row, event)

@@ -16,7 +16,8 @@ cdef extern from "instruction_sets.h" nogil:
     ctypedef struct Table:
         Event* events
         uint8_t* flags
-        uint16_t entries, slots, site_words
+        Event step
+        uint16_t entries, slots
         uint16_t limits[FEW_MOVES]
         uint8_t small
         uint8_t bytes[4][FEW_MOVES]

@@ -18,7 +18,7 @@ SIZES = {"L": 24, "P": 2048, "M": 4, "tau": 5.0, "lags": [2.0]}
 
 
 def test_a_run_needs_a_warm_up_only_without_a_measure():
-    with pytest.raises(TlmpiError, match="no product or Markov measure.* add warm_up"):
+    with pytest.raises(TlmpiError, match=r"no product or Markov measure.* add warm_up"):
         plan_for(abc(0.5))
     assert run_of(plan_for(ahr(), warm_up=3.0)).warm_up_check is None
 

@@ -51,7 +51,7 @@ def assert_equals_time_order(model, L, tile, events_per_site, size=64, seed=1):
     ends = [start[0], start[-1]]
     for _, number, event, _ in sorted(events):
         site = number * tile + (event & 0xFFFF) // (dynamics.planes * plain.words) - 1 - margin
-        rules = dynamics.single.moves[((event >> 16) - event & 0xFFFF) - 1].rules
+        rules = dynamics.single.moves[(event >> 16) - 1].rules
         for k, before in enumerate(ends):
             outcomes = [after for rule in rules if (after := applied(texts[rule], before, site))]
             (ends[k],) = outcomes or [before]
@@ -158,6 +158,13 @@ def test_bits_depend_on_no_instruction_set_thread_slab_or_kind_of_circuit(model,
     monkeypatch.setattr(circuit, "MOST_GATES", 0)
     monkeypatch.setattr("tlmpi.batch.driver.compiled", circuit.compiled.__wrapped__)
     assert np.array_equal(end(), usual)
+
+
+@settings(max_examples=60)
+@given(st.dictionaries(st.text("01.", min_size=3, max_size=3), st.integers(1, 3), min_size=1))
+def test_the_logic_of_one_hop_in_any_surroundings_passes_its_own_check(rates):
+    rules = {f"{x[0]}10{x[1:]} -> {x[0]}01{x[1:]}": rate for x, rate in rates.items()}
+    assert circuit.compiled(rule_dynamics(Rules(rules).process()), 1, FASTEST).address
 
 
 def test_rules_that_exclude_each_other_share_their_events():

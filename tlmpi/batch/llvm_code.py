@@ -10,6 +10,8 @@ import numpy as np
 
 from tlmpi.batch.gates import LOAD, MASK, NOT, Gates, Term
 
+_LONG_RULE = 16  # literals. Such rules seldom match in any configuration, so it pays to look.
+
 
 class Code(NamedTuple):
     text: str
@@ -18,16 +20,19 @@ class Code(NamedTuple):
 
 def all_at_once(gates: Gates, words: int) -> Code:
     """One circuit for all levels, with no branch. Masks switch its rules on and off."""
-    table = np.ascontiguousarray(-np.pad(gates.masks, [(1, 0), (0, 0)]).astype(np.int64))
-    vector, lines = _vector(words), [f"%row = mul i64 %level, {table.shape[1]}"]
-    lines += [f"%masks = getelementptr i64, ptr {_address(table)}, i64 %row"]
+    levels = range(max(gates.masks).bit_length())
+    table = -np.array([[mask >> level & 1 for level in levels] for mask in gates.masks], np.int64)
+    vector, lines = (
+        _vector(words),
+        [f"%masks = getelementptr i64, ptr {_address(table)}, i64 %level"],
+    )
     for (kind, one, other), wire in gates.wires.items():
         if kind == LOAD:
             lines += [f"%place{one} = getelementptr {vector}, ptr %site, i64 {one}"]
             lines += [f"%w{wire} = load {vector}, ptr %place{one}, align 8"]
         elif kind == MASK:
             lines += [
-                *_entry(f"mask{one}", "%masks", one),
+                *_entry(f"mask{one}", "%masks", one * table.shape[1]),
                 *_spread(f"w{wire}", f"mask{one}", words),
             ]
         elif kind == NOT:
@@ -57,6 +62,7 @@ def rule_by_rule(terms: list[Term], active: np.ndarray, words: int) -> Code:
         entries += [*(places[rule] for rule in own), 0]
     table, vector = np.array(entries, np.int64), _vector(words)
     start = _address(table)
+    long_rules = max(sum(map(len, term.cells)) for term in terms) > _LONG_RULE
     lines = [
         *_entry("list", start, "%level"),
         "br label %rules",
@@ -74,8 +80,8 @@ def rule_by_rule(terms: list[Term], active: np.ndarray, words: int) -> Code:
         *_entry("flips.end", start, "%second"),
         "br label %literals",
         "literals:",
-        "%literal = phi i64 [%third, %begin], [%literal.next, %literals]",
-        f"%match = phi {vector} [%free, %begin], [%match.next, %literals]",
+        "%literal = phi i64 [%third, %begin], [%literal.next, %matching]",
+        f"%match = phi {vector} [%free, %begin], [%match.next, %matching]",
         "%partner = add i64 %literal, 1",
         *_entry("read", start, "%literal"),
         *_entry("sign", start, "%partner"),
@@ -84,11 +90,15 @@ def rule_by_rule(terms: list[Term], active: np.ndarray, words: int) -> Code:
         f"%plane = load {vector}, ptr %read.place, align 8",
         f"%holds = xor {vector} %plane, %signs",
         f"%match.next = and {vector} %match, %holds",
+        f"%bits = bitcast {vector} %match.next to i{64 * words}",
+        f"%any = icmp ne i{64 * words} %bits, 0",
+        f"br i1 {'%any' if long_rules else 'true'}, label %matching, label %flipped",
+        "matching:",
         "%literal.next = add i64 %literal, 2",
         "%more.literals = icmp slt i64 %literal.next, %literals.end",
         "br i1 %more.literals, label %literals, label %flips",
         "flips:",
-        "%flip = phi i64 [%literals.end, %literals], [%flip.next, %flips]",
+        "%flip = phi i64 [%literals.end, %matching], [%flip.next, %flips]",
         *_entry("written", start, "%flip"),
         f"%written.place = getelementptr {vector}, ptr %site, i64 %written",
         f"%old = load {vector}, ptr %written.place, align 8",
@@ -119,16 +129,14 @@ def _for_each_event(body: list[str]) -> str:
         "%index = phi i64 [0, %entry], [%index.next, %next]",
         "%packed = phi i64 [%first, %entry], [%soon, %next]",
         "%soon = phi i64 [%following, %entry], [%later, %next]",
+        "%index.next = add i64 %index, 1",
         "%ahead = add i64 %index, 2",
         *_entry("later", "%events", "%ahead"),
         "%offset = and i64 %packed, 65535",
-        "%upper = lshr i64 %packed, 16",
-        "%difference = sub i64 %upper, %packed",
-        "%level = and i64 %difference, 65535",
+        "%level = lshr i64 %packed, 16",
         "%site = getelementptr i64, ptr %base, i64 %offset",
         *body,
         "next:",
-        "%index.next = add i64 %index, 1",
         "%more = icmp slt i64 %index.next, %count",
         "br i1 %more, label %event, label %exit",
         "exit:",

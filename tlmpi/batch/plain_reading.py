@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tlmpi.arrays import Words
+from tlmpi.arrays import IntArray, Words
 from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.physics.rules.process import WILD, Cells, Process, matching, overwritten
 
@@ -21,17 +21,18 @@ def misreading(address: int, dynamics: RuleDynamics, words: int) -> str:
         return "their levels do not add up to their rates"
 
     windows, apply = _windows(process), _APPLY(address)
-    rows = [matching(windows, before) for before in process.patterns[0]]
-    outcomes, matches = windows.copy(), np.zeros(WINDOWS, int)
-    before = _packed(dynamics, windows, words)
-    expected, earlier = before.copy(), np.zeros(len(rows), bool)
+    before, rows, changes = np.zeros(_shape(dynamics, words), np.uint64), [], []
+    np.bitwise_xor.at(before, *_bits(dynamics, words, np.arange(WINDOWS), windows))
+    for old, new in process.patterns.swapaxes(0, 1):
+        rows.append(matched := matching(windows, old))
+        change = windows[matched] ^ overwritten(windows[matched], new)
+        changes.append(_bits(dynamics, words, matched, change))
+
+    expected, matches, earlier = before.copy(), np.zeros(WINDOWS, int), np.zeros(len(rows), bool)
     for level, own in enumerate([earlier, *active]):  # each from the one before, which is quicker
-        for rule in (*np.flatnonzero(earlier & ~own), *np.flatnonzero(own & ~earlier)):
-            old, new = process.patterns[:, rule]
+        for rule in np.flatnonzero(own != earlier):
             matches[rows[rule]] += 1 if own[rule] else -1
-            outcomes[rows[rule]] = overwritten(windows[rows[rule]], new if own[rule] else old)
-            for cell in np.flatnonzero(old != new).tolist():
-                _pack_cell(dynamics, outcomes, cell, expected)
+            np.bitwise_xor.at(expected, *changes[rule])
         found, event, earlier = before.copy(), np.array([level << 16, 0, 0], np.uint64), own
         for part in range(found.ctypes.data, found.ctypes.data + found.nbytes, found[0].nbytes):
             apply(part, event.ctypes.data, 1)
@@ -55,18 +56,19 @@ def _windows(process: Process) -> Cells:
     return overwritten(drawn, patterns)
 
 
-def _packed(dynamics: RuleDynamics, windows: Cells, words: int) -> Words:
+def _shape(dynamics: RuleDynamics, words: int) -> tuple[int, ...]:
     """[part, site, plane, word]: each part is a batch, with a window for each configuration."""
-    shape = WINDOWS // 64 // words, dynamics.process.width, dynamics.planes, words
-    packed = np.zeros(shape, np.uint64)
-    for cell in range(windows.shape[1]):
-        _pack_cell(dynamics, windows, cell, packed)
-    return packed
+    return WINDOWS // 64 // words, dynamics.process.width, dynamics.planes, words
 
 
-def _pack_cell(dynamics: RuleDynamics, windows: Cells, cell: int, packed: Words) -> None:
-    site, lane = divmod(cell, dynamics.process.lanes)
-    first, stop = dynamics.first_planes[lane : lane + 2]
-    bits = windows[:, cell] >> np.arange(stop - first, dtype=np.int8)[:, None] & 1
-    planes = np.packbits(bits, axis=1, bitorder="little").view(np.uint64)
-    packed[:, site, first:stop] = planes.reshape(stop - first, len(packed), -1).swapaxes(0, 1)
+def _bits(
+    dynamics: RuleDynamics, words: int, windows: IntArray, cells: Cells
+) -> tuple[tuple[IntArray, ...], Words]:
+    """(the word, the bit in it) for each set bit of these windows' cells."""
+    found = [np.nonzero(cells >> bit & 1) for bit in range(int(cells.max(initial=1)).bit_length())]
+    bit = np.repeat(np.arange(len(found)), [len(rows) for rows, _ in found])
+    row, cell = np.concatenate(found, axis=1)
+    site, lane = np.divmod(cell, dynamics.process.lanes)
+    word, place = np.divmod(windows[row], 64)
+    plane = np.array(dynamics.first_planes)[lane] + bit
+    return (word // words, site, plane, word % words), np.uint64(1) << place.astype(np.uint64)

@@ -145,8 +145,8 @@ def _peak_grids(
 
 
 def _blind_width(system: System, lag: float) -> int:
-    """Without a theory: for the peak of a walker that hops at every other event."""
-    return _bin_width(math.sqrt(2 * lag / system.dynamics.single.tick), system.L)
+    """Without a theory: for the peak of a walker that hops at each event."""
+    return _bin_width(2 * math.sqrt(lag / system.dynamics.single.tick), system.L)
 
 
 def _bin_width(peak: float, L: int) -> int:

@@ -24,10 +24,13 @@ def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
     cells, single, paired = dynamics.cells, dynamics.single, dynamics.paired
     growth = dynamics.span * (dynamics.span + 1) // 2  # of a zone in sites, for an event on each
     most = min(TILE_CELLS // cells, REACHABLE_CELLS // cells - max(6, dynamics.span + 3))
-    if isinstance(dynamics, RuleDynamics):
+    if of_rules := isinstance(dynamics, RuleDynamics):
         most = min(most, max(RULE_TILE, RULE_TILE * growth * cells // 2))
     tile = 1 << (most.bit_length() - 1)
-    epoch = tile / 24 / single.rate / growth  # which keeps a zone a small share of the tile
+    # So many zones would fill a tile by the end of an epoch. A deferred event costs rules a whole
+    # circuit more, so theirs are smaller, as long as that leaves a tile a chunk of events.
+    zones = min(48, max(12, tile**2 // growth // 256)) if of_rules else 24
+    epoch = tile / zones / single.rate / growth
     can_pair = (
         dynamics.capacity == 1
         and L % 2 == 0

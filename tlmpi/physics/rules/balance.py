@@ -74,10 +74,12 @@ class Balance:
 
     def outcomes(self, words: Cells) -> Iterator[Cells]:
         """What each rule makes of the words that it matches."""
+        words = np.asfortranarray(words)
         for before, after in self.patterns.swapaxes(0, 1):
             yield overwritten(words[matching(words, before)], after)
 
     def flows(self, words: Cells) -> Flows:
+        words = np.asfortranarray(words)
         edges_in, out, terms = self.language.edges_in, np.zeros(len(words)), []
         for before, after, rate in zip(*self.patterns, self.process.rates, strict=True):
             out[matching(words, before)] += rate

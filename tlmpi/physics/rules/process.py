@@ -108,7 +108,7 @@ class Process:
 
 
 def matching(cells: Cells, pattern: Cells) -> IntArray:
-    """The rows of `cells` that begin with this pattern."""
+    """The rows of `cells` that begin with this pattern. It is fastest on contiguous columns."""
     first, *others = np.flatnonzero(pattern != WILD)
     rows = np.flatnonzero(cells[:, first] == pattern[first])
     for cell in others:

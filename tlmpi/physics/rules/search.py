@@ -67,9 +67,12 @@ def _closed_languages(
             balance = Balance(process, language := replace(language, codes=codes))
             if language.is_full or language.count_words(balance.sites) > MOST_WORDS:
                 break
-            made = np.concatenate(list(balance.outcomes(language.words(balance.sites))))
-            codes = np.union1d(codes, language.codes_in(made))
-            if len(made) and len(codes) == len(language.codes):
+            moves = 0
+            for made in balance.outcomes(language.words(balance.sites)):
+                codes, moves = np.union1d(codes, language.codes_in(made)), moves + len(made)
+                if len(codes) > len(language.codes) + len(language.codes) // 4:
+                    break  # the words of a larger language make more of the rest
+            if moves and len(codes) == len(language.codes):
                 yield balance
 
 
@@ -85,6 +88,8 @@ def _proven(balance: Balance) -> Family | None:
 
 def _fitted(balance: Balance) -> Array | None:
     """ln(weight) of each edge, by Gauss-Newton on ln(inflow / outflow) of the trial rings."""
+    if not (guesses := _guesses(balance)):
+        return None
     rings, lanes, edges = _trial_rings(balance), balance.process.lanes, len(balance.language.codes)
     sites = rings.shape[1] // lanes
     windows = lanes * np.arange(sites)[:, None] + np.arange(balance.sites * lanes)
@@ -105,7 +110,7 @@ def _fitted(balance: Balance) -> Array | None:
         )
         return (earlier - now).reshape(-1, edges)[live]
 
-    for log_weights in _guesses(balance):
+    for log_weights in guesses:
         misfit = misfits(log_weights)
         for _ in range(_MOST_STEPS):
             if (size := np.linalg.norm(misfit)) <= 1e-15 * math.sqrt(len(misfit)):
@@ -122,21 +127,27 @@ def _fitted(balance: Balance) -> Array | None:
     return None
 
 
-def _guesses(balance: Balance) -> Iterator[Array]:
-    """Equal weights; then those of a small ring's exact solution, as the fit has false minima."""
-    language = balance.language
-    yield np.zeros(len(language.codes))
-    if language.is_full and (solved := solved_rings(balance.process)):
-        rings, logarithms = solved
-        counts = np.eye(len(language.codes))[language.edges_round(rings.cells)].sum(axis=1)
-        likely = logarithms > logarithms.max() - 14  # the others have lost their digits
-        some = np.flatnonzero(likely[rings.source] & likely[rings.target])
-        some = some[:: 1 + len(some) // 4096]
-        source, target = rings.source[some], rings.target[some]
-        changes, gains = counts[target] - counts[source], logarithms[target] - logarithms[source]
-        guess = _least_squares(changes, gains)
-        if abs(changes @ guess - gains).max(initial=0.0) < 0.1 and abs(guess).max() < 30:
-            yield guess
+def _guesses(balance: Balance) -> list[Array]:
+    """Weights to fit from. The fit has false minima, so a small ring's exact ones are among them.
+
+    There is none if that ring rules such a chain out.
+    """
+    language, rates = balance.language, balance.process.rates
+    equal = np.zeros(len(language.codes))
+    if not (language.is_full and (solved := solved_rings(balance.process))):
+        return [equal]
+    rings, logarithms = solved
+    counts = np.eye(len(language.codes))[language.edges_round(rings.cells)].sum(axis=1)
+    likely = logarithms > logarithms.max() - 14  # the others have lost their digits
+    some = np.flatnonzero(likely[rings.source] & likely[rings.target])
+    some = some[:: 1 + len(some) // 2048]
+    source, target = rings.source[some], rings.target[some]
+    changes, gains = counts[target] - counts[source], logarithms[target] - logarithms[source]
+    guess = _least_squares(changes, gains)
+    if abs(changes @ guess - gains).max(initial=0.0) < 0.1 and abs(guess).max() < 30:
+        return [equal, guess]
+    long_enough = rings.cells.shape[1] >= balance.shortest_ring * language.lanes
+    return [] if long_enough and min(rates) > 1e-3 * max(rates) else [equal]
 
 
 def _least_squares(matrix: Array, values: Array) -> Array:

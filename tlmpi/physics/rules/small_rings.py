@@ -40,7 +40,7 @@ def lengths(language: Language, shortest: int, most: int) -> list[int]:
 def all_rings(process: Process, language: Language, sites: int) -> Rings:
     """No rule may lead out of the language."""
     words, lanes = language.words(sites), process.lanes
-    cells = words[language.allows(words)]
+    cells = np.asfortranarray(words[language.allows(words)])
     codes, places = language.code_of(cells), language.base ** np.arange(sites * lanes)[::-1]
     padding = [(0, 0), (0, 0), (0, (sites - process.width) * lanes)]
     patterns, moves = np.pad(process.patterns, padding, constant_values=WILD), []
