@@ -21,7 +21,7 @@ from tlmpi.plan.experiment import Plan
 from tlmpi.runner.recording import Recording
 from tlmpi.team import Team
 
-SIZES = {"L": 16_384, "P": 8192, "M": 2, "tau": 2000, "lags": [2000, 4000], "ensemble": "canonical"}
+SIZES = {"L": 32_768, "P": 8192, "M": 2, "tau": 2000, "lags": [2000, 4000], "ensemble": "canonical"}
 MODELS: dict[str, dict[str, Any]] = {"ahr": {}, "kls": {}, "abc": {"warm_up": 2000}}
 ONE_BATCH: dict[str, Any] = {"P": 512, "batch": 512, "M": 1, "lags": [1000]}
 # A child's getrusage would include the peak of the process that started it.

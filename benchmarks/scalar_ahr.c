@@ -1,7 +1,8 @@
 /* The AHR model as the fastest scalar loop that we could write: a byte a site, a ring in the level-1
- * cache, no branch, and half a random word for each attempt. Its rates have only 18 bits, and may
+ * cache, no branch to mispredict, and half a random word for each attempt. Its rates have only 18 bits, and may
  * not exceed 1. One attempt is one site update. */
 #include <stdint.h>
+#include <string.h>
 
 enum { BITS = 14, L = 1 << BITS, RATE_BITS = 32 - BITS, PLUS = 1, MINUS = 2 };
 static uint8_t n[L];
@@ -21,22 +22,30 @@ void fill(double plus, double minus) {
     }
 }
 
-/* Returns the number of hops. */
+/* Two neighbours are read as one 16-bit number, and trade places if the random bits are below its
+ * limit. Returns the number of hops. */
 int64_t run(int64_t attempts, double alpha, double beta) {
-    uint32_t limits[12] = {0};
-    limits[4 * PLUS] = beta * (1 << RATE_BITS);
-    limits[MINUS] = alpha * (1 << RATE_BITS);
-    limits[4 * PLUS + MINUS] = 1 << RATE_BITS;
+    static uint32_t limits[3 << 8];
+    limits[PLUS] = beta * (1 << RATE_BITS);
+    limits[MINUS << 8] = alpha * (1 << RATE_BITS);
+    limits[PLUS | MINUS << 8] = 1 << RATE_BITS;
     uint64_t s = state;
     int64_t hops = 0;
     for (; attempts > 0; attempts -= 2) {
         uint64_t bits = next(&s);
         for (int half = 0; half < 2; half++, bits >>= 32) {
-            uint32_t k = bits & (L - 1), right = (k + 1) & (L - 1), a = n[k], b = n[right];
-            uint32_t hop = (uint32_t)bits >> BITS < limits[4 * a + b], change = (a ^ b) & -hop;
-            n[k] = a ^ change;
-            n[right] = b ^ change;
-            hops += hop;
+            uint32_t k = bits & (L - 1), chance = (uint32_t)bits >> BITS;
+            uint16_t pair, swapped;
+            if (__builtin_expect(k == L - 1, 0)) {
+                if (chance < limits[n[k] | n[0] << 8]) pair = n[k], n[k] = n[0], n[0] = pair, hops++;
+                continue;
+            }
+            memcpy(&pair, n + k, 2);
+            swapped = pair << 8 | pair >> 8;
+            __asm__("" : "+r"(swapped)); /* or the compiler makes a branch of the choice */
+            hops += chance < limits[pair];
+            pair = chance < limits[pair] ? swapped : pair;
+            memcpy(n + k, &pair, 2);
         }
     }
     state = s;

@@ -25,8 +25,14 @@ PRESETS = (
     "fibonacci",
     "partial-exclusion",
     "umbilic",
+    "ahr",
+    "kls",
+    "lane-changes",
+    "two-lane-umbilic",
+    "facilitated",
 )
-PICTURES = {  # of other pages: a preset and its changes
+PICTURES = {  # with no rows in the table: a preset and its changes
+    "abc": "abc",
     "demo": "demo",
     "currents": 'example1 L=65536 P=512 M=5 lags=[1000,2000,4000,8000] observables=["currents"]',
 }
@@ -71,6 +77,10 @@ def draw(name: str, analysis: Analysis) -> None:
     if name == "demo":
         figure, axes = figures.column()
         figures.modes(axes[0], analysis)
+    elif name == "abc":
+        figure, axes = figures.column(columns=2)
+        figures.species(axes[0], analysis, 0)
+        figures.species(axes[1], analysis, 0, 1)
     elif name == "currents":
         figure, axes = figures.column(2, 2)
         figures.current_histogram(axes[0], analysis, 2, log=True)
