@@ -29,7 +29,7 @@ WITH_THEORY = [
     ("lane-changes", "lane-changes", "L=1024 P=1024 M=2 tau=100 lags=[300]"),
     ("facilitated", "facilitated", "L=1024 P=1024 M=1 lags=[200]"),
 ]
-RATES = "rules={'+0->0+'=1.4,'0-->-0'=1.4,'+-->-+'=1} parameters={}"
+RATES = "rules={'A0->0A'=1.4,'0B->B0'=1.4,'AB->BA'=1} densities={A=0.25,B=0.25}"
 WITHOUT = [
     ("abc", "abc", "L=48 P=8192 warm_up=2000 M=4 tau=100 lags=[10,100]"),
     ("ahr at rates 1.4", "ahr", f"L=128 P=512 warm_up=2000 M=4 tau=50 lags=[40] {RATES}"),

@@ -60,9 +60,9 @@ def scalar_ahr() -> Rate:
     """Its hops are held against the exact ones, so that it cannot be fast by being wrong."""
     library, number = compiled("scalar_ahr"), ctypes.c_double
     library.fill(number(0.25), number(0.25))
-    library.run.restype = ctypes.c_int64
+    library.count.restype = ctypes.c_int64
     arguments = ctypes.c_int64(4 * ATTEMPTS), number(0.5), number(0.5)
-    if abs(library.run(*arguments) / (4 * ATTEMPTS) / (3 / 16) - 1) > 0.03:
+    if abs(library.count(*arguments) / (4 * ATTEMPTS) / (3 / 16) - 1) > 0.03:
         raise RuntimeError("the scalar loop does not hop at the rate of the AHR model")
     return lambda: 4 * ATTEMPTS / timed(lambda: library.run(*arguments))
 

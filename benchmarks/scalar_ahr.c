@@ -23,8 +23,8 @@ void fill(double plus, double minus) {
 }
 
 /* Two neighbours are read as one 16-bit number, and trade places if the random bits are below its
- * limit. Returns the number of hops. */
-int64_t run(int64_t attempts, double alpha, double beta) {
+ * limit. Returns the number of hops, if it is `counting`, which halves its speed. */
+static inline __attribute__((always_inline)) int64_t loop(int64_t attempts, double alpha, double beta, int counting) {
     static uint32_t limits[3 << 8];
     limits[PLUS] = beta * (1 << RATE_BITS);
     limits[MINUS << 8] = alpha * (1 << RATE_BITS);
@@ -49,5 +49,8 @@ int64_t run(int64_t attempts, double alpha, double beta) {
         }
     }
     state = s;
-    return hops;
+    return counting ? hops : 0;
 }
+
+void run(int64_t attempts, double alpha, double beta) { loop(attempts, alpha, beta, 0); }
+int64_t count(int64_t attempts, double alpha, double beta) { return loop(attempts, alpha, beta, 1); }

@@ -95,5 +95,12 @@ def test_plan_takes_rules(capsys, monkeypatch):
 def test_a_seed_keeps_its_bits():
     """A change here needs a new STREAMS_VERSION, with the old bits kept for old runs."""
     cases = [(kls(), {}), (lane_changes(), {"ensemble": "grand"}), (abc(0.5), {"warm_up": 9.0})]
-    sums = (sums_of(result_of(plan_for(model, L=2500, P=16, batch=8, lags=[700.0], **more)).tally)[0] for model, more in cases)
-    assert [hashlib.sha256(one.tobytes()).hexdigest()[:8] for one in sums] == []
+    sums = (
+        sums_of(result_of(plan_for(model, L=2500, P=16, batch=8, lags=[700.0], **more)).tally)[0]
+        for model, more in cases
+    )
+    assert [hashlib.sha256(one.tobytes()).hexdigest()[:8] for one in sums] == [
+        "3ff4cc13",
+        "ad7477c6",
+        "ad65f0e4",
+    ]
