@@ -92,9 +92,20 @@ def test_rules_at_the_limits_equal_time_order():
     assert_equals_time_order(model, 70, 16, 20, size=512)
 
 
+@pytest.mark.parametrize("count", [3, 40])
+def test_each_rule_is_tried_at_its_rate(count):
+    """With few levels, and with so many that they are drawn from a table."""
+    rates = np.random.default_rng(0).uniform(0.05, 1, count)
+    model = Rules({f"{k:06b}1 -> {k:06b}0": rate for k, rate in enumerate(rates)})
+    batch, duration = placed(model, [("0" * 100,)], 64, 1), 600.0
+    levels = [(event >> 16) - 1 for _, _, event, _ in traced_events(batch, duration)[0]]
+    tried, expected = np.bincount(levels) @ batch.dynamics.active, 100 * duration * rates
+    assert (abs(tried - expected) < 4.5 * np.sqrt(expected)).all()
+
+
 def assert_follows_the_master_equation(model, start, states, Q, tile, time):
     """Each site's densities and each bond's pairs, with errors from whole batches."""
-    L, batches = len(start[0]), 400
+    L, batches = len(start[0]), 1000
     chances = expm_multiply(time * Q.T, np.eye(len(states))[0])
 
     def measures(n):
@@ -105,8 +116,8 @@ def assert_follows_the_master_equation(model, start, states, Q, tile, time):
     first = [array.copy() for array in batch.frozen()]
     for number in range(batches):
         batch.thaw(*first)
-        batch.advance(20 * number, 16, 0.0, 1)
-        batch.advance(20 * number + 16, 4, time / 4, 2)
+        batch.advance(20 * number, 8, 0.0, 1)
+        batch.advance(20 * number + 8, 12, time / 12, 1)
         means.append(measures(batch.occupations()).mean(axis=0))
     values = measures(occupations(model, states))
     exact = chances @ values

@@ -124,6 +124,32 @@ def test_s_with_free_numbers_follows_the_master_equation(model, L, weight, width
         assert_within_errors(s, smoothed(structure_function(model, *exact, lag), s), 0.03)
 
 
+def test_a_short_ring_has_its_own_covariance_of_the_totals():
+    states, _, weights = grand_state(kls(0.8, 0.3, 0.5), 5, kls_weight)
+    totals = np.array([lane.count("1") for (lane,) in states])
+    run = run_of(plan_for(kls(0.8, 0.3, 0.5), L=5, ensemble="grand"))
+    mass = run.structure_function(1, "species").value.sum()
+    assert mass == pytest.approx(weights @ (totals - 2.5) ** 2 / 5) != run.hydrodynamics.K[0, 0]
+
+
+def test_s_from_a_start_that_is_not_stationary_takes_away_the_means_of_both_times():
+    model = Rules({"10 -> 01": 1, "11 -> 10": 1}, 0.8)
+    run = run_of(plan_for(model, L=5, P=4096, batch=8, lags=[0.6], warm_up=0.0))
+    states, Q = generator(model, [("1" * k + "0" + "1" * (4 - k),) for k in range(5)])
+    exact = structure_function(model, states, Q, (np.arange(len(states)) < 5) / 5, 0.6)
+    s = run.structure_function(0.6, "species")
+    assert_within_errors(s, smoothed(exact, s), 0.1)
+
+
+def test_the_first_moment_starts_from_that_of_the_stationary_state():
+    run = run_of(plan_for(chiral(), L=160, P=2**15, lags=[0.0], ensemble="grand"))
+    s, (rule,) = run.structure_function(0), check_sum_rules(run, 0)[5:6]
+    moments = s.replicas[:, rule.a, rule.b] @ (s.x * (abs(s.x) < 12))
+    assert (
+        abs(moments.mean() - rule.expected) < 4 * np.sqrt(31 * moments.var()) < abs(rule.expected)
+    )
+
+
 @pytest.mark.parametrize(
     ("model", "L", "width", "ensemble"),
     [

@@ -67,9 +67,9 @@ def kls_chain(eps, density):
 
 
 def test_free_numbers_close_the_ring():
-    chain, states = kls_chain(0.9, 0.4), list(itertools.product((0, 1), repeat=7))
+    chain, states = kls_chain(-0.95, 0.2), list(itertools.product((0, 1), repeat=5))
     weights = np.array([chain[state, np.roll(state, -1)].prod() for state in states])
-    found = drawn(kls(0.9), 7, 32768, ensemble="grand")[:, 0]
+    found = drawn(kls(-0.95, 0.3, 0.2), 5, 32768, ensemble="grand")[:, 0]
     assert_drawn_from(list(map(tuple, found.tolist())), states, weights)
 
 
