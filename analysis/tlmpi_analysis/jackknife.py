@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray, number_array, usual_numerics
 from tlmpi.errors import TlmpiError
+
+FALSE_ALARM = 1e-3  # the chance that a check calls a correct run suspect
 
 
 @usual_numerics
@@ -47,6 +50,11 @@ def effective_groups(weights: ArrayLike) -> float:
     """As many equal groups would give an error that is as reliable."""
     sizes = np.asarray(weights, float)
     return round(float(sizes.sum() ** 2 / (sizes @ sizes)), 9)
+
+
+def chance_of(deviation: float, groups: int) -> float:
+    """Of so many standard errors or more, either way. By Student's t, as the groups are few."""
+    return float(2 * stdtr(max(1, groups - 1), -abs(deviation)))
 
 
 def joint_weights(weights: Sequence[ArrayLike]) -> Array:

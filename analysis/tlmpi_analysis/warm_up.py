@@ -4,16 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.observables.tally import Result
 from tlmpi.plan.grids import EARLY, NUMBERS, Grid, S
-from tlmpi_analysis.jackknife import effective_groups, jackknife_error
+from tlmpi_analysis.jackknife import FALSE_ALARM, chance_of, effective_groups, jackknife_error
 from tlmpi_analysis.species import number_moments, species_rows
 
 AGREE, DIFFER, UNCHECKED = "agree", "differ", "not checked"
-FALSE_ALARM = 1e-3  # the chance that a stationary run is called suspect
 _SHORT_SPAN = 0.25  # of the warm-up: origins within less would hardly show a slow change
 _ROUNDING = 1e-12
 
@@ -53,13 +51,13 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
             f"Nothing shows that the warm-up of {time:.12g} was long enough. That takes early and "
             f"late origins, with errors: {cure}.",
         )
-    worst = min(found, key=_chance)
+    worst = min(found, key=lambda one: chance_of(one.deviation, one.groups))
     words = (
         f"The worst of {len(found)} comparisons is {worst.quantity} at lag {worst.lag:.12g}, which "
         f"goes from {worst.early:.4g} to {worst.late:.4g}, by {abs(worst.deviation):.1f} standard "
         "errors."
     )
-    if _chance(worst) * len(found) < FALSE_ALARM:
+    if chance_of(worst.deviation, worst.groups) * len(found) < FALSE_ALARM:
         verdict = f"The warm-up of {time:.12g} is too short: early and late origins differ."
         return WarmUpCheck(DIFFER, f"{verdict} {words} Raise warm_up, in a new run.", found)
     span = (experiment.M - 1) * experiment.tau
@@ -110,7 +108,3 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
             yield from compared(f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place])
         even = rows.shape[-1] // 2 * 2
         rows, bins = (rows[..., 0:even:2] + rows[..., 1:even:2]) / 2, 2 * bins
-
-
-def _chance(one: Halves) -> float:
-    return float(2 * stdtr(max(1, one.groups - 1), -abs(one.deviation)))

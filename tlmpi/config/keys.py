@@ -62,12 +62,11 @@ def find_key(written: str, table: str = "", parameters: Collection[str] = ()) ->
     if exact or loose:
         return (exact or loose)[0]
     everything = [key for _, key in known]
+    yours = f", and the model's parameters {', '.join(parameters)}" if parameters else ""
     error = UnknownKey(
         f"unknown key {written!r}{f' in [{table}]' if table else ''}; "
         f"did you mean {_nearest(written, (*parameters, *KEYS.get(table, ()), *everything))!r}? "
-        f"The keys are {', '.join(KEYS.get(table, everything))}"
-        + f", and the model's parameters {', '.join(parameters)}"
-        * bool(parameters)
+        f"The keys are {', '.join(KEYS.get(table, everything))}{yours}"
     )
     error.written = written
     raise error

@@ -54,7 +54,8 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
         costly = COSTLY_LAGS if "lags" in changes else COSTLY
         found.append((slowness(automatic, plan_with(**changes)), costly, setting, cheaper))
     if not has_parts(system) and (full := FEWEST_GROUPS * FULL_BATCH) > plan.P:
-        factor = slowness(automatic, plan_with(P=full)) * full / plan.P
+        filled = plan_with(P=full)
+        factor = slowness(automatic, filled) * filled.P / plan.P
         cheaper = f"P = {full} with fewer origins or sites, which fills its {FEWEST_GROUPS} batches"
         found.append((factor, COSTLY, f"for a given error, P = {plan.P}", cheaper))
     return [

@@ -6,18 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, profiles_of, unrolled
-from tlmpi_analysis.jackknife import effective_groups, jackknife_error
+from tlmpi_analysis.jackknife import FALSE_ALARM, chance_of, effective_groups, jackknife_error
 from tlmpi_analysis.run import Run, StructureFunction
 
 MASS, MOMENT = "mass", "first moment"
 TESTED, EXACT, VIOLATED = "tested", "exact", "violated"
 NO_ERROR, FILLS_RING = "not tested: no error", "not tested: the light cone fills the ring"
-FALSE_ALARM = 1e-3  # the chance that a correct run is called suspect
 _MARGIN = 7  # spreads beyond the outermost peaks, where a Gaussian has fallen to 2e-11
 _ROUNDING = 1e-9
 
@@ -78,8 +76,8 @@ def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
     tested = [rule for rule in rules if rule.status == TESTED]
     passed, parts = not count[VIOLATED], []
     if tested:
-        worst = min(tested, key=_chance)
-        plausible = _chance(worst) * len(tested) > FALSE_ALARM
+        worst = min(tested, key=lambda rule: chance_of(rule.deviation, rule.groups))
+        plausible = chance_of(worst.deviation, worst.groups) * len(tested) > FALSE_ALARM
         passed = passed and plausible
         parts.append(
             f"the worst of {len(tested)} is {abs(worst.deviation):.1f} standard errors off "
@@ -95,11 +93,6 @@ def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
         if count[status]:
             parts.append(f"{count[status]} {words}")
     return passed, f"Sum rules{'' if passed else ' FAIL'}: {'; '.join(parts) or 'none is known'}."
-
-
-def _chance(rule: SumRule) -> float:
-    """Of so large a deviation, by Student's t: the error rests on few groups."""
-    return float(2 * stdtr(rule.groups - 1, -abs(rule.deviation)))
 
 
 def _compare(
