@@ -22,9 +22,7 @@ class Hydrodynamics:
     velocities: Array
     G: Array  # [mode, mode, mode]
     cubic: Array  # the coefficient of phi_a^3 in the current of mode a
-    bare_diffusion: (
-        Array  # each mode's D without mode coupling. It sets sizes, and predicts nothing.
-    )
+    bare_diffusion: Array  # each mode's D without coupling. It sets sizes, and predicts nothing.
 
 
 def hydrodynamics(model: Model) -> Hydrodynamics:
