@@ -196,8 +196,7 @@ class Run:
             )
         if not waves.resolved:
             warnings.warn(
-                f"This spectrum is aliased: bins of {waves.layout.width} sites are wider than a "
-                f'peak at lag {waves.lag:.12g}; lower resolution, or set it to "auto".',
+                f"The spectrum at lag {waves.lag:.12g} is aliased: {waves.why_unresolved}.",
                 stacklevel=2,
             )
         self._warn_of_doubts(waves.weights)

@@ -44,6 +44,12 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
     experiment = result.plan.experiment
     time = experiment.system.warm_up or 0.0
     found = tuple(one for grid in experiment.grids for one in _compared(result, grid, names))
+    if not found and any(halves_of(result, grid) for grid in experiment.grids):
+        return WarmUpCheck(
+            UNCHECKED,
+            "Nothing changes between early and late origins. Either the rings froze within the "
+            f"warm-up of {time:.12g}, or tau is too short for any move.",
+        )
     if not found:
         cure = "set M to 2 or more" if experiment.M == 1 else "let the run go on, or raise P"
         return WarmUpCheck(
@@ -80,7 +86,7 @@ def halves_of(result: Result, grid: Grid) -> list[tuple[dict[str, IntArray], Int
 def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halves]:
     """Each density, and each S[a][b] over 1, 2, 4, ... bins where it is largest.
 
-    The place is chosen by the sum of the halves, which tells nothing of their difference.
+    The place is chosen by all samples together, which tell nothing of the halves' difference.
     """
     if not (both := halves_of(result, grid)):
         return
@@ -100,9 +106,10 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
         yield from compared(f"the density of {name}", densities[..., a])
 
     rows, bins = np.array([species_rows(experiment, grid, *half) for half in both]), 1
+    shares = np.array([samples.sum() for _, samples in both])
     while rows.shape[-1] > 1:
         for a, b in np.ndindex(rows.shape[2:4]):
-            place = int(abs(rows[:, 0, a, b].sum(axis=0)).argmax())
+            place = int(abs(shares @ rows[:, 0, a, b]).argmax())
             low, high = grid.x[[place * bins, place * bins + bins - 1]]
             where = f"at x = {low}" if low == high else f"over x = {low} to {high}"
             yield from compared(f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place])

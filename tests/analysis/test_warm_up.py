@@ -13,6 +13,7 @@ from tlmpi import Rules, TlmpiError, simulate
 from tlmpi.plan.cautions import cautions
 from tlmpi_analysis import analyse, compare, figures, load
 from tlmpi_analysis.cli import main
+from tlmpi_analysis.report import tables
 
 SIZES = {"L": 24, "P": 2048, "M": 4, "tau": 5.0, "lags": [2.0]}
 
@@ -43,6 +44,26 @@ def test_halves_of_a_stationary_run_differ_by_their_errors(ensemble):
     assert {check.state for check in checks} == {"agree"}
     squares = [np.mean([one.deviation**2 for one in check.comparisons]) for check in checks]
     assert abs(np.mean(squares) - 15 / 13) < 4 * np.std(squares) / np.sqrt(30) < 0.8
+
+
+def test_the_place_of_a_comparison_does_not_favour_the_smaller_half():
+    """S is noise at this lag, so the choice among its many bins could bias the difference."""
+    flips = Rules({"10 -> 01": 1, "11 -> 10": 0.5, "0 -> 1": 0.5}, 0.5)
+    sizes = {"L": 4096, "P": 16, "M": 3, "tau": 10.0, "lags": [10.0, 15.0], "warm_up": 20.0}
+    runs = (run_of(plan_for(flips, **sizes, resolution=1, seed=k)) for k in range(16))
+    squares = [np.mean([one.deviation**2 for one in run.warm_up_check.comparisons]) for run in runs]
+    assert abs(np.mean(squares) - 15 / 13) < 4 * np.std(squares) / np.sqrt(16) < 0.8
+
+
+def test_a_frozen_run_is_called_so():
+    run = run_of(plan_for(Rules({"110 -> 101": 1}, 0.25), **SIZES, warm_up=500.0))
+    assert "froze" in run.warm_up_check.text
+
+
+def test_rules_without_densities_have_a_report(output):
+    simulate(Rules({"0 -> 1": 1, "1 -> 0": 2}), output, **SIZES, seed=1, quiet=True)
+    rows = tables.parameters(analyse(load(output))).rows
+    assert {"parameter": "density of 1", "value": pytest.approx(1 / 3)} in rows
 
 
 def test_one_origin_cannot_be_checked():

@@ -13,7 +13,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.peak_sizes import PeakSizes, frozen
+from tlmpi.physics.peak_sizes import Details, PeakSizes, frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Equilibrium:
     moment_velocity: Callable[[], Array]  # [field, field]: the growth of the first moment of S
     # (x, [x, mode, mode]): what S(x, 0) has beyond `mass` at x = 0. It sums to zero.
     short_range: tuple[IntArray, Array]
-    grain: float = 1.0  # the sites over which correlations and single moves reach
+    details: Details
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fluid", frozen(self.fluid))
@@ -54,4 +54,4 @@ class Equilibrium:
         predicted = None
         with contextlib.suppress(TlmpiError):  # as for equal velocities
             predicted = self.theory()
-        return PeakSizes(self.fluid, predicted, rounding_ring(self.L, self.ensemble), self.grain)
+        return PeakSizes(self.fluid, predicted, rounding_ring(self.L, self.ensemble), self.details)

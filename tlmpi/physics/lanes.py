@@ -19,6 +19,7 @@ from tlmpi.physics.hydrodynamics import channel_rate, hydrodynamics
 from tlmpi.physics.mode_coupling import theory
 from tlmpi.physics.model import Model
 from tlmpi.physics.moves import paired_hops, single_hops
+from tlmpi.physics.peak_sizes import Details
 from tlmpi.physics.starts import FixedNumbers, FreeNumbers, Start, nearest_numbers
 from tlmpi.physics.system import System
 
@@ -57,6 +58,7 @@ class LaneSystem(System):
             mass=mass * unit,
             moment_velocity=fixed_moment if self._fixed else (fluid.J @ fluid.K).copy,
             short_range=(np.zeros(1, np.int64), 0 * unit[None]),
+            details=Details(),
         )
 
     @property

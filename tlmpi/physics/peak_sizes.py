@@ -6,7 +6,7 @@ merge only while these stay as they are. A designed ring counts every term, to e
 """
 
 import math
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,8 +19,18 @@ from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY
 
 PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
+RELAXED = 12  # relaxation times, after which nothing is left of a quantity that is not conserved
 
 Arrays = TypeVar("Arrays", Hydrodynamics, Spreading)
+
+
+class Details(NamedTuple):
+    """What S holds besides the modes' peaks. A lane model has none of it."""
+
+    grain: float = 1.0  # the sites over which correlations and single moves reach
+    order: int = 0  # the range of static correlations. They last until the peaks are that wide.
+    relaxation: float = 0.0  # the time of the slowest quantity that is not conserved
+    speed: float = 0.0  # a bound on how fast that travels
 
 
 def full_widths(terms: Spreading, t: float) -> Array:
@@ -37,10 +47,10 @@ class PeakSizes:
     """Rough sizes of the peaks. They hold where theory has no scale, or does not apply, too."""
 
     def __init__(
-        self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None, grain: float = 1.0
+        self, fluid: Hydrodynamics, predicted: Theory | None, ring: int | None, details: Details
     ) -> None:
-        """`ring` is L if the particle numbers are fixed. `grain` is a peak's width at the start."""
-        self.fluid, self._ring, self.grain = fluid, ring, grain
+        """`ring` is L if the particle numbers are fixed."""
+        self.fluid, self._ring, self._details = fluid, ring, details
         self._spreading = frozen(predicted.spreading) if predicted else None
         self.modes = predicted.modes if predicted else ()
         self._scales, self._z = np.zeros_like(fluid.velocities), np.full(len(fluid.velocities), 2.0)
@@ -70,12 +80,22 @@ class PeakSizes:
         """Two standard deviations of the narrowest peak."""
         return 2 * float(self.deviations(t).min())
 
+    def is_smooth(self, t: float) -> bool:
+        """Whether S has no finer detail left than its peaks."""
+        relaxing = 0 < t < RELAXED * self._details.relaxation
+        return not relaxing and self.narrowest(t) >= 2 * self._details.order
+
+    def grain(self, t: float) -> float:
+        """What the details add to a peak's width. Five of these hold them all."""
+        details = self._details
+        return details.grain + details.speed * min(t, RELAXED * details.relaxation) / 5
+
     def widest(self, t: float) -> float:
         """A bound on the width of any peak."""
         # No coupling spreads a peak faster than it would as a self-coupling.
         fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
         anomalous = max(fastest, self._anomalous(t).max())
-        return self.grain + math.hypot(anomalous, self._diffusive(t).max())
+        return self.grain(t) + math.hypot(anomalous, self._diffusive(t).max())
 
     def ring_bias(self, t: float, L: float | None = None) -> Array:
         """About the relative change that fixed numbers make to each scale, here or on L sites."""

@@ -128,7 +128,8 @@ def _peak_grids(
     resolution: int | None,
 ) -> list[Grid]:
     L, tick = system.L, system.dynamics.single.tick
-    widths = [resolution or _bin_width(sizes.narrowest(lag), L) for lag in lags]
+    finest = {lag: sizes.narrowest(lag) * sizes.is_smooth(lag) for lag in lags}
+    widths = [resolution or _bin_width(finest[lag], L) for lag in lags]
     longest = _spaced_origins(M, tau, lags[-1], M)[1]
     grids = []
     for lag, width in zip(lags, widths, strict=True):
@@ -136,7 +137,7 @@ def _peak_grids(
         # longest, and no less: for the peak, more origins would only cost time and memory.
         wanted = max(FEWEST_ORIGINS, math.ceil(4 * longest * width / widths[-1]))
         stride, origins = (1, M) if resolution else _spaced_origins(M, tau, lag, wanted)
-        closer = long_wave_stride(tick, M, tau, lag, sizes.narrowest(lag))
+        closer = long_wave_stride(tick, M, tau, lag, finest[lag])
         if closer < stride:
             stride, origins = closer, (M - 1) // closer + 1
         first, bins = _window(sizes.cone(lag), width, L, WHOLE_RING_BINS if resolution else 0)

@@ -19,12 +19,13 @@ from tlmpi.physics.peak_sizes import PS_DEVIATION, PeakSizes
 from tlmpi.physics.universality import A_S, LEVY
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.long_waves import COARSE, EQUAL_TIME, KNOT, Layout, kept
-from tlmpi_analysis.jackknife import mean_rows
+from tlmpi_analysis.jackknife import jackknife_error, mean_rows
 from tlmpi_analysis.scaling.binned import window_transform
 from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 
 MARGIN = 5.0  # widths beyond the outermost peaks, where S has died out
 RESOLVED = 0.75  # bins in a standard deviation of the narrowest peak, at least
+_SHARP = 0.2  # of |S(p)| at 3/4 of pi over a bin, where such a peak has 0.13 left
 MISSING = "the file has no equal-time sums"
 
 
@@ -64,7 +65,7 @@ class LongWaves:
     def width(self) -> float:
         """A bound on the width of any peak. A single mode's own is known well enough."""
         if len(self.centres) == 1:
-            return self.sizes.grain + self.sizes.narrowest(self.lag) / 2
+            return self.sizes.grain(self.lag) + self.sizes.narrowest(self.lag) / 2
         return self.sizes.widest(self.lag)
 
     @cached_property
@@ -72,10 +73,30 @@ class LongWaves:
         """The narrowest peak's standard deviation, in bins."""
         return self.sizes.narrowest(self.lag) / 2 / self.layout.width
 
-    @property
+    @cached_property
     def resolved(self) -> bool:
-        """Whether the peaks are wide enough for the bins' blur to be divided out."""
-        return self.layout.width == 1 or self.lag == 0 or self.deviation >= RESOLVED
+        """Whether S is smooth enough for the bins' blur to be divided out."""
+        if self.layout.width == 1:
+            return True
+        wide = self.lag == 0 or (self.deviation >= RESOLVED and not self._looks_sharp())
+        return wide and self.sizes.is_smooth(self.lag)
+
+    @property
+    def why_unresolved(self) -> str:
+        cure = 'lower resolution, or set it to "auto"' if self.deviation < RESOLVED else ""
+        return (
+            f"bins of {self.layout.width} sites are wider than a peak"
+            f"{'; ' + cure if cure else ' or its details; set resolution = 1'}"
+        )
+
+    def _looks_sharp(self) -> bool:
+        """In the data. Moves that are soon undone leave a peak narrower than its rates suggest."""
+        for a in range(len(self.centres)):
+            j, rows = self._excess("inside", a, a)
+            left = rows @ np.exp(-0.75j * np.pi * j) / self.mass[a, a]
+            if abs(left[0]) > _SHARP + 5 * jackknife_error(left[0], left[1:], self.weights):
+                return True
+        return False
 
     def support(self, centre: float) -> float:
         """The distance from `centre` beyond which all of S has died out."""

@@ -15,12 +15,7 @@ def obstacle(waves: LongWaves) -> str:
     cone, L = float(np.ptp(waves.centres)), waves.layout.L
     if waves.lag > 0 and (needed := cone + LEAST_GAP * waves.width) > L:
         return f"the light cone closes round the ring; raise L from {L} to {int(needed) + 1}"
-    if not waves.resolved:
-        return (
-            f"bins of {waves.layout.width} sites are wider than a peak; lower resolution, or set "
-            'it to "auto"'
-        )
-    return ""
+    return "" if waves.resolved else waves.why_unresolved
 
 
 def second_moment(waves: LongWaves, mode: int) -> Array:

@@ -102,6 +102,10 @@ def test_any_lane_model_has_the_same_theory_as_rules(model):
     assert_same_theory(model)
 
 
+def single_file(letters):
+    return Rules({f"{x}0 -> 0{x}": 1 for x in letters}, dict.fromkeys(letters, 0.1))
+
+
 @pytest.mark.parametrize(
     ("model", "measure", "words"),
     [
@@ -112,11 +116,15 @@ def test_any_lane_model_has_the_same_theory_as_rules(model):
         (Rules(FACILITATED.rules, 0.4), "unknown", "not reach these densities.* always freezes"),
         (Rules({"1 -> 0": 1, "10 -> 11": 5}, 0.5), "unknown", "always freezes"),
         (Rules({"1 -> 0": 1, "0 -> 1": 2, "10 -> 01": 1}), "product", "conserve nothing"),
+        (single_file("AB"), "product", "reach each other"),
         (
-            Rules({"A0 -> 0A": 1, "B0 -> 0B": 1}, {"A": 0.2, "B": 0.3}),
+            Rules({"110 <-> 101": 1, "010 <-> 100": 1}, 0.5),
             "product",
             "reach each other",
-        ),
+        ),  # Fredkin
+        (single_file("ABCDE"), "product", "reach each other"),
+        (ahr(densities=(0.5, 0)), "unknown", "no site in the state -, which no rule makes"),
+        (ahr(densities=(0.5, 0.5)), "unknown", "no site in the state 0, which no rule makes"),
         (Rules({"1001 <-> 0110": 1, "10001 <-> 01010": 1}, 0.5), "product", "centre of mass"),
         (Rules({f"1{'.' * 14}0 -> 0{'.' * 14}1": 1}, 0.3), "product", "sites that are 3 apart"),
     ],
@@ -125,6 +133,16 @@ def test_nothing_pretends_to_a_theory_that_it_lacks(model, measure, words):
     assert survey(model).measure == measure
     with pytest.raises(TlmpiError, match=f"no theory: .*{words}"):
         theory(model, degenerate=True)
+
+
+def test_a_ring_with_no_room_to_show_a_further_law_does_not_count_as_a_trial():
+    assert "too many configurations to try" in survey(single_file("ABCDEFG")).notes[0]
+
+
+def test_a_state_that_a_random_start_does_not_reach_is_called_so():
+    keeps_pairs = Rules({"0100 -> 0010": 1, "1101 -> 1011": 1}, 0.4)
+    for model, rivals in ((keeps_pairs, 1), (FACILITATED, 0), (Rules({"100 -> 010": 1}, 0.4), 0)):
+        assert sum("a random start does not reach" in x for x in theory(model).notes) == rivals
 
 
 def test_rates_that_depend_on_the_length_need_one():

@@ -109,6 +109,25 @@ class Fluid:
         )
 
     @property
+    def relaxation_time(self) -> float:
+        """Of the slowest species' number that is not conserved, in all or on a sublattice."""
+        process, times = self.process, []
+        events = self.chain.expansion(self.counts, process.patterns[0], 0)[0, 0] * process.rates
+        covariance = self.chain.expansion(self.counts, self._sites, 1)[1]
+        unconserved = covariance - self.response @ self.susceptibility.T
+        for period in range(1, self._longest_hop + 1):
+            changes = np.exp(2j * np.pi * (np.arange(process.width) % period) / period)
+            changes = changes @ process.changes
+            slowness = np.linalg.pinv(changes.conj().T * events @ changes / 2, 1e-13, True)
+            times += [*np.linalg.eigvals(slowness @ (covariance if period > 1 else unconserved))]
+        return max(0.0, *np.real(times).tolist())
+
+    @property
+    def _longest_hop(self) -> int:
+        """The distance between the first and the last site that a rule changes, or 1."""
+        return max(1, *(int(np.ptp(np.nonzero(rule)[0])) for rule in self.process.changes))
+
+    @property
     def _sites(self) -> Cells:
         """A pattern for each species."""
         patterns = np.full((len(self.process.species), self.process.lanes), WILD, np.int8)

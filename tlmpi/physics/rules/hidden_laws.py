@@ -8,12 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from tlmpi.arrays import IntArray
 from tlmpi.physics.rules.language import Language
 from tlmpi.physics.rules.process import Process
 from tlmpi.physics.rules.small_rings import Rings, all_rings, lengths
 
 MOST_RINGS = 2**16
 SHORTEST_RING = 5  # on which the order of two species shows
+MOST_LENGTHS = 6
 
 
 @lru_cache(maxsize=16)
@@ -21,16 +23,35 @@ def further_law(process: Process, language: Language) -> str | None:
     """What else a process conserves in this stationary state, in words. None if that is unknown."""
     if linear := _linear_law(process):
         return linear
-    tried = lengths(language, max(SHORTEST_RING, process.width), MOST_RINGS)[:2]
-    for sites in tried:  # one length alone may fit the rules by chance
-        if not _splits(all_rings(process, language, sites)):
-            return ""
-    if not tried:
-        return None
+    # A law may show only on lengths that fit its density, and one alone may fit by chance.
+    sizes, tried, split = lengths(language, max(SHORTEST_RING, process.width), MOST_RINGS), [], []
+    for sites in sizes[:2] + [one for one in sizes[2:MOST_LENGTHS] if one >= 2 * process.width]:
+        rings = all_rings(process, language, sites)
+        examples = np.unique(rings.classes("weak"), return_index=True)[1]
+        sectors, classes = np.unique(rings.totals[examples], axis=0, return_counts=True)
+        if (inner := _inner(sectors)).any():
+            tried.append(sites)
+        if (classes[inner] > 1).any():
+            split.append(sites)
+    if not tried or len(split) < min(2, len(tried)):
+        return "" if tried else None
     return (
-        f"on a ring of {tried[0]} sites, configurations with the same particle numbers do not "
+        f"on a ring of {split[0]} sites, configurations with the same particle numbers do not "
         "all reach each other, so the rules freeze or conserve more than those numbers"
     )
+
+
+@lru_cache(maxsize=16)
+def has_rivals(process: Process, language: Language) -> bool:
+    """Whether a small ring can stay outside this language for ever, at totals that it allows."""
+    full = Language.full(process.sizes, 0)
+    for sites in lengths(full, max(SHORTEST_RING, process.width), MOST_RINGS)[:1]:
+        rings = all_rings(process, full, sites)
+        inside, (classes, ends) = language.allows(rings.cells), _ends(rings)
+        sectors = np.unique(rings.totals[inside], axis=0)
+        rivals = rings.totals[np.isin(classes, ends) & ~inside]
+        return not _as_set(rivals).isdisjoint(_as_set(sectors[_inner(sectors)]))
+    return False
 
 
 def fate(process: Process, densities: np.ndarray) -> str:
@@ -42,9 +63,8 @@ def fate(process: Process, densities: np.ndarray) -> str:
         rings = all_rings(process, language, sites)
         distance = abs(rings.totals - sites * densities).sum(axis=1)
         sector = (rings.totals == rings.totals[distance.argmin()]).all(axis=1)
-        classes = rings.classes("strong")
-        left = classes[rings.source][classes[rings.source] != classes[rings.target]]
-        ends = np.setdiff1d(classes[sector], left)
+        classes, ends = _ends(rings)
+        ends = np.intersect1d(classes[sector], ends)
         frozen, ring = (
             np.bincount(classes)[ends] == 1,
             f"a ring of {sites} sites at these densities",
@@ -76,13 +96,18 @@ def _linear_law(process: Process) -> str:
     return ""
 
 
-def _splits(rings: Rings) -> bool:
-    """Whether any totals have several classes. Those at the end of a field's range do not count."""
-    classes = rings.classes("weak")
-    examples = rings.totals[np.unique(classes, return_index=True)[1]]
-    sectors, counts = np.unique(examples, axis=0, return_counts=True)
-    known, unit = set(map(tuple, sectors.tolist())), np.eye(sectors.shape[1], dtype=int)
-    return any(
-        known.issuperset(map(tuple, np.vstack([sector + unit, sector - unit]).tolist()))
-        for sector in sectors[counts > 1]
-    )
+def _ends(rings: Rings) -> tuple[IntArray, IntArray]:
+    """Each ring's class of those that reach each other, and the classes that no move leaves."""
+    classes = rings.classes("strong")
+    left = classes[rings.source][classes[rings.source] != classes[rings.target]]
+    return classes, np.setdiff1d(classes, left)
+
+
+def _inner(sectors: IntArray) -> np.ndarray:
+    """Which of these totals are at the end of no field's range."""
+    known, unit = _as_set(sectors), np.eye(sectors.shape[1], dtype=int)
+    return np.array([known >= _as_set(np.vstack([x + unit, x - unit])) for x in sectors], bool)
+
+
+def _as_set(rows: IntArray) -> set[tuple[int, ...]]:
+    return set(map(tuple, rows.tolist()))

@@ -41,6 +41,11 @@ class Survey:
     def obstacle(self) -> str:
         """Why there is no theory. It is empty if there is one."""
         process, count = self.process, len(self.process.fields)
+        if not self.fluid and (absent := self._absent):
+            return (
+                f"the densities leave no site in the state {absent}, which no rule makes, and the "
+                "measure that tlmpi seeks needs every state of the rules"
+            )
         if not self.fluid:
             found = "no product or Markov measure was found to be stationary"
             if stationary_families(process):
@@ -62,6 +67,20 @@ class Survey:
         return ""
 
     @property
+    def _absent(self) -> str:
+        """The first state that never occurs, if any."""
+        process = self.process
+        shares = dict(zip(process.species, self.asked or (), strict=False))
+        cells = process.patterns.reshape(2, len(process.rules), -1, process.lanes)
+        for lane, states in enumerate(process.states if shares else ()):
+            rest = 1 - sum(share for (own, _), share in shares.items() if own == lane)
+            for number, state in enumerate(states):
+                before, after = (cells[..., lane] == number).sum(axis=2)
+                if shares.get((lane, number), rest) < 1e-12 and (after <= before).all():
+                    return state + f" in lane {lane}" * (process.lanes > 1)
+        return ""
+
+    @property
     def notes(self) -> list[str]:
         """On the stationary state."""
         if not self.fluid:
@@ -78,6 +97,11 @@ class Survey:
                 "some patterns never occur in this stationary state, since no rule makes them. At "
                 "densities that need them, the rules may freeze or behave otherwise"
             )
+            if hidden_laws.has_rivals(process, language):
+                notes.append(
+                    "a random start does not reach this state: the rules have others, which keep "
+                    "those patterns. Theory and runs describe only the state without them"
+                )
         if not self.obstacle and hidden_laws.further_law(process, language) is None:
             notes.append(
                 "theory assumes that the rules conserve nothing but these fields. These rules have "
@@ -88,6 +112,8 @@ class Survey:
     def on_ring(self, model: Rules, L: int) -> Fluid | None:
         """At the rounded densities."""
         assert self.fluid
+        if not len(self.process.fields):
+            return self.fluid
         return self.fluid.at(self.process.fields @ model.particles(L) / L)
 
 

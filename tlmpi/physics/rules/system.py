@@ -11,6 +11,7 @@ from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CANONICAL, rounding_ring
 from tlmpi.physics.equilibrium import Equilibrium
+from tlmpi.physics.peak_sizes import Details
 from tlmpi.physics.rules.draws import ChainStart, independent_cells
 from tlmpi.physics.rules.fluid import Fluid
 from tlmpi.physics.rules.levels import RuleDynamics, rule_dynamics
@@ -21,6 +22,7 @@ from tlmpi.physics.starts import FixedNumbers, FreeNumbers
 from tlmpi.physics.system import System
 
 _STEP = 1e-3  # in the modes' amplitudes, of the differences that give the terms in 1/L
+_FAINT = 1e-4  # a static correlation of the modes that bins may blur
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,14 @@ class RuleSystem(System):
                     covariances = covariances - weight * (there[1] - centre[1])
                     moment = moment - weight * (there[2] - centre[2])
         R, total = found.R, covariances.sum(axis=0)
-        ring = rounding_ring(self.L, self.ensemble)
+        ring, span = rounding_ring(self.L, self.ensemble), self.dynamics.span
+        felt = abs(R @ covariances @ R.T).max(axis=(1, 2)) > _FAINT
+        details = Details(
+            grain=max(span, reach / 10),
+            order=int(abs(x[felt]).max(initial=0)),
+            relaxation=fluid.relaxation_time,
+            speed=self.dynamics.single.rate * span,
+        )
         return Equilibrium(
             fluid=found,
             theory=partial(rule_theory, self._at_length, ring),
@@ -74,7 +83,7 @@ class RuleSystem(System):
             mass=R @ total @ R.T,
             moment_velocity=moment.copy,
             short_range=(x, R @ (covariances - (x == 0)[:, None, None] * total) @ R.T),
-            grain=max(self.dynamics.span, reach / 10),
+            details=details,
         )
 
     @property

@@ -64,7 +64,7 @@ def light_cone(
     run: Run, s: StructureFunction, profiles: Sequence[Profile]
 ) -> tuple[IntArray, np.ndarray]:
     """s.x unrolled about the middle of the cone, and which of its bins lie inside."""
-    margin = _MARGIN * (run.sizes.grain + max(one.spread for one in profiles)) + s.width
+    margin = _MARGIN * (run.sizes.grain(s.lag) + max(one.spread for one in profiles)) + s.width
     low, high = profiles[0].origin - margin, profiles[-1].origin + margin
     x = unrolled(s, (low + high) / 2)
     return x, (low <= x) & (x <= high)
