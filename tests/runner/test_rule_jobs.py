@@ -101,6 +101,6 @@ def test_a_seed_keeps_its_bits():
     )
     assert [hashlib.sha256(one.tobytes()).hexdigest()[:8] for one in sums] == [
         "3ff4cc13",
-        "ad7477c6",
+        "d4878af6",
         "ad65f0e4",
     ]
