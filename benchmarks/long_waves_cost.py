@@ -46,7 +46,7 @@ def main() -> None:
         tally = Tally.empty(plan.experiment.grids_of(stage), 1)
         stop = Stop(0.0, range(0), 0.0, 0, origin=0, due=((0, 0),))
         recorders = [StructureFunction(plan.experiment, stage)]
-        return partial(Sampling(stage, batch, tally, range(GROUP), 0).record, stop, rows, recorders)
+        return partial(Sampling(stage, batch, tally, range(GROUP), 0).record, stop, recorders, rows)
 
     rows = batch.rows().copy()
     tasks: dict[Hashable, Callable[[], object]] = {"stop": batch.rows}

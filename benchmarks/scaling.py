@@ -52,7 +52,7 @@ def main() -> None:
         if any((x[S] != world.size).any() for x in hdf5.read_result(output).tally.sums.values()):
             raise RuntimeError("the sums in the file are wrong")
         size = footprint(plan, 1).checkpoint
-        frozen = Frozen(0, 0, np.ones(size // 8, np.uint64), np.zeros(512, np.int64), {})
+        frozen = Frozen(0, 0, np.ones(size // 8, np.uint64), np.zeros(512, np.int64), 0, {})
         before = time.perf_counter()
         checkpoints.save(folder / "batch.h5", Piece(result, [Span(0, 0, 512)], 0.5, frozen))
         print(

@@ -50,7 +50,7 @@ def one_batch(L: int) -> tuple[float, float, float, int]:
             epoch_seconds[kind] = (time.process_time() - started) / (3 * stop.shift_every)
         evolving += len(stop.epochs) * epoch_seconds.get(kind, 0.0)
         started = time.process_time()
-        recording.sampling.record(stop, batch.rows(), recording.recorders)
+        recording.sampling.record(stop, recording.recorders)
         measuring += time.process_time() - started
     # Not getrusage: its peak includes that of the process which started this one.
     peak = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]

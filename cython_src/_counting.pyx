@@ -17,6 +17,7 @@ from vectors cimport *
 import numpy as np
 
 include "walks.pxi"
+include "flows.pxi"
 
 cdef enum:
     RUN = 8  # words of a row that are handled together: one cache line
@@ -61,7 +62,7 @@ def draw_rows(uint64_t[:, :, ::1] rows, int64_t first, int64_t stop, int64_t len
     cdef Stream stream
     with nogil:
         for configuration in range(first, stop):
-            for lane in range(rows.shape[1]):
+            for lane in range(min(rows.shape[1], amounts.shape[0])):
                 row = &rows[configuration, lane, 0]
                 stream = open_stream(&key[0], INITIAL, skipped + configuration, lane, free)
                 if free:
@@ -122,6 +123,23 @@ def count(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] sta
             for lane in range(rows.shape[1]):
                 loops.count(&rows[configuration, lane, 0], length, starts[configuration], width,
                             bins, &before[0], &counts[configuration, lane, 0])
+    return result
+
+
+def add_rows(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] starts,
+             str instruction_set):
+    """([lane, cell], [lane, configuration]): the set bits, from bit starts[configuration] on round the ring."""
+    cdef const Loops* loops = loops_for(instruction_set)
+    result = np.zeros((rows.shape[1], length), np.int64), np.zeros((rows.shape[1], rows.shape[0]), np.int64)
+    cdef int64_t[:, ::1] sums = result[0], totals = result[1]
+    cdef int64_t lane, first = 0
+    with nogil:
+        while first < rows.shape[0]:
+            for lane in range(rows.shape[1]):
+                loops.add_rows(&rows[first, lane, 0], rows.shape[1] * rows.shape[2],
+                               min(512, rows.shape[0] - first), length, &starts[first], &sums[lane, 0],
+                               &totals[lane, first])
+            first += 512
     return result
 
 

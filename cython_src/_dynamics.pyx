@@ -71,7 +71,9 @@ cdef class Ring(Mover):
     cdef readonly object offsets
     cdef readonly int64_t meetings
     cdef tuple buffers
-    cdef uint64_t[::1] window  # for the sites of a rule that lies across the ring's end
+    cdef uint64_t[::1] window  # for the sites of an event that lies across the ring's end
+    cdef uint64_t[:, :, :, ::1] counters  # [slab, tile, 2 * kind + leftwards, word], so no threads share one
+    cdef object counted
     cdef public object trace  # a list here receives every event and every time, for the tests
     cdef public bint timing  # on one thread: add up `seconds` for each of TASKS, for the benchmark
     cdef readonly double seconds[5]
@@ -99,7 +101,9 @@ cdef class Ring(Mover):
                 and state.size == spare.size >= slabs * L * self.site_words):
             raise ValueError("the ring, its tiles and its buffers do not fit each other")
         self.tiles = (L - smallest) // tile + 1
-        self.window = np.zeros((moves.span + 2) * self.site_words, np.uint64)
+        self.window = np.zeros((moves.span + 3) * self.site_words, np.uint64)
+        self.counters = np.zeros((slabs, self.tiles, 2 * moves.flows, COUNTER_PLANES * self.words), np.uint64)
+        self.counted = np.zeros((64 * self.words * slabs, moves.flows), np.int64)
         self.buffers, self.slab_words = (state, spare), state.size // slabs
         self.offsets = np.zeros(64 * self.words * slabs, np.int64)
         cdef uint64_t[::1] now = state, before = spare
@@ -123,6 +127,24 @@ cdef class Ring(Mover):
     @property
     def spare(self):
         return self.buffers[0 if self.swapped else 1]
+
+    @property
+    def flows(self):
+        """[configuration, kind]: the net hops to the right so far. Reading it empties the counters."""
+        cdef int64_t[:, ::1] flows = self.counted
+        cdef int64_t slab, tile, counter, bit, word
+        cdef uint64_t* squares
+        for slab in range(self.slabs):
+            for tile in range(self.tiles):
+                for counter in range(2 * self.moves.flows):
+                    squares = &self.counters[slab, tile, counter, 0]
+                    self.loops.transpose(squares, self.words)  # each word is then one count
+                    for word in range(self.words):
+                        for bit in range(64):
+                            flows[64 * (slab * self.words + word) + bit, counter >> 1] += (
+                                <int64_t> squares[bit * self.words + word] * (1 - 2 * (counter & 1)))
+                    memset(squares, 0, 8 * COUNTER_PLANES * self.words)
+        return self.counted
 
     cdef int begin(self, int64_t epoch, double duration, bint shifting) except -1 nogil:
         cdef int slab
@@ -329,11 +351,19 @@ cdef class Ring(Mover):
 
     cdef inline void apply(self, int slab, int64_t tile, const Event* events, const uint8_t* flags,
                            int64_t count) noexcept nogil:
-        if count and self.moves.circuit:
-            self.moves.circuit(self.cells(slab, tile * self.tile - 1), events, count)
-        elif count:
-            self.loops.apply(self.cells(slab, tile * self.tile - 1), events,
-                             flags if self.moves.negative else NULL, count, self.words)
+        if count:
+            self.apply_at(self.cells(slab, tile * self.tile - 1), slab, tile, events, flags, count)
+
+    cdef inline void apply_at(self, uint64_t* base, int slab, int64_t tile, const Event* events,
+                              const uint8_t* flags, int64_t count) noexcept nogil:
+        cdef uint64_t* counters = &self.counters[slab, tile, 0, 0]
+        flags = flags if self.moves.negative else NULL
+        if self.moves.circuit:
+            self.moves.circuit(base, events, count, counters)
+        elif self.moves.flows:
+            self.loops.apply_counting(base, events, flags, count, self.words, self.moves.lanes, counters)
+        else:
+            self.loops.apply(base, events, flags, count, self.words)
 
     cdef int set_times(self, int64_t tile, int64_t total, bitgen_t* clock) except -1 nogil:
         """Give a tile's stops their times. Its other events commute with all other tiles' events.
@@ -398,8 +428,8 @@ cdef class Ring(Mover):
         for slab in range(self.slabs):
             self.apply(slab, waiting.tile, waiting.events + start, waiting.flags + start,
                        place - start + (real and not at_end))
-            if real and at_end and self.moves.circuit:
-                self.apply_rules_round_the_ring(slab, waiting.tile, waiting.events[place])
+            if real and at_end and (self.moves.circuit or self.moves.flows):
+                self.apply_in_the_window(slab, waiting.tile, waiting.events[place], waiting.flags + place)
             elif real and at_end:
                 self.apply_round_the_ring(slab, waiting.tile, waiting.events[place], waiting.flags + place)
         waiting.applied = place + 1
@@ -422,23 +452,27 @@ cdef class Ring(Mover):
         memcpy(cells[0], copies, size)
         memcpy(cells[1], copies + 8, size)
 
-    cdef void apply_rules_round_the_ring(self, int slab, int64_t tile, Event event) noexcept nogil:
-        """The same for a circuit. Only `finish` meets an event that crosses the ring's end."""
+    cdef void apply_in_the_window(self, int slab, int64_t tile, Event event,
+                                  const uint8_t* flags) noexcept nogil:
+        """The same, on copies of whole sites. Only `finish` meets an event that crosses the ring's end."""
         cdef int64_t bond = <int64_t> (event & 0xFFFF) // self.site_words - 1, size = 8 * self.site_words
-        cdef int64_t site = tile * self.tile + bond, inside = self.L - site
-        cdef int64_t beyond = self.moves.span + 1 - inside
+        cdef int64_t site = tile * self.tile + bond, k
+        cdef int first = -self.moves.reach, stop = self.moves.span + 1 + self.moves.reach
         cdef uint64_t* copies = &self.window[self.site_words]
         cdef Event alone[1 + AHEAD]
         memset(alone, 0, sizeof(alone))
-        alone[0] = event - bond * self.site_words
-        if beyond <= 0:
-            self.moves.circuit(self.cells(slab, site - 1), alone, 1)
+        alone[0] = event - bond * self.moves.table.step
+        if 0 <= site + first and site + stop <= self.L:
+            self.apply_at(self.cells(slab, site - 1), slab, tile, alone, flags, 1)
             return
-        memcpy(copies, self.cells(slab, site), inside * size)
-        memcpy(copies + inside * self.site_words, self.cells(slab, 0), beyond * size)
-        self.moves.circuit(&self.window[0], alone, 1)
-        memcpy(self.cells(slab, site), copies, inside * size)
-        memcpy(self.cells(slab, 0), copies + inside * self.site_words, beyond * size)
+        for k in range(first, stop):
+            memcpy(copies + k * self.site_words, self.cells(slab, self.on_the_ring(site + k)), size)
+        self.apply_at(&self.window[0], slab, tile, alone, flags, 1)
+        for k in range(self.moves.span + 1):
+            memcpy(self.cells(slab, self.on_the_ring(site + k)), copies + k * self.site_words, size)
+
+    cdef inline int64_t on_the_ring(self, int64_t site) noexcept nogil:
+        return site + self.L * ((site < 0) - (site >= self.L))
 
 
 cdef inline Event idle(const Table* table) noexcept nogil:

@@ -14,6 +14,7 @@
 #endif
 
 enum { CHUNK = 256, AHEAD = 8, GENERATORS = 8, FEW_MOVES = 16, NO_EVENT = 0xFFFF };
+enum { COUNTER_PLANES = 64 }; /* a count of hops for each configuration, as cells from the lowest bit up */
 enum { RIGHT_IF_EMPTY = 1, LEFT_IF_EMPTY = 2, REACHES_LEFT = 4, REACHES_RIGHT = 8 };
 
 /* An event is four 16-bit offsets in one word, from low to high: the cell left of the bond, the
@@ -69,11 +70,15 @@ typedef struct {
     int (*sift)(const Chunk *, int start, int stop, uint16_t low, uint16_t high, uint16_t entries,
                 uint16_t *found);
     void (*apply)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words);
+    void (*apply_counting)(uint64_t *base, const Event *, const uint8_t *flags, int64_t count, int words,
+                           int lanes, uint64_t *counters);
     void (*blend)(uint64_t *out, const uint64_t *stay, const uint64_t *moved, const uint64_t *mask,
                   int64_t cells, int words);
     void (*transpose)(uint64_t *squares, int words);
     void (*count)(const uint64_t *row, int64_t length, int64_t start, int64_t width, int64_t bins,
                   int64_t *before, int32_t *counts);
+    void (*add_rows)(const uint64_t *rows, int64_t stride, int count, int64_t length, const int64_t *starts,
+                     int64_t *sums, int64_t *totals);
     void (*cross)(double *sum, const double *later, const double *earlier, int64_t frequencies);
     void (*uniforms)(Generators *, float *factors);
     int (*slide)(Window *);

@@ -87,7 +87,8 @@ TARGET static int NAMED(sift)(const Chunk *chunk, int start, int stop, uint16_t 
  * `flags` is NULL for a model with no negative coupling. */
 TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8_t *flags,
                                 int64_t count, int words) {
-#define HOP(V, n, i, flip) { \
+#define HOP(V, n, i, flip) WATCHED_HOP(V, n, i, flip, )
+#define WATCHED_HOP(V, n, i, flip, WATCH) { \
     Event event = NEXT_EVENT(i); \
     V *a = (V *)(base + OFFSET(event, 0)), *b = (V *)(base + OFFSET(event, 1)), new_a[n], new_b[n]; \
     const V *right = (const V *)(base + OFFSET(event, 2)), *left = (const V *)(base + OFFSET(event, 3)); \
@@ -101,6 +102,7 @@ TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8
         new_a[k] = s ^ hop; \
         new_b[k] = t ^ hop; \
     } \
+    WATCH \
     for (int k = 0; k < n; k++) a[k] = new_a[k]; \
     __asm__ volatile("" ::: "memory"); \
     for (int k = 0; k < n; k++) b[k] = new_b[k]; \
@@ -108,6 +110,38 @@ TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8
 #define PLAIN(V, n) EACH_EVENT(HOP, V, n, KEEP)
 #define FLIPPED(V, n) EACH_EVENT(HOP, V, n, FLIP)
     if (flags) { BY_WIDTH(words, FLIPPED) } else { BY_WIDTH(words, PLAIN) }
+}
+
+/* The same, where the last of the `lanes` marks the site left of each configuration's bond. Hops
+ * across that go into counters[lane][to the right, to the left]. */
+TARGET static void NAMED(apply_counting)(uint64_t *base, const Event *events, const uint8_t *flags,
+                                         int64_t count, int words, int lanes, uint64_t *counters) {
+#define ANY(cell) ({ \
+    __typeof__(+cell[0]) either = cell[0]; \
+    uint64_t parts[sizeof either / 8], any = 0; \
+    for (size_t k = 1; k < sizeof cell / sizeof either; k++) either |= cell[k]; \
+    memcpy(parts, &either, sizeof either); \
+    for (size_t k = 0; k < sizeof either / 8; k++) any |= parts[k]; \
+    any; \
+})
+#define COUNT(V, n) { \
+    uint32_t lane = (uint32_t)(OFFSET(event, 0) / (sizeof new_a / 8)) % (uint32_t)lanes; \
+    V crossing[n], carry[n]; \
+    for (int k = 0; k < n; k++) crossing[k] = (a[k] ^ new_a[k]) & a[(lanes - 1 - lane) * n + k]; \
+    if (ANY(crossing)) for (int leftwards = 0; leftwards < 2; leftwards++) { \
+        for (int k = 0; k < n; k++) carry[k] = crossing[k] & (leftwards ? b : a)[k]; \
+        for (V *plane = (V *)counters + (2 * lane + leftwards) * COUNTER_PLANES * n; ANY(carry); plane += n) \
+            for (int k = 0; k < n; k++) plane[k] ^= carry[k], carry[k] &= ~plane[k]; \
+    } \
+}
+#define COUNTED_HOP(V, n, i, flip) WATCHED_HOP(V, n, i, flip, COUNT(V, n))
+#define FLIP_IF_FLAGGED(i, bit) (flags ? FLIP(i, bit) : 0)
+#define COUNTING(V, n) \
+    for (Event next[2]; count--; events++, flags += flags != NULL) { \
+        next[0] = events[0]; \
+        COUNTED_HOP(V, n, 0, FLIP_IF_FLAGGED) \
+    }
+    BY_WIDTH(words, COUNTING)
 }
 
 /* out = moved where the mask is set, else stay. */
@@ -183,6 +217,32 @@ TARGET static void NAMED(count)(const uint64_t *row, int64_t length, int64_t sta
     }
 }
 
+/* Add up to 512 rows, `stride` words apart, each read from bit starts[row] on round a ring of `length`.
+ * sums[i] gains the rows whose bit i is set, and totals[row] all set bits of that row. */
+TARGET static void NAMED(add_rows)(const uint64_t *rows, int64_t stride, int count, int64_t length,
+                                   const int64_t *starts, int64_t *sums, int64_t *totals) {
+    int words = count > 256 ? 8 : count > 128 ? 4 : count > 64 ? 2 : 1;
+    uint64_t squares[64 * 8];
+    for (int64_t first = 0; first < length; first += 64) {
+        int cells = length - first < 64 ? length - first : 64;
+        if (count < 64 * words) memset(squares, 0, sizeof squares);
+        for (int c = 0; c < count; c++) {
+            const uint64_t *row = rows + c * stride;
+            int64_t from = starts[c] + first - (starts[c] + first >= length ? length : 0), left = length - from;
+            uint64_t bits = row[from >> 6] >> (from & 63) | row[(from >> 6) + (left > 64 - (from & 63))] << 1 << (~from & 63);
+            if (left < 64) bits = (bits & ~(~(uint64_t)0 << left)) | row[0] << left;
+            squares[(c & 63) * words + (c >> 6)] = bits &= ~(uint64_t)0 >> (64 - cells);
+            totals[c] += __builtin_popcountll(bits);
+        }
+        NAMED(transpose)(squares, words);
+        for (int cell = 0; cell < cells; cell++) {
+            int64_t sum = 0;
+            for (int word = 0; word < words; word++) sum += __builtin_popcountll(squares[cell * words + word]);
+            sums[first + cell] += sum;
+        }
+    }
+}
+
 /* sum += later * conj(earlier), on complex numbers stored as real and imaginary parts. */
 TARGET static void NAMED(cross)(double *restrict sum, const double *later, const double *earlier,
                                 int64_t frequencies) {
@@ -196,8 +256,8 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
 #include "wave_loops.h"
 
 static const Loops NAMED(loops) = {
-    NAMED(draw), NAMED(sift), NAMED(apply), NAMED(blend),
-    NAMED(transpose), NAMED(count), NAMED(cross),
+    NAMED(draw), NAMED(sift), NAMED(apply), NAMED(apply_counting), NAMED(blend),
+    NAMED(transpose), NAMED(count), NAMED(add_rows), NAMED(cross),
     NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),
     NAMED(gather), NAMED(transform), NAMED(multiply),
 };

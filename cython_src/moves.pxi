@@ -4,7 +4,8 @@ cdef enum:
     NEVER = -2  # in place of a gate's lane
     ALWAYS = -1
 
-ctypedef void (*Circuit)(uint64_t* base, const Event* events, int64_t count) noexcept nogil
+ctypedef void (*Circuit)(uint64_t* base, const Event* events, int64_t count,
+                         uint64_t* counters) noexcept nogil
 
 GATE_NEVER, GATE_ALWAYS = NEVER, ALWAYS
 MOST_PAIRED_MOVES = FEW_MOVES
@@ -24,6 +25,9 @@ cdef class Moves:
     With a `circuit`, the moves are the levels of compiled rules, which read span + 1 sites. The
     lanes are then bit planes, and rows[i] has no gates. Levels count from 1, so that an idle event
     has none.
+
+    With `flows`, hops across each configuration's own bond are counted, for so many kinds of
+    particle. A circuit knows that bond. Otherwise the last lane marks the site to its left.
     """
 
     cdef Table table
@@ -31,16 +35,16 @@ cdef class Moves:
     cdef double[::1] remainders  # cumulative
     cdef uint64_t[::1] events
     cdef uint8_t[::1] flags
-    cdef int lanes, m, words, reach, span
+    cdef int lanes, m, words, reach, span, flows
     cdef Circuit circuit
     cdef bint negative, paired
     cdef double rate
 
     def __init__(self, rows, rates, int lanes, int m, int words, bint paired,
-                 size_t circuit=0, int span=1):
-        if paired and (m > 1 or len(rates) > FEW_MOVES):
+                 size_t circuit=0, int span=1, int flows=0):
+        if paired and (m > 1 or flows or len(rates) > FEW_MOVES):
             raise ValueError("these moves cannot be paired")
-        self.paired, self.circuit, self.span = paired, <Circuit> circuit, span
+        self.paired, self.circuit, self.span, self.flows = paired, <Circuit> circuit, span, flows
         self.rows, self.lanes, self.m, self.words = rows, lanes, m, words
         self.rate = sum(rates.tolist())
         self.negative = rows[:, [3, 6]].any()

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 cdef extern from "instruction_sets.h" nogil:
     enum:
         CHUNK, AHEAD, GENERATORS, FEW_MOVES, NO_EVENT, WINDOW, QUEUE, MOST_PAIRS, PADDING, SEGMENTS
-        RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT
+        RIGHT_IF_EMPTY, LEFT_IF_EMPTY, REACHES_LEFT, REACHES_RIGHT, COUNTER_PLANES
 
     ctypedef struct Stream:
         uint64_t s[4]
@@ -47,11 +47,15 @@ cdef extern from "instruction_sets.h" nogil:
         void (*draw)(Generators*, const Table*, uint16_t, Chunk*) noexcept nogil
         int (*sift)(const Chunk*, int, int, uint16_t, uint16_t, uint16_t, uint16_t*) noexcept nogil
         void (*apply)(uint64_t*, const Event*, const uint8_t*, int64_t, int) noexcept nogil
+        void (*apply_counting)(uint64_t*, const Event*, const uint8_t*, int64_t, int, int,
+                               uint64_t*) noexcept nogil
         void (*blend)(uint64_t*, const uint64_t*, const uint64_t*, const uint64_t*, int64_t,
                       int) noexcept nogil
         void (*transpose)(uint64_t*, int) noexcept nogil
         void (*count)(const uint64_t*, int64_t, int64_t, int64_t, int64_t, int64_t*,
                       int32_t*) noexcept nogil
+        void (*add_rows)(const uint64_t*, int64_t, int, int64_t, const int64_t*, int64_t*,
+                         int64_t*) noexcept nogil
         void (*cross)(double*, const double*, const double*, int64_t) noexcept nogil
         void (*uniforms)(Generators*, float*) noexcept nogil
         bint (*slide)(Window*) noexcept nogil

@@ -51,7 +51,7 @@ cdef class Walker:
              int64_t skipped):
         """Return whether it found a ring for each row. Row 0 is configuration `skipped`."""
         cdef int64_t configuration, tries = 0
-        if rows.shape[1] != self.first_planes[self.lanes] or rows.shape[2] != self.L // 64 + 1:
+        if rows.shape[1] < self.first_planes[self.lanes] or rows.shape[2] != self.L // 64 + 1:
             raise ValueError("the rows do not fit the walk")
         self.row_words = rows.shape[2]
         with nogil:

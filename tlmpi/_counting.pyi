@@ -27,6 +27,12 @@ def transpose(
 def count(
     rows: Words, length: int, starts: IntArray, width: int, bins: int, instruction_set: str
 ) -> NDArray[np.int32]: ...
+def add_rows(
+    rows: Words, length: int, starts: IntArray, instruction_set: str
+) -> tuple[IntArray, IntArray]: ...
+def add_flows(
+    flows: IntArray, powers: IntArray, histograms: IntArray, digit: int, coarser: int
+) -> None: ...
 def add_cross_spectra(
     total: NDArray[np.complex128],
     later: NDArray[np.complex128],

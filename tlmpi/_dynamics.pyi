@@ -24,6 +24,7 @@ class Moves:
         paired: bool,
         circuit: int = 0,
         span: int = 1,
+        flows: int = 0,
     ) -> None: ...
 
 class Mover:
@@ -33,6 +34,7 @@ class Ring(Mover):
     state: Words
     spare: Words
     offsets: IntArray
+    flows: IntArray
     meetings: int
     trace: list[tuple[str, int, Any]] | None
     timing: bool

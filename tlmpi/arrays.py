@@ -1,5 +1,7 @@
 """The array types of signatures, and arrays on their way in from users and out to them."""
 
+import contextlib
+import reprlib
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -41,6 +43,17 @@ def number_array(name: str, values: Any, kinds: str = "biuf") -> np.ndarray:
     if has_masked_entries(values):
         raise TlmpiError(f"{name} has masked entries, which are no numbers; fill them in")
     return array
+
+
+def some_numbers(name: str, values: Any) -> np.ndarray:
+    """Real ones, and at least one."""
+    with contextlib.suppress(TlmpiError):
+        if (array := number_array(name, values)).size:
+            return array
+    raise TlmpiError(
+        f"{name} = {reprlib.repr(values)} is no array of numbers; give a list or an array of real "
+        "ones, with no mask"
+    )
 
 
 def has_masked_entries(values: Any) -> bool:

@@ -8,7 +8,7 @@ KEYS = {
     "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m", *RULE_KEYS),
     "run": (
         *("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables", "ensemble"),
-        "warm_up",
+        *("warm_up", "start", "bond"),
     ),
 }
 
@@ -16,7 +16,7 @@ KEYS = {
 RESERVED = (
     *KEYS,
     *(key for keys in KEYS.values() for key in keys),
-    *("start", "precision", "bond"),
+    "precision",
     *("config", "output", "threads", "kernel", "checkpoint_every", "walltime"),
     *("overwrite", "quiet", "set"),
 )

@@ -29,3 +29,12 @@ def shown(path: Path) -> Path:
     with contextlib.suppress(OSError, ValueError):
         return path.relative_to(Path.cwd())
     return path
+
+
+def found_file(name: str, folder: Path | None, content: str) -> Path:
+    """A file that a config names: in the config's folder, or else in the current one."""
+    places = [settled(Path(base, os.path.expanduser(name))) for base in (folder, os.curdir) if base]
+    if path := next((place for place in places if os.path.isfile(place)), None):
+        return path
+    sought = " and ".join(dict.fromkeys(map(str, places)))
+    raise TlmpiError(f"there is no file {name} with {content}; tlmpi looked for {sought}")

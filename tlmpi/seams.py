@@ -5,24 +5,29 @@ from collections.abc import Mapping
 from typing import Any
 
 from tlmpi.arrays import usual_numerics
+from tlmpi.errors import TlmpiError
 from tlmpi.physics import mode_coupling
 from tlmpi.physics.dynamics import Dynamics
 from tlmpi.physics.ensembles import CANONICAL, read_ensemble
+from tlmpi.physics.initial import STATIONARY, Initial, StartArray, StartFunction, read_initial
 from tlmpi.physics.lanes import LaneSystem
 from tlmpi.physics.model import ARRAY_FIELDS, Model
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import rule_theory
 from tlmpi.physics.rules.system import RuleSystem
-from tlmpi.physics.starts import Given, Start, repeated
+from tlmpi.physics.starts import Given, Start
 from tlmpi.physics.system import System
 
 __all__ = [
     "AnyModel",
     "Dynamics",
     "Given",
+    "Initial",
     "Start",
+    "StartArray",
+    "StartFunction",
     "System",
-    "repeated",
+    "read_initial",
     "stored_system",
     "system_of",
     "theory",
@@ -32,23 +37,32 @@ AnyModel = Model | Rules
 
 
 def system_of(
-    model: AnyModel, L: int, ensemble: str | None = None, warm_up: float | None = None
+    model: AnyModel,
+    L: int,
+    ensemble: str | None = None,
+    warm_up: float | None = None,
+    initial: Initial | None = None,
+    bond: int | None = None,
 ) -> System:
     """Without an ensemble, particle numbers are fixed."""
     ensemble = CANONICAL if ensemble is None else read_ensemble(ensemble)
-    if isinstance(model, Rules):
-        return RuleSystem(model, L, ensemble, warm_up)
-    return LaneSystem(model, L, ensemble, warm_up)
+    kind: Any = RuleSystem if isinstance(model, Rules) else LaneSystem
+    system: System = kind(
+        model, L, ensemble, warm_up, None if initial == STATIONARY else initial, bond
+    )
+    if initial == STATIONARY and not system.start.stationary:
+        raise TlmpiError(
+            f"this model cannot start in its stationary state, since {system.why_no_theory}; "
+            'give another start, such as "random", and a warm_up in which it settles'
+        )
+    return system
 
 
-def stored_system(
-    parameters: Mapping[str, Any], L: int, ensemble: str, warm_up: float | None = None
-) -> System:
-    """From what `System.parameters` gave."""
+def stored_system(parameters: Mapping[str, Any], *settings: Any) -> System:
+    """From what `System.parameters` gave, and the further arguments of `system_of`."""
     if "rules" in parameters:
-        return system_of(Rules(**json.loads(parameters["rules"])), L, ensemble, warm_up)
-    model = Model(**{key: parameters[key] for key in (*ARRAY_FIELDS, "m")})
-    return system_of(model, L, ensemble, warm_up)
+        return system_of(Rules(**json.loads(parameters["rules"])), *settings)
+    return system_of(Model(**{key: parameters[key] for key in (*ARRAY_FIELDS, "m")}), *settings)
 
 
 @usual_numerics

@@ -1,6 +1,6 @@
-"""Tabulate the stationary KPZ scaling function, or the Baik-Rains density, for `tlmpi_analysis`.
+"""Tabulate the stationary KPZ scaling function, or densities of the current, for the analysis.
 
-    python tools/tabulate_kpz.py [--baik-rains] [-o FILE]
+    python tools/tabulate_kpz.py [--baik-rains | --tracy-widom] [-o FILE]
 
 Needs only NumPy and SciPy, and a minute or two. Following Prähofer and Spohn (cond-mat/0212519),
 f = g''/4, where g(y) is the second moment of the Baik-Rains distribution
@@ -12,6 +12,7 @@ With q the Hastings-McLeod solution of Painlevé II, q'' = 2 q^3 + s q and q ~ A
     (ln F_GUE)'' = -q^2,    a' = q c,    c' = q a - y c,
 
 where (a, c) is the solution that vanishes at s = -inf, normalised to a = 1 at s = +inf.
+Tracy and Widom's other distribution is F_GOE = sqrt(F_GUE) exp(-1/2 int_s^inf q).
 """
 
 import argparse
@@ -34,11 +35,15 @@ HEADER = """\
 The stationary KPZ scaling function f(x), which is even. Written by tools/tabulate_kpz.py.
 The absolute error is about 1e-12.
 x f(x)"""
-BAIK_RAINS_GRID = 10 * chebyshev.chebpts2(81)
+DENSITY_GRID = 10 * chebyshev.chebpts2(81)
 BAIK_RAINS_HEADER = """\
 The logarithm of the Baik-Rains density at Chebyshev points.
 Written by tools/tabulate_kpz.py --baik-rains.
 x ln(density)"""
+TRACY_WIDOM_HEADER = """\
+The logarithms of the Tracy-Widom densities at Chebyshev points.
+Written by tools/tabulate_kpz.py --tracy-widom.
+x ln(GUE) ln(GOE)"""
 
 # Left of this interval F_GUE is below 1e-140. Right of it q = Ai and F_GUE = 1 to rounding.
 LEFT, RIGHT = -16.0, 10.0
@@ -119,32 +124,50 @@ def scaling_function(x: float, radius: float = 0.5, points: int = 32) -> float:
     return float(np.mean(second_moment(x + circle) / circle**2).real / 2)
 
 
-def baik_rains_density(s: Array) -> Array:
-    """F_0'(s) = (w F_GUE)'' for LEFT < s <= RIGHT.
-
-    At y = 0, a = exp(-int_s^inf q), and w = (s - 2 q' + 2 q^2) a^2 has the derivative a^2.
-    """
+def painleve_terms(s: Array) -> tuple[Array, ...]:
+    """q, q', int_s^inf q, F_GUE and (ln F_GUE)' = int_s^inf q^2, for LEFT < s <= RIGHT."""
     log_q = log_hastings_mcleod()
     log_tracy_widom = Chebyshev(painleve_series()[1], log_q.domain)
     inside = Chebyshev.interpolate(lambda r: np.exp(log_q(r)), DEGREE, log_q.domain)
     beyond = quad(lambda r: airy(r)[0], RIGHT, 3 * RIGHT, epsabs=0)[0]
-    a_squared = np.exp(2 * (inside.integ(lbnd=RIGHT)(s) - beyond))
     q = np.exp(log_q(s))
     slope = q * log_q.deriv()(s)
-    growth = slope**2 - s * q**2 - q**4  # (ln F_GUE)' = int_s^inf q^2
+    integral = beyond - inside.integ(lbnd=RIGHT)(s)
+    return q, slope, integral, np.exp(log_tracy_widom(s)), slope**2 - s * q**2 - q**4
+
+
+def baik_rains_density(s: Array) -> Array:
+    """F_0'(s) = (w F_GUE)''.
+
+    At y = 0, a = exp(-int_s^inf q), and w = (s - 2 q' + 2 q^2) a^2 has the derivative a^2.
+    """
+    q, slope, integral, tracy_widom, growth = painleve_terms(s)
+    a_squared = np.exp(-2 * integral)
     w = (s - 2 * slope + 2 * q**2) * a_squared
-    return np.exp(log_tracy_widom(s)) * (2 * a_squared * (q + growth) + w * (growth**2 - q**2))
+    return tracy_widom * (2 * a_squared * (q + growth) + w * (growth**2 - q**2))
+
+
+def tracy_widom_densities(s: Array) -> tuple[Array, Array]:
+    """F_GUE' and F_GOE'."""
+    q, _, integral, gue, growth = painleve_terms(s)
+    return gue * growth, np.sqrt(gue * np.exp(-integral)) * (growth + q) / 2
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--baik-rains", action="store_true", help="its density, in a second")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--baik-rains", action="store_true", help="its density, in a second")
+    kind.add_argument("--tracy-widom", action="store_true", help="those of GUE and GOE, likewise")
     parser.add_argument("-o", "--output", type=Path, help="default: the package's table")
     arguments = parser.parse_args()
     if arguments.baik_rains:
-        table = np.column_stack([BAIK_RAINS_GRID, np.log(baik_rains_density(BAIK_RAINS_GRID))])
+        table = np.column_stack([DENSITY_GRID, np.log(baik_rains_density(DENSITY_GRID))])
         output = arguments.output or DATA / "baik_rains.txt"
         np.savetxt(output, table, fmt="%.15f", header=BAIK_RAINS_HEADER)
+    elif arguments.tracy_widom:
+        table = np.column_stack([DENSITY_GRID, *np.log(tracy_widom_densities(DENSITY_GRID))])
+        output = arguments.output or DATA / "tracy_widom.txt"
+        np.savetxt(output, table, fmt="%.15f", header=TRACY_WIDOM_HEADER)
     else:
         table = np.column_stack([GRID, [max(scaling_function(x), 0.0) for x in GRID]])
         output = arguments.output or DATA / "prahofer_spohn.txt"

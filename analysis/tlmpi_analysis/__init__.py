@@ -13,6 +13,7 @@ from tlmpi_analysis.fits.shape.l1 import fit_l1
 from tlmpi_analysis.fits.shape.peaks import effective_exponent, measure_peak
 from tlmpi_analysis.fits.spectrum.fourier import FourierSettings, fit_fourier
 from tlmpi_analysis.fits.spectrum.memory import MemoryFit, fit_memory
+from tlmpi_analysis.flow import Flow
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.spectrum import Spectrum
 from tlmpi_analysis.plotting import import_matplotlib
@@ -20,6 +21,7 @@ from tlmpi_analysis.run import Run, StructureFunction, load
 from tlmpi_analysis.scaling.baik_rains import baik_rains
 from tlmpi_analysis.scaling.kpz import prahofer_spohn
 from tlmpi_analysis.scaling.levy import levy_density
+from tlmpi_analysis.scaling.tracy_widom import tracy_widom_goe, tracy_widom_gue
 
 if TYPE_CHECKING:
     from tlmpi_analysis import figures
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Estimate",
+    "Flow",
     "FourierSettings",
     "MemoryFit",
     "Run",
@@ -49,6 +52,8 @@ __all__ = [
     "measure_second_moment",
     "prahofer_spohn",
     "profiles",
+    "tracy_widom_goe",
+    "tracy_widom_gue",
     "write_report",
 ]
 

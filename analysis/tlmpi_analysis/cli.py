@@ -1,10 +1,11 @@
-"""The command line: `fit` prints the fits, `report` writes them up, `export` writes S to netCDF."""
+"""The command line: `fit` prints the fits, `report` writes them up, `export` writes netCDF."""
 
 import argparse
 import contextlib
 import json
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
@@ -22,7 +23,7 @@ from tlmpi_analysis.fits.moments.sum_rules import verdict
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.spectrum.fourier import WEIGHTS, FourierSettings
 from tlmpi_analysis.plotting import import_matplotlib
-from tlmpi_analysis.report import tables
+from tlmpi_analysis.report import site_tables, tables
 from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import printable
 from tlmpi_analysis.run import DoubtfulErrors, Run, load
@@ -57,11 +58,14 @@ def _fit(options: argparse.Namespace) -> None:
         print(json.dumps(record, indent=1, allow_nan=False))
         return
     _verdicts(found, options.files)
-    for table in tables.of_each_run(found, fit_tables):
-        print(table.text(), end="\n\n")
+    for make in (fit_tables, site_tables.short_tables, site_tables.observable_tables):
+        for table in (one for one in tables.of_each_run(found, make) if not one.only_as_file):
+            print(table.text(), end="\n\n")
     for label, analysis in _labelled(found):
-        check = analysis.run.warm_up_check
-        print(label + (check.text if check else verdict(analysis.sum_rules)[1]))
+        if check := analysis.run.warm_up_check:
+            print(label + check.text)
+        elif analysis.run.experiment.system.has_structure_function:
+            print(label + verdict(analysis.sum_rules)[1])
 
 
 def _report(options: argparse.Namespace) -> None:
@@ -136,6 +140,8 @@ def _verdicts(found: Analysis | Comparison, files: list[str]) -> None:
         print(f"{name}{' (partial)' * run.partial}: L = {run.L}, P = {run.P}\n")
         for mode in analysis.distinct_modes:
             print(analysis.verdicts[mode.number], end="\n\n")
+        for finding in analysis.measured.findings:
+            print(textwrap.fill(finding, 100), end="\n\n")
     if isinstance(found, Comparison):
         print(tables.summary(found).text(), end="\n\n")
     print("1.234(12) is 1.234 with a standard error of 0.012.\n", flush=True)
@@ -180,7 +186,9 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--overwrite", action="store_true", help="replace files in DIR that have the report's names"
     )
-    export = commands.add_parser("export", help="write S and its errors to a netCDF file")
+    export = commands.add_parser(
+        "export", help="write S, densities, flows and observables to netCDF"
+    )
     export.add_argument("-o", "--output", required=True, metavar="S.nc", help="the file to write")
     export.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     for command, action in ((fit, _fit), (report, _report), (export, _export)):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tlmpi.arrays import IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis.jackknife import jackknife_error
 
@@ -74,6 +75,17 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self})"
+
+
+def mean_of(sums: np.ndarray, samples: IntArray) -> Estimate:
+    """Of one sample, from sums[group, ...]."""
+    sums, shape = sums.astype(float), (-1, *[1] * (sums.ndim - 1))
+    # About the mean, so that a large constant part costs the error no digits.
+    value = sums.sum(axis=0) / samples.sum()
+    rest = np.where(samples < samples.sum(), samples.sum() - samples, np.nan).reshape(shape)
+    return Estimate.from_replicas(
+        value, value - (sums - samples.reshape(shape) * value) / rest, samples
+    )
 
 
 def _text(value: Any, error: float) -> str:

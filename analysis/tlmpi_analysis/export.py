@@ -7,9 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.rules.model import Rules
 from tlmpi.storage.atomic import check_writable, replacing
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.structure_function import extra, model_dataset
 
@@ -26,9 +30,13 @@ def write_netcdf(
     about: dict[str, Any] = {"P": run.P, "M": run.M, "tau": run.tau, "partial": int(run.partial)}
     about["ensemble"] = run.ensemble
     about |= {} if run.warm_up is None else {"warm_up": run.warm_up}
-    basis = "species" if isinstance(run.model, Rules) else "modes"  # which determines the other
+    about |= {} if run.bond is None else {"bond": run.bond}
+    system = run.experiment.system
+    about |= {} if system.initial is None else {"start": system.start.words}
     about["seeds"] = " ".join(map(str, run.result.plan.seeds))
-    root = model_dataset(run.model, run.L).assign_coords(lags=chosen)
+    root = model_dataset(run.model, run.L, bool(system.sampled_equilibrium)).assign_coords(
+        lags=chosen
+    )
     root = root.assign_attrs(about, name=run.name, config=run.result.plan.config_text)
 
     content = io.BytesIO()  # HDF5 can crash once a write has failed, so it never meets the disk
@@ -37,9 +45,39 @@ def write_netcdf(
         _fill(file, root)
         for lag in chosen:
             group = file.create_group("lag_" + repr(lag).removesuffix(".0"))
-            _fill(group, run.structure_function(lag, basis).to_xarray().assign_attrs(about))
+            _fill(group, _dataset(run, lag).assign_attrs(about))
     with replacing(path) as draft:
         draft.write_bytes(content.getbuffer())
+
+
+def _dataset(run: Run, lag: float) -> Any:
+    """All that one lag has measured."""
+    system, of_rules = run.experiment.system, isinstance(run.model, Rules)
+    if system.has_structure_function:  # either basis determines the other
+        basis = "species" if of_rules or not system.sampled_equilibrium else "modes"
+        data = run.structure_function(lag, basis).to_xarray()
+    else:
+        data = model_dataset(run.model, run.L, False).assign_coords(lag=lag)
+        data.attrs.update(lag=lag, samples=int(run.result.tally.samples[lag].sum()))
+    index = "species" if of_rules else "lane"
+
+    def add(name: str, found: Estimate, *axes: str) -> None:
+        data[name], data[f"{name}_error"] = (axes, found.value), (axes, found.error)
+
+    if DENSITY in run.experiment.at_sites:
+        data.coords["site"] = np.arange(run.L)
+        add("density", run.density(lag), index, "site")
+    if FLOW in run.experiment.at_sites:
+        flow = run.flow(lag)
+        for name in ("mean", "variance", "skewness", "kurtosis"):
+            add(f"flow_{name}", getattr(flow, name), index)
+        add("flow_histogram", flow.histogram, index, "flow_bin")
+        data["flow_J"], data["flow_width"] = ((index, "flow_bin"), flow.J), (index, flow.width)
+    for name in (name for name in run.observables if name != "currents"):
+        found, taken = run.observable(name, lag), {*data.variables, *data.dims}
+        own = f"observable {name}" if {name, f"{name}_error"} & taken else name
+        add(own, found, *(f"{name} axis {k}" for k in range(np.ndim(found.value))))
+    return data
 
 
 def _fill(group: Any, data: Any) -> None:

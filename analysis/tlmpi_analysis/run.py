@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tlmpi.arrays import IntArray, read_only, usual_numerics
+from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.tally import Result
 from tlmpi.paths import settled
@@ -19,7 +20,7 @@ from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.physics.rules.notation import species_names
-from tlmpi.plan.grids import Grid
+from tlmpi.plan.grids import FLOW_HISTOGRAMS, FLOW_POWERS, PROFILE, Grid
 from tlmpi.plan.grids import S as NAME_OF_S
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.old_plans import doubtful_errors
@@ -27,7 +28,8 @@ from tlmpi.seams import AnyModel
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
-from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.estimate import Estimate, mean_of
+from tlmpi_analysis.flow import Flow, flow_of
 from tlmpi_analysis.jackknife import effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
@@ -35,8 +37,10 @@ from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
 from tlmpi_analysis.species import number_moments, species_rows
 from tlmpi_analysis.structure_function import StructureFunction
 from tlmpi_analysis.warm_up import DIFFER, WarmUpCheck, check_warm_up
+from tlmpi_analysis.worth import worth_of
 
 FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
+_AT_SITES = "It has run.density(lag) and run.flow(lag)"
 
 
 class DoubtfulErrors(UserWarning):
@@ -51,7 +55,7 @@ class Run:
         self.result, self.experiment, self.name = result, experiment, result.plan.name
         self.L, self.P, self.M, self.tau = system.L, result.plan.P, experiment.M, experiment.tau
         self.model: AnyModel = system.realised
-        self.ensemble, self.warm_up = system.ensemble, system.warm_up
+        self.ensemble, self.warm_up, self.bond = system.ensemble, system.warm_up, system.bond
         self.species_names = species_names(self.model.species, self.model.lanes)
         self.observables = tuple(name for name, _ in experiment.observables)
         self._pending = pending
@@ -61,11 +65,12 @@ class Run:
 
     @property
     def equilibrium(self) -> Equilibrium:
-        if not (equilibrium := self.experiment.system.equilibrium):
+        system = self.experiment.system
+        if not (equilibrium := system.sampled_equilibrium):
+            way = 'S between the species needs none: give basis="species"'
             raise TlmpiError(
-                "this needs the model's theory, and there is none for this run: "
-                f"{self.experiment.system.why_no_theory}. S between the species needs none: give "
-                'basis="species"'
+                f"this needs the model's theory, and there is none for this run: "
+                f"{system.why_no_modes}. {way if system.has_structure_function else _AT_SITES}"
             )
         return equilibrium
 
@@ -154,7 +159,10 @@ class Run:
         grid, experiment, fixed = self.grid(lag), self.experiment, self.ensemble == CANONICAL
         sums, samples = self._summed(grid)
         if NAME_OF_S not in sums:
-            raise TlmpiError("this run has no structure function, as its start is not stationary")
+            raise TlmpiError(
+                "this run has no structure function, which needs a uniform ring in its stationary "
+                f"state. {_AT_SITES}"
+            )
 
         R = self.equilibrium.projection if basis == "modes" else None
         S = species_rows(experiment, grid, sums, samples, canonical_correction)
@@ -177,6 +185,7 @@ class Run:
             self.L,
             canonical_correction and fixed and bool(experiment.system.sampled_equilibrium),
             self.ensemble,
+            bool(experiment.system.sampled_equilibrium),
         )
 
     @usual_numerics
@@ -240,25 +249,38 @@ class Run:
         )
 
     @usual_numerics
+    def density(self, lag: float) -> Estimate:
+        """The mean of n[species, site], a lag after the origins."""
+        return self._mean(self._sums_called(DENSITY, built_in=True), lag)
+
+    @usual_numerics
+    def flow(self, lag: float) -> Flow:
+        """The net number of each species that cross `bond` within the lag, to the right."""
+        return self.flow_of(lag, slice(len(self.species_names)))
+
+    def flow_of(self, lag: float, flows: slice) -> Flow:
+        """The same for some of all that were counted: see `Ground.carried`."""
+        self._sums_called(FLOW, built_in=True)
+        sums, samples = self._summed(grid := self.grid(lag))
+        self._warn_of_doubts(samples)
+        powers, counts = (sums[name][:, flows] for name in (FLOW_POWERS, FLOW_HISTOGRAMS))
+        return flow_of(grid.lag, self.bond or 0, powers, counts, samples)
+
+    @usual_numerics
     def observable(self, name: str, lag: float) -> Estimate:
         """The mean of one sample of an observable, in the shape that its `measure` returned."""
-        if not isinstance(name, str):
-            name = getattr(name, "name", "") or getattr(name, "__name__", name)
-        if name not in self.observables:
-            known = f"it has {', '.join(self.observables)}" if self.observables else "it has none"
-            raise TlmpiError(
-                f"this run did not measure an observable {name!r}: {known}. Name it in "
-                "`observables`, in a new run"
-            )
-        named, samples = self._summed(self.grid(lag))
-        sums = named[name].astype(float)
-        self._warn_of_doubts(samples)
-        # About the mean, so that a large constant part costs the error no digits.
-        value, shape = sums.sum(axis=0) / samples.sum(), (-1, *[1] * (sums.ndim - 1))
-        rest = np.where(samples < samples.sum(), samples.sum() - samples, np.nan).reshape(shape)
-        return Estimate.from_replicas(
-            value, value - (sums - samples.reshape(shape) * value) / rest, samples
-        )
+        if (sums := self._sums_called(name)) == FLOW_POWERS:
+            return self.flow(lag).mean
+        return self._mean(sums, lag)
+
+    @usual_numerics
+    def worth(self, name: str, lag: float) -> float:
+        """How many independent configurations a batch was worth, to about a third.
+
+        That is for the mean "density", the mean "flow", or some entries of an observable of yours.
+        It is NaN if nothing varies, or if the run cannot tell.
+        """
+        return worth_of(self.result, self._sums_called(name), self.grid(lag).lag)
 
     def __repr__(self) -> str:
         lags = [f"{lag:.12g}" for lag in self.lags]
@@ -267,7 +289,7 @@ class Run:
             f"Run({self.name!r}{', unfinished' * self.partial}: {self.model.lanes} lane(s), "
             f"{f'{self.ensemble} ensemble, ' * (self.ensemble != CANONICAL)}"
             f"L = {self.L}, P = {self.P}, M = {self.M}, tau = {self.tau:.12g}, "
-            f"lags {', '.join(lags)}{''.join(f'; {name}' for name in self.observables)})"
+            f"lags {'; '.join([', '.join(lags), *self.experiment.at_sites, *self.observables])})"
         )
 
     @cached_property
@@ -278,10 +300,29 @@ class Run:
         """A lag's sums, and a copy of its groups' samples."""
         return self.result.tally.sums[grid.lag], self.result.tally.samples[grid.lag].copy()
 
+    def _sums_called(self, name: str, built_in: bool = False) -> str:
+        """A user's own observable may have the name of one that is built in, and comes first."""
+        if not isinstance(name, str):
+            name = getattr(name, "name", "") or getattr(name, "__name__", name)
+        if name in self.observables and not built_in:
+            return name
+        if name in self.experiment.at_sites:
+            return PROFILE if name == DENSITY else FLOW_POWERS
+        known = ", ".join([*self.experiment.at_sites, *self.observables]) or "none"
+        raise TlmpiError(
+            f"this run did not measure an observable {name!r}: it has {known}. Name it in "
+            "`observables`, in a new run"
+        )
+
+    def _mean(self, name: str, lag: float) -> Estimate:
+        sums, samples = self._summed(self.grid(lag))
+        self._warn_of_doubts(samples, 5)
+        return mean_of(sums[name], samples)
+
     def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
         if waves := self.long_waves(lag):
             return waves
-        if reason := self.experiment.system.why_no_theory:
+        if reason := self.experiment.system.why_no_modes:
             raise TlmpiError(f"a {wanted} needs the model's theory, and there is none: {reason}")
         raise TlmpiError(
             f"lag {self.grid(lag).lag:.12g} has no {wanted}: {MISSING} for it, as some or all of "
@@ -289,11 +330,11 @@ class Run:
             "profiles(run, lag)[mode].spectrum() gives the plain transform of a peak"
         )
 
-    def _warn_of_doubts(self, samples: IntArray) -> None:
+    def _warn_of_doubts(self, samples: IntArray, depth: int = 4) -> None:
         if reason := self._why_few_groups(samples):
-            warnings.warn(reason, stacklevel=4)
+            warnings.warn(reason, stacklevel=depth)
         if (check := self.warm_up_check) and check.state == DIFFER:
-            warnings.warn(check.text, stacklevel=4)
+            warnings.warn(check.text, stacklevel=depth)
 
     def _why_few_groups(self, samples: IntArray) -> str:
         """Empty if there are enough. Small groups count for little beside large ones."""

@@ -42,6 +42,7 @@ class StructureFunction:
     L: int
     canonical_correction: bool  # whether it was made; free particle numbers need none
     ensemble: str = CANONICAL
+    has_modes: bool = True  # whether the run started in the state that the model's theory describes
 
     @property
     def partial(self) -> bool:
@@ -68,7 +69,8 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
     the other do not determine them.
     """
     system = system_of(s.model, s.L, GRAND)  # the model's densities are rounded already
-    data, equilibrium = model_dataset(s.model, s.L), system.equilibrium
+    data = model_dataset(s.model, s.L, s.has_modes)
+    equilibrium = system.equilibrium if s.has_modes else None
     data.coords["x"] = ("x", s.x.copy(), {"long_name": "displacement", "units": "sites"})
     data.coords["lag"] = s.lag
     others = "species" if isinstance(s.model, Rules) else "lanes"
@@ -99,13 +101,13 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
     )
 
 
-def model_dataset(model: AnyModel, L: int) -> "xarray.Dataset":
-    """At its realised densities."""
+def model_dataset(model: AnyModel, L: int, modes: bool) -> "xarray.Dataset":
+    """At its realised densities. A run that starts at others has no use for their `modes`."""
     variables: dict[str, Any] = {}
     about: dict[str, Any] = {"L": L, "m": model.m, "source": f"tlmpi {__version__}"}
     name, index = _BASES["species" if isinstance(model, Rules) else "lanes"]
     numbers = dict.fromkeys((index, f"{index}_0"), np.arange(len(model.species)))
-    if equilibrium := system_of(model, L, GRAND).equilibrium:
+    if modes and (equilibrium := system_of(model, L, GRAND).equilibrium):
         words = {"long_name": f"S = R {name} R^T"}
         variables["R"] = ("mode", index), equilibrium.projection, words
         variables["velocities"] = "mode", equilibrium.fluid.velocities.copy()

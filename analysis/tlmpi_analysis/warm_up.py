@@ -2,18 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.observables.tally import Result
-from tlmpi.plan.grids import EARLY, NUMBERS, Grid, S
-from tlmpi_analysis.jackknife import FALSE_ALARM, chance_of, effective_groups, jackknife_error
+from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.grids import EARLY, EARLY_SAMPLES, FLOW_POWERS, NUMBERS, PROFILE, Grid, S
+from tlmpi_analysis.flow import totals_of
+from tlmpi_analysis.jackknife import (
+    FALSE_ALARM,
+    chance_of,
+    effective_groups,
+    jackknife_error,
+    mean_rows,
+)
 from tlmpi_analysis.species import number_moments, species_rows
 
 AGREE, DIFFER, UNCHECKED = "agree", "differ", "not checked"
 _SHORT_SPAN = 0.25  # of the warm-up: origins within less would hardly show a slow change
 _ROUNDING = 1e-12
+_STRETCHES = (1, 2, 4, 8, 16)  # into which a profile is cut
+
+Half = tuple[dict[str, IntArray], IntArray]  # sums and samples
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,7 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
     if not found and any(halves_of(result, grid) for grid in experiment.grids):
         return WarmUpCheck(
             UNCHECKED,
-            "Nothing changes between early and late origins. Either the rings froze within the "
+            "Nothing changes between early and late origins. Either the system froze within the "
             f"warm-up of {time:.12g}, or tau is too short for any move.",
         )
     if not found:
@@ -67,32 +79,30 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
         verdict = f"The warm-up of {time:.12g} is too short: early and late origins differ."
         return WarmUpCheck(DIFFER, f"{verdict} {words} Raise warm_up, in a new run.", found)
     span = (experiment.M - 1) * experiment.tau
-    limit = "Waves too long to relax within the run keep the variance of the random start."
+    limit = "A change that is much slower than the run can still go unseen."
+    if experiment.system.has_structure_function:
+        limit = "Waves too long to relax within the run keep the variance of the start."
     if span < _SHORT_SPAN * time:
         limit += f" The origins span only {span:.12g}, so a slow change would go unseen."
     verdict = f"Early and late origins agree, after a warm-up of {time:.12g}."
     return WarmUpCheck(AGREE, f"{verdict} {words} {limit}", found)
 
 
-def halves_of(result: Result, grid: Grid) -> list[tuple[dict[str, IntArray], IntArray]]:
-    """(sums, samples) of the early origins and of the late ones; nothing if either has no error."""
+def halves_of(result: Result, grid: Grid) -> list[Half]:
+    """The early origins and the late ones; nothing if either has no error."""
     sums = result.tally.sums[grid.lag]
-    early = {name: sums[EARLY[name]] for name in (S, NUMBERS)}
+    early = {name: sums[EARLY[name]] for name in EARLY if name in sums}
     late = {name: sums[name] - early[name] for name in early}
-    both = [(half, half[NUMBERS][:, 0, 0]) for half in (early, late)]
+    samples = sums[EARLY_SAMPLES][:, 0] if EARLY_SAMPLES in sums else early[NUMBERS][:, 0, 0]
+    both = [(early, samples), (late, result.tally.samples[grid.lag] - samples)]
     return both * all(np.count_nonzero(samples) > 1 for _, samples in both)
 
 
 def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halves]:
-    """Each density, and each S[a][b] over 1, 2, 4, ... bins where it is largest.
-
-    The place is chosen by all samples together, which tell nothing of the halves' difference.
-    """
     if not (both := halves_of(result, grid)):
         return
-    experiment, weights = result.plan.experiment, result.tally.samples[grid.lag]
-
-    def compared(quantity: str, rows: Array) -> Iterator[Halves]:
+    weights = result.tally.samples[grid.lag]
+    for quantity, rows in _quantities(result.plan.experiment, grid, both, names):
         change = rows[1] - rows[0]
         error = float(jackknife_error(change[0], change[1:], weights))
         if error > _ROUNDING or abs(change[0]) > _ROUNDING:
@@ -100,11 +110,43 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
             early, late = rows[:, 0].tolist()
             yield Halves(grid.lag, quantity, early, late, error, deviation, round(groups))
 
-    extra = np.array([number_moments(*half)[:, 0, 1:] for half in both])
-    densities = (extra + experiment.system.particles) / experiment.L
-    for a, name in enumerate(names):
-        yield from compared(f"the density of {name}", densities[..., a])
 
+def _quantities(
+    experiment: Experiment, grid: Grid, both: list[Half], names: Sequence[str]
+) -> Iterator[tuple[str, Array]]:
+    """Each in words, and as [half, row]."""
+    if grid.has(PROFILE):
+        yield from _densities(both, names, experiment.L)
+    else:
+        extra = np.array([number_moments(*half)[:, 0, 1:] for half in both])
+        densities = (extra + experiment.system.particles) / experiment.L
+        yield from ((f"the density of {name}", densities[..., a]) for a, name in enumerate(names))
+    if grid.has(FLOW_POWERS):
+        totals = ((totals_of(sums[FLOW_POWERS][:, :, 0]), samples) for sums, samples in both)
+        flows = np.array([mean_rows(sums.astype(float), samples) for sums, samples in totals])
+        yield from ((f"the flow of {name}", flows[..., a]) for a, name in enumerate(names))
+    if grid.has(S):
+        yield from _peaks(experiment, grid, both, names)
+
+
+def _densities(both: list[Half], names: Sequence[str], L: int) -> Iterator[tuple[str, Array]]:
+    """Over all sites, and over each of 2, 4, ... stretches."""
+    for count in (count for count in _STRETCHES if count <= L):
+        for low, high in pairwise(np.arange(count + 1) * L // count):
+            totals = ((sums[PROFILE][..., low:high].sum(axis=-1), n) for sums, n in both)
+            rows = np.array([mean_rows(*half) for half in totals]) / (high - low)
+            where = f" on sites {low} to {high - 1}" * (count > 1)
+            for a, name in enumerate(names):
+                yield f"the density of {name}{where}", rows[..., a]
+
+
+def _peaks(
+    experiment: Experiment, grid: Grid, both: list[Half], names: Sequence[str]
+) -> Iterator[tuple[str, Array]]:
+    """Each S[a][b] over 1, 2, 4, ... bins where it is largest.
+
+    The place is chosen by all samples together, which tell nothing of the halves' difference.
+    """
     rows, bins = np.array([species_rows(experiment, grid, *half) for half in both]), 1
     shares = np.array([samples.sum() for _, samples in both])
     while rows.shape[-1] > 1:
@@ -112,6 +154,6 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
             place = int(abs(shares @ rows[:, 0, a, b]).argmax())
             low, high = grid.x[[place * bins, place * bins + bins - 1]]
             where = f"at x = {low}" if low == high else f"over x = {low} to {high}"
-            yield from compared(f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place])
+            yield f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place]
         even = rows.shape[-1] // 2 * 2
         rows, bins = (rows[..., 0:even:2] + rows[..., 1:even:2]) / 2, 2 * bins

@@ -56,11 +56,12 @@ def code_of(dynamics: RuleDynamics, words: int) -> llvm_code.Code:
     terms, single = terms_of(dynamics), dynamics.single
     entries = [2 + sum(map(len, term.cells)) + len(term.flips) for term in terms]
     if sum(entries) < 20 * MOST_GATES:
-        gates = gates_of(terms, dynamics.active)
+        gates = gates_of(terms, dynamics)
         for_an_event = np.dot(entries, dynamics.process.rates) / single.rate
-        if len(gates.wires) <= min(MOST_GATES, _TABLE_GATES * (10 + for_an_event)):
-            return llvm_code.all_at_once(gates, words)
-    return llvm_code.rule_by_rule(terms, dynamics.active, words)
+        shared = 5 * sum(len(term.rank) for term in terms)  # gates that a table needs too
+        if len(gates.wires) - shared <= min(MOST_GATES, _TABLE_GATES * (10 + for_an_event)):
+            return llvm_code.all_at_once(gates, len(single.moves), words)
+    return llvm_code.rule_by_rule(terms, dynamics, words)
 
 
 def _llvm() -> Any:

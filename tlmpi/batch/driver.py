@@ -1,10 +1,9 @@
 """A batch: configurations that the kernel moves together, one bit each, in slabs of 512."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +55,7 @@ class Batch:
     """Configurations first .. size - 1 of the batch with this key. No bit depends on either number.
 
     `first` is a multiple of 512. The methods count from there, and `self.size` is the number held.
+    The run has `earlier` configurations in other batches before it.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class Batch:
         instruction_set: str,
         team: Team,
         first: int = 0,
+        earlier: int = 0,
     ) -> None:
         if first % FULL_BATCH or not 0 <= first < size:
             raise TlmpiError(
@@ -78,6 +79,7 @@ class Batch:
         self.team, self.instruction_set = team, instruction_set
         self.first, self.size, self._length = first, size - first, L * dynamics.capacity
         self.words, self.slabs = words_for(self.size), slabs_for(self.size)
+        self.number = earlier + first
         self.rate = dynamics.single.rate
         self.next_epoch = 0  # the first whose random numbers are unused
         state, spare = (_aligned_zeros(buffer_words(dynamics, L, self.size)) for _ in range(2))
@@ -120,26 +122,37 @@ class Batch:
         self.team.split(draw, 0, self.size, 64 * rows.size)
         self._start_from(rows)
 
-    def place(self, n: np.ndarray) -> None:
-        """Start from these occupation numbers: [configuration, species, site], or one for all.
+    def place(self, n: Iterable[np.ndarray]) -> None:
+        """Start from these occupation numbers [species, site]. If they are too few, they repeat.
 
         A site's cells are all alike to the dynamics, so its particles take the first ones.
         """
-        rows = self._spare_as_rows()
-        rows[:] = 0
-        for row, one in zip(rows[: self.size].view(np.uint8), cycle(n), strict=False):
-            full = self.dynamics.to_planes(one)[:, :, None] > np.arange(self.dynamics.capacity)
-            packed = np.packbits(full.reshape(len(full), -1), axis=1, bitorder="little")
-            row[:, : packed.shape[1]] = packed
+        rows, count = self._spare_as_rows(), 0
+        for count, one in zip(range(1, self.size + 1), n, strict=False):
+            rows[count - 1, : self.dynamics.moving_planes] = self._packed(
+                self.dynamics.to_planes(one)
+            )
+        while count < len(rows):
+            rows[count : 2 * count] = rows[: min(count, len(rows) - count)]
+            count *= 2
         self._start_from(rows)
 
-    def frozen(self) -> tuple[Words, IntArray]:
-        """(state, offsets), for a checkpoint. They are views, and hold until the batch moves."""
-        return self.ring.state, self.ring.offsets
+    def draw_each(self, draw: Callable[[np.random.Generator], np.ndarray]) -> None:
+        """The same from a function, which gets a generator of its own for each configuration."""
+        seeds = (
+            np.random.SeedSequence(self.key.tolist(), spawn_key=(self.first + configuration,))
+            for configuration in range(self.size)
+        )
+        self.place(draw(np.random.Generator(np.random.PCG64(seed))) for seed in seeds)
 
-    def thaw(self, state: Words, offsets: IntArray) -> None:
+    def frozen(self) -> tuple[Words, IntArray, IntArray]:
+        """(state, offsets, flows), for a checkpoint. They are views, and hold until it moves."""
+        return self.ring.state, self.ring.offsets, self.ring.flows
+
+    def thaw(self, state: Words, offsets: IntArray, flows: IntArray | int) -> None:
         """Take up what `frozen` gave. The caller knows the epoch at which to go on."""
         self.ring.state[:], self.ring.offsets[:], self.next_epoch = state, offsets, 0
+        self.ring.flows[:] = flows
 
     def advance(
         self,
@@ -193,6 +206,13 @@ class Batch:
         species = self.dynamics.to_species(rows[low:high])
         return _counting.count(species, self._length, starts, width * m, bins, self.instruction_set)
 
+    def profile(self, rows: Words, low: int, high: int) -> tuple[IntArray, IntArray]:
+        """Those configurations' particles, as [species, site] and [species, configuration]."""
+        m, species = self.dynamics.capacity, self.dynamics.to_species(rows[low:high])
+        starts = self.ring.offsets[low:high] * m
+        cells, totals = _counting.add_rows(species, self._length, starts, self.instruction_set)
+        return cells.reshape(len(cells), self.L, m).sum(axis=2) if m > 1 else cells, totals
+
     def particles(self, rows: Words) -> IntArray:
         """[configuration, species]: the particles on the whole ring."""
         words, rest = divmod(self._length, 64)
@@ -219,8 +239,18 @@ class Batch:
         return self.ring.spare.reshape(64 * self.words * self.slabs, self.dynamics.planes, -1)
 
     def _start_from(self, rows: Words) -> None:
+        if ground := self.dynamics.ground:  # a timing may take a shorter ring than the ground's
+            full = self.dynamics.capacity * ground.planes[:, : self.L]
+            rows[:, self.dynamics.moving_planes :] = self._packed(full)
         self._transpose(rows, to_rows=False)
-        self.ring.offsets[:], self.next_epoch = 0, 0
+        self.ring.offsets[:], self.ring.flows[:], self.next_epoch = 0, 0, 0
+
+    def _packed(self, full: np.ndarray) -> Words:
+        """[plane, word], from the number of full cells on each [plane, site]."""
+        cells = np.zeros((len(full), 64 * (self._length // 64 + 1)), bool)
+        channels = full[:, :, None] > np.arange(self.dynamics.capacity)
+        cells[:, : self._length] = channels.reshape(len(full), self._length)
+        return np.packbits(cells, axis=1, bitorder="little").view(np.uint64)
 
     def _transpose(self, rows: Words, to_rows: bool) -> None:
         slabs = list(
@@ -252,7 +282,9 @@ def _aligned_zeros(words: int) -> Words:
 def _level_table(dynamics: RuleDynamics, words: int, circuit: int) -> _dynamics.Moves:
     rates = np.array([level.rate for level in dynamics.single.moves])
     rows = np.tile([0, *[_dynamics.GATE_NEVER, 0, 0] * 2], (len(rates), 1))
-    return _dynamics.Moves(rows, rates, dynamics.planes, 1, words, False, circuit, dynamics.span)
+    return _dynamics.Moves(
+        rows, rates, dynamics.planes, 1, words, False, circuit, dynamics.span, dynamics.flows
+    )
 
 
 def _move_table(dynamics: Dynamics, words: int, paired: bool) -> _dynamics.Moves:
@@ -266,4 +298,6 @@ def _move_table(dynamics: Dynamics, words: int, paired: bool) -> _dynamics.Moves
         [(move.species, *row(move.right), *row(move.left)) for move in moves], np.int64
     )
     rates = np.array([move.rate for move in moves])
-    return _dynamics.Moves(table, rates, dynamics.species, dynamics.capacity, words, paired)
+    return _dynamics.Moves(
+        table, rates, dynamics.planes, dynamics.capacity, words, paired, flows=dynamics.flows
+    )

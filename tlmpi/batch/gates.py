@@ -2,6 +2,7 @@
 
 A rule matches where all its literals hold and its level is active, and there flips the planes in
 which its two sides differ. A plane is named by its place: site * planes + plane.
+Where it carries a particle across the bond of a flow, it also adds to a counter.
 """
 
 from collections import Counter, defaultdict
@@ -12,20 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlmpi.physics.rules.ground import Literal
 from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.physics.rules.process import WILD
 
-LOAD, MASK, NOT, AND, XOR = "load", "mask", "not", "and", "xor"
+LOAD, MASK, NOT, AND, OR, XOR = "load", "mask", "not", "and", "or", "xor"
+COUNTER_PLANES = 64  # as in cython_src/instruction_sets.h
 
 Products = dict[frozenset[int], int]  # each AND of wires, with a bit for each level that has it
 ALWAYS = -1
+Holds = tuple[int, int]  # a place, and its bit
 
 
 class Term(NamedTuple):
     """One rule."""
 
-    cells: tuple[tuple[tuple[int, int], ...], ...]  # for each that it reads, (place, bit) that hold
+    cells: tuple[tuple[Holds, ...], ...]  # for each that it reads
     flips: tuple[int, ...]
+    rank: tuple[Holds, ...] = ()  # the digits of one that must reach the level's threshold
+    counts: tuple[tuple[Holds, int], ...] = ()  # (a mark, the counter's plane that it adds 1 to)
 
 
 def terms_of(dynamics: RuleDynamics) -> list[Term]:
@@ -40,7 +46,27 @@ def terms_of(dynamics: RuleDynamics) -> list[Term]:
                 bits = (bit for bit in range(changed.bit_length()) if changed >> bit & 1)
                 flips += [start + dynamics.first_planes[lane] + bit for bit in bits]
         found.append(Term(tuple(filter(None, cells)), tuple(flips)))
-    return found
+    return [_on_the_ground(term, rule, dynamics) for rule, term in enumerate(found)]
+
+
+def _on_the_ground(term: Term, rule: int, dynamics: RuleDynamics) -> Term:
+    if not (ground := dynamics.ground):
+        return term
+
+    def holds(literal: Literal) -> Holds:
+        return literal.site * dynamics.planes + dynamics.moving_planes + literal.plane, literal.bit
+
+    counts = tuple(
+        (holds(mark), (2 * flow + (amount < 0)) * COUNTER_PLANES + bit)
+        for _, mark, amounts in ground.crossings[rule]
+        for flow, amount in enumerate(amounts.tolist())
+        for bit in range(amount.bit_length())
+        if abs(amount) >> bit & 1
+    )
+    rank = tuple(map(holds, ground.digits[rule]))
+    if len(rank) == 1 and not ground.profiles[rule].values[0]:  # it acts there, or not at all
+        return term._replace(cells=(*term.cells, rank), counts=counts)
+    return term._replace(rank=rank, counts=counts)
 
 
 @dataclass
@@ -53,6 +79,7 @@ class Gates:
     masks: dict[int, int] = field(default_factory=dict)  # with their numbers
     wires: dict[tuple[str, int, int], int] = field(default_factory=dict)  # in order
     stores: dict[int, int] = field(default_factory=dict)  # each changed place's new value
+    counts: dict[int, int] = field(default_factory=dict)  # what each counter's plane gains
     opposites: dict[int, int] = field(default_factory=dict)  # of the loads
 
     def gate(self, kind: str, one: int, other: int = -1) -> int:
@@ -71,6 +98,19 @@ class Gates:
 
     def joined(self, kind: str, wires: Iterable[int]) -> int:
         return reduce(lambda one, other: self.gate(kind, one, other), wires)
+
+    def reaches(self, rank: tuple[Holds, ...], thresholds: np.ndarray) -> int:
+        """Set where the rank is at least the level's threshold, digit by digit from the lowest."""
+        so_far = None
+        for digit, literal in enumerate(rank):
+            own, spare = self.literal(*literal), self.mask(_levels(thresholds >> digit & 1 == 0))
+            if so_far is None:
+                so_far = self.gate(OR, own, spare)
+            else:  # two of the three
+                either = self.gate(AND, self.gate(OR, own, spare), so_far)
+                so_far = self.gate(OR, self.gate(AND, own, spare), either)
+        assert so_far is not None
+        return so_far
 
     def factors_of_sum(self, products: Products) -> list[int]:
         """Wires whose AND is the XOR of these products. Rules exclude each other, so that is OR."""
@@ -104,17 +144,26 @@ class Gates:
         return [*factors, self.joined(XOR, terms)]
 
 
-def gates_of(terms: list[Term], active: np.ndarray) -> Gates:
-    """All rules at once. `active` is [level, rule], and a mask's bit 0 is the idle level's."""
-    gates, alike = Gates(), defaultdict[tuple[int, ...], Products](lambda: defaultdict(int))
-    for term, own in zip(terms, active.T, strict=True):
-        cells = (gates.joined(AND, [gates.literal(*one) for one in cell]) for cell in term.cells)
-        alike[term.flips][frozenset(cells)] |= sum(2 << x for x in np.flatnonzero(own).tolist())
-    flipping = defaultdict(list)
-    for flips, products in alike.items():
+def gates_of(terms: list[Term], dynamics: RuleDynamics) -> Gates:
+    """All rules at once."""
+    gates, alike = Gates(), defaultdict[Term, Products](lambda: defaultdict(int))
+    for term, own, thresholds in zip(terms, dynamics.active.T, dynamics.thresholds.T, strict=True):
+        cells = [gates.joined(AND, [gates.literal(*one) for one in cell]) for cell in term.cells]
+        cells += [gates.reaches(term.rank, thresholds)] if term.rank else []
+        alike[term._replace(cells=(), rank=())][frozenset(cells)] |= _levels(own)
+    flipping, counting = defaultdict(list), defaultdict(list)
+    for effect, products in alike.items():
         matches = gates.joined(AND, gates.factors_of_sum(products))
-        for place in flips:
+        for place in effect.flips:
             flipping[place].append(matches)
+        for mark, plane in effect.counts:
+            counting[plane].append(gates.gate(AND, matches, gates.literal(*mark)))
     for place, wires in sorted(flipping.items()):
         gates.stores[place] = gates.joined(XOR, [gates.joined(XOR, wires), gates.gate(LOAD, place)])
+    gates.counts = {plane: gates.joined(OR, wires) for plane, wires in sorted(counting.items())}
     return gates
+
+
+def _levels(chosen: np.ndarray) -> int:
+    """A bit for each, after bit 0, which is the idle level's."""
+    return int.from_bytes(np.packbits(chosen, bitorder="little").tobytes(), "little") << 1

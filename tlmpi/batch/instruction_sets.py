@@ -65,6 +65,13 @@ def _trial(instruction_set: str) -> list[bytes]:
         if model.m == 1:
             batch.advance(2, 1, 60 / batch.rate, 1, paired=True)
         results.append(batch.counts(batch.rows(), 0, size, 7, 5, L // 5).tobytes())
+    for size in (1, 65, 129, 257):
+        system = system_of(negative, L, bond=L - 1)
+        batch = Batch(system.dynamics, L, stream_key(1), 100, size, instruction_set, Team())
+        system.start.fill(batch)
+        batch.advance(0, 2, 3 / batch.rate, 1)
+        counted = batch.ring.flows[:size], *batch.profile(batch.rows(), 0, size)
+        results += [array.tobytes() for array in counted]
     spectra = np.arange(2 * 3 * 2 * 38.0).reshape(2, 3, 2, 38).view(complex)
     total = np.zeros((2, 2, 19), complex)
     _counting.add_cross_spectra(total, spectra[0], spectra[1], instruction_set)

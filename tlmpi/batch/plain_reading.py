@@ -6,40 +6,121 @@ import math
 import numpy as np
 
 from tlmpi.arrays import IntArray, Words
+from tlmpi.batch.gates import COUNTER_PLANES
 from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.physics.rules.process import WILD, Cells, Process, matching, overwritten
 
 WINDOWS = 4096
-_APPLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+SITE_LEVELS = 200  # that are tried, beyond two for each rule, where many rates depend on the site
+_APPLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+_IDLE = -1  # in place of a threshold
 
 
 def misreading(address: int, dynamics: RuleDynamics, words: int) -> str:
     """What is wrong with the circuit at that address, or with its levels. Empty if nothing is."""
-    process, active = dynamics.process, dynamics.active
-    rates = np.array([level.rate for level in dynamics.single.moves]) @ active
-    if not np.allclose(rates, process.rates, rtol=1e-12, atol=0):
+    if not _levels_add_up(dynamics):
         return "their levels do not add up to their rates"
-
-    windows, apply = _windows(process), _APPLY(address)
-    before, rows, changes = np.zeros(_shape(dynamics, words), np.uint64), [], []
-    np.bitwise_xor.at(before, *_bits(dynamics, words, np.arange(WINDOWS), windows))
-    for old, new in process.patterns.swapaxes(0, 1):
-        rows.append(matched := matching(windows, old))
-        change = windows[matched] ^ overwritten(windows[matched], new)
-        changes.append(_bits(dynamics, words, matched, change))
-
-    expected, matches, earlier = before.copy(), np.zeros(WINDOWS, int), np.zeros(len(rows), bool)
-    for level, own in enumerate([earlier, *active]):  # each from the one before, which is quicker
-        for rule in np.flatnonzero(own != earlier):
-            matches[rows[rule]] += 1 if own[rule] else -1
-            np.bitwise_xor.at(expected, *changes[rule])
-        found, event, earlier = before.copy(), np.array([level << 16, 0, 0], np.uint64), own
-        for part in range(found.ctypes.data, found.ctypes.data + found.nbytes, found[0].nbytes):
-            apply(part, event.ctypes.data, 1)
-        if matches.max() > 1 or not np.array_equal(found, expected):
-            listed = ", ".join(str(process.rules[rule]) for rule in np.flatnonzero(own))
+    reading, apply = _Reading(dynamics, words), _APPLY(address)
+    count, rules = dynamics.active.shape
+    for level in np.unique(np.linspace(0, count, min(count, 2 * rules + SITE_LEVELS) + 1).round()):
+        level = int(level)
+        if level:
+            reading.go_to(
+                np.where(dynamics.active[level - 1], dynamics.thresholds[level - 1], _IDLE)
+            )
+        found, event = reading.before.copy(), np.array([level << 16, 0, 0], np.uint64)
+        counters = np.zeros((len(found), dynamics.flows, 2, COUNTER_PLANES, words), np.uint64)
+        for part in range(len(found)):
+            places = (one.ctypes.data + part * one.strides[0] for one in (found, counters))
+            apply(next(places), event.ctypes.data, 1, next(places))
+        moved = reading.matches.max() <= 1 and np.array_equal(found, reading.after)
+        if not (moved and np.array_equal(_counted(counters), reading.flows)):
+            own = np.flatnonzero(reading.thresholds != _IDLE)
+            listed = ", ".join(str(dynamics.process.rules[rule]) for rule in own)
             return f"an event that should apply {listed or 'no rule'} does otherwise"
     return ""
+
+
+def _levels_add_up(dynamics: RuleDynamics) -> bool:
+    """A rule's rate on a site is that of its levels whose threshold the site's rank reaches."""
+    rates, ground = np.array([level.rate for level in dynamics.single.moves]), dynamics.ground
+    for rule, fastest in enumerate(dynamics.process.rates):
+        values, own = (
+            ground.profiles[rule].values if ground else [fastest],
+            dynamics.active[:, rule],
+        )
+        found = np.bincount(dynamics.thresholds[own, rule], rates[own], len(values)).cumsum()
+        if not np.allclose(found, values, rtol=1e-12 * len(values) ** 0.5, atol=0):
+            return False
+    return True
+
+
+class _Reading:
+    """What an event makes of the windows. Each level follows from the last, which is quicker."""
+
+    def __init__(self, dynamics: RuleDynamics, words: int) -> None:
+        self.dynamics, self.words, self.windows = dynamics, words, _windows(dynamics.process)
+        self.before, self.anchors = np.zeros(_shape(dynamics, words), np.uint64), _anchors(dynamics)
+        np.bitwise_xor.at(self.before, *_bits(dynamics, words, np.arange(WINDOWS), self.windows))
+        for site in range(dynamics.process.width) if dynamics.ground else ():
+            assert dynamics.ground
+            bits = dynamics.ground.planes.take(self.anchors + site, axis=1, mode="wrap")
+            packed = np.packbits(bits, axis=1, bitorder="little").copy().view(np.uint64)
+            parts = packed.reshape(len(bits), len(self.before), words).swapaxes(0, 1)
+            self.before[:, site, dynamics.moving_planes :] = parts
+        self.after, self.matches = self.before.copy(), np.zeros(WINDOWS, int)
+        self.flows = np.zeros((WINDOWS, dynamics.flows), np.int64)
+        self.thresholds = np.full(len(dynamics.process.rules), _IDLE)
+        self._effects: dict[int, tuple[IntArray, tuple[IntArray, ...], Words]] = {}
+
+    def go_to(self, thresholds: IntArray) -> None:
+        for rule in np.flatnonzero(thresholds != self.thresholds).tolist():
+            if self.thresholds[rule] != _IDLE:
+                self._add(rule, -1)
+            if thresholds[rule] != _IDLE:
+                self._effects[rule] = self._effect(rule, thresholds[rule])
+                self._add(rule, 1)
+        self.thresholds = thresholds
+
+    def _effect(self, rule: int, threshold: int) -> tuple[IntArray, tuple[IntArray, ...], Words]:
+        """The windows in which it acts, and the bits that it flips."""
+        old, new = self.dynamics.process.patterns[:, rule]
+        rows = matching(self.windows, old)
+        if ground := self.dynamics.ground:
+            rows = rows[ground.profiles[rule].ranks[self.anchors[rows]] >= threshold]
+        change = self.windows[rows] ^ overwritten(self.windows[rows], new)
+        return rows, *_bits(self.dynamics, self.words, rows, change)
+
+    def _add(self, rule: int, sign: int) -> None:
+        (rows, places, bits), ground = self._effects[rule], self.dynamics.ground
+        self.matches[rows] += sign
+        np.bitwise_xor.at(self.after, places, bits)
+        for anchor, _, amounts in ground.crossings[rule] if ground else ():
+            self.flows[rows[self.anchors[rows] == anchor]] += sign * amounts
+
+
+def _anchors(dynamics: RuleDynamics) -> IntArray:
+    """For each window. Half of them lie where a wall or the bond is near."""
+    if not (ground := dynamics.ground):
+        return np.zeros(WINDOWS, np.int64)
+    L, width, rng = ground.planes.shape[1], dynamics.process.width, _generator(1)
+    marked = (one.anchor for own in ground.crossings for one in own)
+    special = rng.choice(sorted({*range(-width, width), *marked}), WINDOWS) % L
+    return np.where(rng.random(WINDOWS) < 0.5, special, rng.integers(L, size=WINDOWS))
+
+
+def _counted(counters: Words) -> IntArray:
+    """[window, flow], from [part, flow, right or left, plane, word]."""
+    found = np.zeros((WINDOWS, counters.shape[1]), np.int64)
+    for plane in np.flatnonzero(counters.any(axis=(0, 1, 2, 4))):
+        octets = np.ascontiguousarray(counters[:, :, :, plane]).view(np.uint8)
+        bits = np.unpackbits(octets, axis=-1, bitorder="little").astype(np.int64)
+        found += (bits[:, :, 0] - bits[:, :, 1]).swapaxes(1, 2).reshape(found.shape) << plane
+    return found
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(seed))
 
 
 def _windows(process: Process) -> Cells:
@@ -48,7 +129,7 @@ def _windows(process: Process) -> Cells:
     if math.prod(sizes) <= WINDOWS:
         places = np.cumprod([1, *sizes[:-1]])
         return (np.arange(WINDOWS)[:, None] // places % sizes).astype(np.int8)
-    rng = np.random.Generator(np.random.PCG64(0))
+    rng = _generator(0)
     drawn = rng.integers(sizes, size=(WINDOWS, len(sizes))).astype(np.int8)
     patterns = np.resize(process.patterns[0], drawn.shape)
     redrawn = (rng.random(drawn.shape) * (patterns != WILD)).argmax(axis=1)

@@ -11,7 +11,7 @@ from tlmpi.commands.theory_text import (
     stationary_state,
 )
 from tlmpi.physics.ensembles import rounding_ring
-from tlmpi.physics.mode_coupling import ZERO_SHARE
+from tlmpi.physics.mode_coupling import UNKNOWN, ZERO_SHARE
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import survey
 from tlmpi.seams import theory
@@ -37,12 +37,27 @@ def main(arguments: argparse.Namespace) -> int:
     notes = [] if L is None else model.rounding_notes(L)
     if isinstance(model, Rules):
         bound = model.at_length(run.L) if run else model
-        print(_of_rules(bound, L, title, notes + model.notes, arguments))
+        if model.unevenness:
+            print(_uneven(model, f"{config.name}: {model.words}\n", arguments))
+        else:
+            print(_of_rules(bound, L, title, notes + model.notes, arguments))
     else:
         found = theory(model, L, arguments.zero, degenerate=True)
         text = f"{title}\n{as_text(found, 'lane', notes)}"
         print(as_json(found, notes, {}) if arguments.json else text)
     return 0
+
+
+def _uneven(model: Rules, title: str, arguments: argparse.Namespace) -> str:
+    notes = [
+        *model.notes,
+        f"there is no theory, which needs a uniform ring: {model.unevenness}",
+        "a run of this model gives the density on each site, and the flow across a bond",
+    ]
+    if arguments.json:
+        more = {"species": model.species, "densities": None, "fields": None}
+        return json_without_theory(UNKNOWN, notes, more)
+    return "\n".join([title, *remarks("note", notes)])
 
 
 def _of_rules(

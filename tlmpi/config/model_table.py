@@ -1,19 +1,23 @@
 """The [model] table, as rules or in the three spellings of a lane model."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from tlmpi.config.values import listed, number, require, vector, whole
 from tlmpi.errors import TlmpiError
 from tlmpi.key_names import KEYS, PAPER_KEYS, RATE_FIELDS, RATE_KEYS, RULE_KEYS
+from tlmpi.paths import found_file
 from tlmpi.physics.model import Model, paper_model, require_few_lanes, three_lane_model
 from tlmpi.physics.rules.model import Rules
 
 
-def read_model(table: dict[str, Any]) -> Model | Rules:
-    return _rules(table) if any(key in table for key in RULE_KEYS) else _lanes(table)
+def read_model(table: dict[str, Any], folder: Path | None = None) -> Model | Rules:
+    """Files are sought in `folder`, and then in the current one."""
+    return _rules(table, folder) if any(key in table for key in RULE_KEYS) else _lanes(table)
 
 
-def _rules(table: dict[str, Any]) -> Rules:
+def _rules(table: dict[str, Any], folder: Path | None) -> Rules:
     if "rules" not in table:
         raise TlmpiError(
             "[model] has parameters, which only rules can use; add [model.rules], or take them out"
@@ -29,7 +33,17 @@ def _rules(table: dict[str, Any]) -> Rules:
             raise TlmpiError(
                 f"{key} stands under [model.rules], and is no rule; move it under [{home}]"
             )
+    if isinstance(parameters := table.get("parameters"), dict):
+        table = table | {"parameters": {k: _located(k, x, folder) for k, x in parameters.items()}}
     return Rules(**table)
+
+
+def _located(name: str, value: Any, folder: Path | None) -> Any:
+    if isinstance(value, dict) and isinstance(value.get("file"), str):
+        return value | {
+            "file": os.fspath(found_file(value["file"], folder, f"the values of {name}"))
+        }
+    return value
 
 
 def _lanes(table: dict[str, Any]) -> Model:

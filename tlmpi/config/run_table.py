@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from tlmpi.config.lags import read_lags
@@ -10,6 +10,10 @@ from tlmpi.config.values import listed, number, require, whole, whole_or
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH, MOST_OBSERVABLES, MOST_SITES, WIDEST_BATCH
 from tlmpi.physics.ensembles import CANONICAL, read_ensemble
+from tlmpi.physics.initial import Initial, StartArray, StartFunction, read_initial
+
+# Observables that are no classes: the run has recorders of its own for them.
+DENSITY, FLOW = "density", "flow"
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,20 @@ class RunSettings:
     observables: tuple[str, ...] = ()  # as written: "currents", "pairs.py:Pairs"
     ensemble: str = CANONICAL
     warm_up: float | None = None
+    start: Initial | None = None
+    bond: int | None = None
+
+    def asks_for(self, name: str) -> bool:
+        return name in map(str.lower, self.observables)
+
+    @property
+    def start_from_python(self) -> StartArray | StartFunction | None:
+        """A start that the config's text does not hold."""
+        return self.start if isinstance(self.start, StartArray | StartFunction) else None
 
     def table(self) -> dict[str, Any]:
         """The keys that give these settings, without those that have their default."""
-        keys = asdict(self) | {"P": self.P or "fill"}
+        keys = vars(self) | {"P": self.P or "fill"}
         return {key: value for key, value in keys.items() if value not in (None, (), CANONICAL)}
 
 
@@ -53,11 +67,13 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         batch=_batch(table.get("batch", "auto")),
         observables=_observables(table.get("observables", [])),
         ensemble=read_ensemble(table.get("ensemble", CANONICAL)),
-        warm_up=_warm_up(table["warm_up"]) if "warm_up" in table else None,
+        warm_up=read_warm_up(table["warm_up"]) if "warm_up" in table else None,
+        start=read_initial(table["start"]) if "start" in table else None,
+        bond=whole("bond", table["bond"], 0, L) if "bond" in table else None,
     )
 
 
-def _warm_up(value: Any) -> float:
+def read_warm_up(value: Any) -> float:
     if (time := number("warm_up", value)) < 0:
         raise TlmpiError(f"warm_up = {time:g} is the time before the first origin; give 0 or more")
     return time
@@ -90,6 +106,6 @@ def _observables(value: Any) -> tuple[str, ...]:
         if not (isinstance(name, str) and re.fullmatch(r"(\S.*:)?[^\W\d][\w.]*(?<!\.py)", name)):
             raise TlmpiError(
                 f"observables holds {name!r}; give a file and a class in it, as in "
-                '"pairs.py:Pairs", or a built-in name, such as "currents"'
+                '"pairs.py:Pairs", or a built-in name, such as "flow"'
             )
     return tuple(dict.fromkeys(value))

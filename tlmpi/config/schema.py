@@ -18,6 +18,7 @@ from tlmpi.config.values import as_numbers, plain
 from tlmpi.errors import TlmpiError, wrong_type
 from tlmpi.key_names import KEYS
 from tlmpi.paths import settled
+from tlmpi.physics.initial import StartArray, is_from_python
 from tlmpi.physics.model import Model
 from tlmpi.physics.rules.model import Rules
 
@@ -47,7 +48,14 @@ class Config:
         return self.run
 
     def to_toml(self) -> str:
-        """The text of a file that loads to exactly this model and run, overrides included."""
+        """The text of a file that loads to exactly this model and run, overrides included.
+
+        An array as the start becomes a list. A function is left out, with a comment.
+        """
+        if self.run and (start := self.run.start_from_python):
+            spelled = start.n.tolist() if isinstance(start, StartArray) else None
+            text = replace(self, run=replace(self.run, start=spelled)).to_toml()
+            return text + f"# start is a {start}, from Python\n" * (spelled is None)
         tables = {"model": self.model.table()}
         with contextlib.suppress(TlmpiError):
             if isinstance(self.model, Model) and read_model(self.model_keys) == self.model:
@@ -55,7 +63,8 @@ class Config:
                     key: as_numbers(key, value) for key, value in self.model_keys.items()
                 }
         if self.run is not None:
-            tables["run"] = plain("run", self.run.table())
+            run = self.run.table()
+            tables["run"] = {key: x if key == "start" else plain(key, x) for key, x in run.items()}
         return toml_writer.document(tables)
 
     def __str__(self) -> str:
@@ -80,8 +89,8 @@ def load_config(
     """
     if isinstance(source, Config):
         text, applied = _text_of(source)
-        config = _parse(text, source.name, overrides, applied)
-        return replace(config, folder=source.folder)
+        start = source.run and source.run.start_from_python
+        return _parse(text, source.name, overrides, applied, source.folder, start)
     if isinstance(source, Mapping):
         with _named("config"):
             tables: Tables = {}
@@ -98,21 +107,26 @@ def load_config(
     with _named(name):
         text = read_text(name)
     folder = None if is_preset(name) else settled(name).parent
-    return replace(parse_config(text, name, overrides), folder=folder)
+    return _parse(_as_written(text), name, overrides, folder=folder)
 
 
 def parse_config(text: str, name: str = "config", overrides: Overrides = ()) -> Config:
     """The config that a file with this text would give."""
     if not isinstance(text, str):
         raise wrong_type("text", text, "a config's TOML as a string")
-    if _stored_overrides(text):  # its author's comments, which only look like ours
-        text = text.rstrip("\n") + "\n" + END_OF_FILE
-    return _parse(text, name, overrides)
+    return _parse(_as_written(text), name, overrides)
 
 
-def stored_config(text: str) -> Config:
+def stored_config(text: str, folder: Path | None = None) -> Config:
     """The config whose `text` a result holds."""
-    return _parse(text, "config", (), _stored_overrides(text))
+    return _parse(text, "config", (), _stored_overrides(text), folder)
+
+
+def stored_model_keys(text: str) -> dict[str, Any]:
+    """Its [model] as spelled. No file that it names is read."""
+    tables = sorted_tables(toml_reader.parse(text))
+    _override(tables, _stored_overrides(text))
+    return tables.get("model", {})
 
 
 def overridden_keys(text: str) -> list[str]:
@@ -123,30 +137,50 @@ def overridden_keys(text: str) -> list[str]:
     return []
 
 
-def _parse(text: str, name: str, overrides: Overrides, applied: Iterable[str] = ()) -> Config:
-    """`applied` are earlier overrides, whose lines the text has already."""
+def _as_written(text: str) -> str:
+    """Its author's last comments may look like our overrides."""
+    return text.rstrip("\n") + "\n" + END_OF_FILE if _stored_overrides(text) else text
+
+
+def _parse(
+    text: str,
+    name: str,
+    overrides: Overrides,
+    applied: Iterable[str] = (),
+    folder: Path | None = None,
+    start: object = None,
+) -> Config:
+    """`applied` are earlier overrides, whose lines the text has already. It lacks `start`."""
     with _named(name):
         tables = sorted_tables(toml_reader.parse(text))
         _override(tables, applied)
+        if start:
+            _assign(tables, "run", "start", start)
         changes = _override(tables, overrides)
-        config = _config(tables, name, text)
-    if any(value is None for _, _, value, _ in changes):  # no --set leaves a key out
+        config = _config(tables, name, text, folder)
+    if any(value is None or is_from_python(value) for _, _, value, _ in changes):  # not by --set
         return _rewritten(config)
     lines = (line or f"{key}={toml_writer.inline(value)}" for _, key, value, line in changes)
     marks = "".join(f"{OVERRIDE_MARK}{line}\n" for line in lines)
     return replace(config, text=text.rstrip("\n") + "\n" + marks)
 
 
-def _config(tables: Tables, name: str, text: str) -> Config:
+def _config(tables: Tables, name: str, text: str, folder: Path | None = None) -> Config:
     if "model" not in tables:
         raise TlmpiError("there is no [model] table; add one with a, b, d, rho and rho0, say")
-    model = read_model(tables["model"])
+    model = read_model(tables["model"], folder)
     run = read_run(tables["run"]) if "run" in tables else None
-    return Config(model, run, name, text, tables["model"])
+    return Config(model, run, name, text, tables["model"], folder)
 
 
 def _rewritten(config: Config) -> Config:
-    return replace(config, text=config.to_toml())
+    return replace(config, text=_as_text_holds_it(config).to_toml())
+
+
+def _as_text_holds_it(config: Config) -> Config:
+    if config.run and config.run.start_from_python:
+        return replace(config, run=replace(config.run, start=None))
+    return config
 
 
 def _stored_overrides(text: str) -> list[str]:
@@ -157,8 +191,9 @@ def _stored_overrides(text: str) -> list[str]:
 
 def _text_of(config: Config) -> tuple[str, list[str]]:
     """Its own text and overrides, unless it was built or changed by hand."""
+    config = _as_text_holds_it(config)
     with contextlib.suppress(TlmpiError):
-        stored = stored_config(config.text)
+        stored = stored_config(config.text, config.folder)
         if (stored.model, stored.run) == (config.model, config.run):
             return config.text, _stored_overrides(config.text)
     return config.to_toml(), []

@@ -1,6 +1,5 @@
 """Config files as people save them, down to tables of raw values."""
 
-import codecs
 import re
 import tomllib
 from itertools import accumulate
@@ -8,40 +7,25 @@ from typing import Any
 
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import DEEPEST_LIST, LONGEST_LIST
+from tlmpi.text_files import decoded
 
 LARGEST_FILE = 2**20
 LONGEST_WORD = 300  # a number, or a key with its dots
 
-# UTF-32 first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRINGS_AND_COMMENTS = re.compile(
     r'''"""(?s:\\.|[^\\])*?(?:"{3,5}|\Z)|\'{3}(?s:.)*?(?:\'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#.*'''
 )
-_TYPOGRAPHY = str.maketrans("\u00a0\u2212\u201c\u201d\u2018\u2019", " -\"\"''", "\ufeff\u200b\x1a")
 
 
 def decode(data: bytes) -> str:
-    """Text with plain newlines. Keys and values are ASCII, so a wrong code page harms no number."""
     if data.startswith(b"\x89HDF") or len(data) > LARGEST_FILE:
         raise TlmpiError(
             "this is a result or other data, not a config, which has 1 MiB at most; give a TOML "
             "file or a preset"
         )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    if (text := decoded(data)) is None:
         raise TlmpiError("this is not a text file; save the config as plain text, in TOML")
-    return re.sub(r"\r\n?", "\n", text).translate(_TYPOGRAPHY)
+    return text
 
 
 def parse(text: str) -> dict[str, Any]:

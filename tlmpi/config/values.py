@@ -15,6 +15,7 @@ import numpy as np
 from tlmpi.arrays import has_masked_entries
 from tlmpi.errors import TlmpiError, wrong_type
 from tlmpi.limits import DEEPEST_LIST, LONGEST_LIST
+from tlmpi.physics.initial import is_from_python, read_initial
 
 # In full, since the caller may have changed the current context and the default one.
 DECIMALS = decimal.Context(
@@ -25,6 +26,8 @@ _UNORDERED_KEYS = ("lags", "observables")  # whose order means nothing
 
 def plain(key: str, value: Any) -> Any:
     """A value from Python as TOML would give it: arrays, tables, tuples and ranges become lists."""
+    if key == "start" and is_from_python(value):  # it may be large, or have no spelling at all
+        return read_initial(value)
     return _plain(key, value, 0, itertools.count())
 
 

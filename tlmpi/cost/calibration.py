@@ -68,7 +68,7 @@ def batch_seconds(
         L = min(L + L % 2, experiment.L)  # paired hops need an even ring
     batch = Batch(dynamics, L, stream_key(stage.seed), stage.tile, size, kernel, team)
     start = experiment.system.start
-    if isinstance(start, Given):  # it may not fit a shorter ring
+    if experiment.system.is_placed or isinstance(start, Given):  # it may not fit a shorter ring
         start = Given(np.zeros((1, dynamics.species, L), np.uint8))
     drawing = _timed(partial(start.fill, batch), 0.0)  # the first touch is slow
     batch.advance(0, 2, 0.0, 1)
@@ -136,7 +136,7 @@ def _measuring(
         sampling = Sampling(one_group, batch, tally, range(members), 0)
         recorders, started, passed = recorders_of(experiment, stage, probes), time.process_time(), 0
         for passed, stop in enumerate(stops_wanted, 1):
-            sampling.record(stop, rows, recorders)
+            sampling.record(stop, recorders, rows)
             if stop.due and time.process_time() - started > budget:
                 return time.process_time() - started, passed
         return time.process_time() - started, passed

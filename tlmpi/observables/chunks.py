@@ -12,6 +12,7 @@ from tlmpi.observables.tally import Memory
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Stage, Timing
+from tlmpi.plan.witnesses import entries_of
 from tlmpi.team import cut
 
 CHUNK_NUMBERS = 2**16  # in `n` or in an answer, unless one configuration has more
@@ -48,10 +49,14 @@ class Chunks(Recorder):
                     timing, kept = timings[index], self.memory[self._key(origin, index)][own]
                     samples = probe.measure(timing.lag, n, kept, self.stage.P * timing.origins)
                     seen.add(timing.lag, self.name, group, samples.sum(axis=0))
+                    flat = samples.reshape(len(samples), -1)
+                    seen.witness(
+                        timing.lag, self.name, group, low, flat[:, entries_of(flat.shape[1])]
+                    )
 
         seen.team.each(work, seen.jobs, len(seen.members) * self._numbers)
         for index, origin in stop.due:
-            if probe.for_each_lag or not any(one.uses(origin) for one in timings[index + 1 :]):
+            if probe.for_each_lag or self.is_last_for(origin, index):
                 del self.memory[self._key(origin, index)]
 
     def kept(self) -> Iterator[tuple[int, list[Timing]]]:

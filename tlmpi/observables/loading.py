@@ -3,17 +3,17 @@
 import importlib
 import importlib.util
 import linecache
-import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
+from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.neighbours import run_file
-from tlmpi.paths import settled
+from tlmpi.paths import found_file
 from tlmpi.plan.grids import S
 
 BUILT_IN = {"currents": "tlmpi.observables.currents:Currents"}
@@ -25,8 +25,8 @@ def load_observables(wanted: Iterable[Wanted], folder: Path | None = None) -> li
     """Files are sought in `folder`, and then in the current one."""
     found = []
     for one in wanted:
-        if one == S:
-            continue  # it is measured unasked
+        if one == S or (isinstance(one, str) and one.lower() in (DENSITY, FLOW)):
+            continue  # the plan has room for it
         kind = _named(one, folder) if isinstance(one, str) else one
         if isinstance(kind, type) and issubclass(kind, Observable):
             with blaming(f"while making the observable {kind.__name__}, with no arguments"):
@@ -47,8 +47,9 @@ def need_whole_batches(observables: Iterable[Observable]) -> bool:
 def _named(text: str, folder: Path | None) -> object:
     place, _, name = BUILT_IN.get(text.lower(), text).rpartition(":")
     if not place:
+        known = ", ".join([*BUILT_IN, DENSITY, FLOW])
         raise TlmpiError(
-            f"there is no built-in observable {text!r}; give {', '.join(BUILT_IN)}, or a file and "
+            f"there is no built-in observable {text!r}; give {known}, or a file and "
             'a class in it, as in "pairs.py:Pairs"'
         )
     module = _from_file(place, folder) if place.endswith(".py") else _imported(place)
@@ -74,11 +75,7 @@ def _imported(name: str) -> ModuleType:
 
 def _from_file(name: str, folder: Path | None) -> ModuleType:
     """Read afresh each time, and leave no cached bytecode: an edit must never go unseen."""
-    places = [settled(Path(base, os.path.expanduser(name))) for base in (folder, os.curdir) if base]
-    path = next((place for place in places if place.is_file()), None)
-    if path is None:
-        sought = " and ".join(dict.fromkeys(map(str, places)))
-        raise TlmpiError(f"there is no file {name} with an observable; tlmpi looked for {sought}")
+    path = found_file(name, folder, "an observable")
     try:
         data = path.read_bytes()
     except OSError as error:

@@ -2,8 +2,9 @@
 
 import copy
 import hashlib
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, finge
 from tlmpi.observables.loading import BUILT_IN
 from tlmpi.observables.neighbours import neighbours_of
 from tlmpi.observables.tally import LARGEST_SUM
+from tlmpi.plan import witnesses
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import S, Shape
 from tlmpi.team import Team
@@ -36,9 +38,9 @@ class Probe:
             self.name != kind.__name__
         )
         self._check_class(observable, experiment.system.dynamics.capacity)
-        if observable._needs_modes and (reason := experiment.system.why_no_theory):
+        if observable._needs_modes and (reason := experiment.system.why_no_modes):
             raise TlmpiError(
-                f"{self.title} needs the modes, and this model has none: {reason}; take it out of "
+                f"{self.title} needs the modes, and this run has none: {reason}; take it out of "
                 "observables"
             )
         self.shapes: dict[float, Shape] = {}
@@ -57,6 +59,13 @@ class Probe:
             with neighbours_of(observable):
                 self.answers = answers_of(common | copies, experiment.system)
         self.fingerprint = str(observable.fingerprint or fingerprint_of(self.answers))
+
+    def sums(self, lag: float) -> Iterator[tuple[str, Shape]]:
+        """Their names and shapes. What a built-in observable's batches are worth is known."""
+        yield self.name, self.shapes[lag]
+        if self.name not in BUILT_IN:
+            columns = len(witnesses.entries_of(math.prod(self.shapes[lag])))
+            yield witnesses.name_of(self.name), witnesses.shape_of(columns)
 
     def memory_mark(self, lags: Iterable[float]) -> str:
         """A hash of what it remembers for these lags. A fingerprint set by hand leaves it empty."""
@@ -209,7 +218,7 @@ def observing(plan: Plan, probes: Iterable[Probe]) -> Plan:
     grids = tuple(
         replace(
             grid,
-            shapes=(*grid.shapes, *((one.name, one.shapes[grid.lag]) for one in probes)),
+            shapes=(*grid.shapes, *(pair for one in probes for pair in one.sums(grid.lag))),
             answers=tuple(
                 (one.name, one.answers[grid.lag].measured) for one in probes if one.answers
             ),

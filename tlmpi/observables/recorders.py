@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from tlmpi.observables.at_sites import Density, Flow
 from tlmpi.observables.chunks import Chunks
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.recorder import Recorder
@@ -9,7 +10,7 @@ from tlmpi.observables.structure_function import ParticleNumbers, StructureFunct
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.stage import Stage
 
-BUILT_IN = (StructureFunction, ParticleNumbers)
+BUILT_IN = (StructureFunction, ParticleNumbers, Density, Flow)
 
 
 def recorders_of(experiment: Experiment, stage: Stage, probes: Iterable[Probe]) -> list[Recorder]:

@@ -62,7 +62,7 @@ class ParticleNumbers(Recorder):
     If the numbers can change, `memory[origin, 0]` holds an origin's.
     """
 
-    name = NUMBERS
+    name, needs_particles = NUMBERS, True
 
     def measure(self, stop: Stop, seen: Sampling) -> None:
         u = np.insert(seen.particles - self.experiment.system.particles, 0, 1, axis=1)
@@ -73,14 +73,14 @@ class ParticleNumbers(Recorder):
             for group, low, high in seen.jobs:
                 products = u[low:high].T @ earlier[low:high]
                 self.add(seen, self.grids[index].lag, origin, group, products)
-            if not any(timing.uses(origin) for timing in self.stage.timings[index + 1 :]):
+            if self.is_last_for(origin, index):
                 self.memory.pop((origin, 0), None)
 
 
 class StructureFunction(Recorder):
     """S and its long waves. `memory[origin, width]` holds an origin's counts."""
 
-    name = S
+    name, needs_particles = S, True
 
     def measure(self, stop: Stop, seen: Sampling) -> None:
         if stop.origin is not None:

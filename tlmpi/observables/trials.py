@@ -33,9 +33,11 @@ def _pair(system: System, number: int) -> tuple[np.ndarray, np.ndarray]:
     earlier, later = np.zeros((2, system.dynamics.species, L), np.int32)
     lanes = np.array(system.dynamics.lanes_of_species)
     for species, particles in enumerate(system.particles):
+        if system.is_placed:  # the model's densities say nothing, and may be missing
+            particles = m * L // (1 + int(np.sum(lanes == lanes[species])))
         # A site that another species of the lane has taken is never filled.
         taken, taken_later = (n[lanes == lanes[species]].any(axis=0) for n in (earlier, later))
-        if system.start.free_numbers:
+        if system.start.free_numbers or system.is_placed:
             particles = _free_number(particles, m * L, number + species)
         particles = min(particles, m * int(np.sum(~taken)))
         if species in system.dynamics.fillers:

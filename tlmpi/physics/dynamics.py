@@ -9,12 +9,12 @@ A model of rules has *levels* in place of moves: see rules/levels.py.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from tlmpi.arrays import Words
+from tlmpi.arrays import IntArray, Words
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,25 @@ class Hops(Generic[Kind]):
         self.tick = cells / self.rate  # the mean time between events, for each cell of a site
 
 
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What tells the sites apart, as bit planes that no move changes. They follow the other planes.
+
+    A shift rotates them with their configuration. So an event need not know where a wall, a defect
+    or the bond of a flow lies, and shifts stay exact.
+    """
+
+    planes: np.ndarray  # bool [plane, site]
+    carried: IntArray  # [flow, species]: the sums of species whose hops across the bond are counted
+
+
 @dataclass(frozen=True)
 class Dynamics:
     species: int  # the second index of n[configuration, species, site]
     capacity: int  # the most particles of one species on a site
     single: Hops
     paired: Hops
+    ground: Ground | None = field(default=None, kw_only=True)
 
     @property
     def cells(self) -> int:
@@ -74,7 +87,21 @@ class Dynamics:
     @property
     def planes(self) -> int:
         """The rows of bits that hold a configuration, each with `capacity` cells for a site."""
+        return self.moving_planes + (len(self.ground.planes) if self.ground else 0)
+
+    @property
+    def moving_planes(self) -> int:
         return self.species
+
+    @property
+    def flows(self) -> int:
+        """How many are counted. The first are those of the species."""
+        return len(self.ground.carried) if self.ground else 0
+
+    @property
+    def fastest_flow(self) -> float:
+        """A bound on the mean of any flow's hops, either way, in unit time."""
+        return self.single.rate
 
     @property
     def span(self) -> int:
@@ -96,16 +123,17 @@ class Dynamics:
         return set()
 
     def to_planes(self, n: np.ndarray) -> np.ndarray:
-        """From n[species, site] to the full cells of each [plane, site]."""
+        """From n[species, site] to the full cells of each [moving plane, site]."""
         return n
 
     def to_species(self, rows: Words) -> Words:
         """From the bits of [configuration, plane, word] to those of the species."""
-        return rows
+        return np.ascontiguousarray(rows[:, : self.species])
 
-    def holding(self, n: np.ndarray) -> "Dynamics":
-        """These dynamics, able to start from n[configuration, species, site]."""
-        return self
+    def counting_at(self, bond: int, L: int) -> "Dynamics":
+        """These moves, with a mark on the site left of the bond."""
+        mark = np.arange(L) == (bond - 1) % L
+        return replace(self, ground=Ground(mark[None], np.eye(self.species, dtype=np.int64)))
 
     def hops(self, paired: bool) -> Hops:
         return self.paired if paired else self.single

@@ -33,12 +33,14 @@ class LaneSystem(System):
     @cached_property
     def dynamics(self) -> Dynamics:
         model = self.model
-        if model.lanes * model.m > MOST_CELLS:
+        counts = self.bond is not None
+        if (cells := (model.lanes + counts) * model.m) > MOST_CELLS:
             raise TlmpiError(
-                f"{model.lanes} lane(s) with m = {model.m} make {model.lanes * model.m} cells a "
-                f"site, and the kernel handles {MOST_CELLS}; lower m"
+                f"{model.lanes} lane(s){' and a flow' * counts} with m = {model.m} make {cells} "
+                f"cells a site, and the kernel handles {MOST_CELLS}; lower m"
             )
-        return Dynamics(model.lanes, model.m, single_hops(model), paired_hops(model))
+        dynamics = Dynamics(model.lanes, model.m, single_hops(model), paired_hops(model))
+        return dynamics if self.bond is None else dynamics.counting_at(self.bond, self.L)
 
     @cached_property
     def equilibrium(self) -> Equilibrium | None:
@@ -62,7 +64,7 @@ class LaneSystem(System):
         )
 
     @property
-    def start(self) -> Start:
+    def usual_start(self) -> Start:
         return (FixedNumbers if self._fixed else FreeNumbers)(self.realised.densities)
 
     @cached_property
@@ -83,11 +85,12 @@ class LaneSystem(System):
 
     @property
     def notes(self) -> list[str]:
-        return self.model.rounding_notes(self.L) if self._fixed else []
+        return self.model.rounding_notes(self.L) if self._fixed else super().notes
 
     @property
     def _fixed(self) -> bool:
-        return self.ensemble == CANONICAL
+        """Whether the model's densities fix the particle numbers."""
+        return self.ensemble == CANONICAL and not self.is_placed
 
 
 def moment_velocity(model: Model, L: int) -> Array:

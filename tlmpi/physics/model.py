@@ -106,6 +106,18 @@ class Model:
                 )
         return numbers
 
+    def densities_in(self, piece: Any) -> list[float]:
+        """Of each species, in a piece of a start: a number for each lane, or {"1": that}."""
+        entries = piece if isinstance(piece, list) else [piece]
+        values = [x["1"] if isinstance(x, dict) and set(x) == {"1"} else x for x in entries]
+        fitting = [x for x in values if isinstance(x, int | float) and 0 <= x <= self.m]
+        if not len(fitting) == len(values) == self.lanes:
+            raise TlmpiError(
+                f"{reprlib.repr(piece)} is not {self.lanes} density(ies) from 0 to m = {self.m}; "
+                "give one for each lane, or a pattern in quotes"
+            )
+        return list(map(float, values))
+
     def on_ring(self, L: int) -> "Model":
         """This model at the densities that L sites can hold exactly."""
         return replace(self, densities=tuple(number / L for number in self.particles(L)))

@@ -2,14 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray, Words
-from tlmpi.errors import TlmpiError
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +46,13 @@ class Fillable(Protocol):
     """A batch, as a start sees it. Each method sets all its configurations, from its seed."""
 
     L: int
+    size: int
+    number: int  # of its first configuration, in the run
 
     def scatter(self, particles: Sequence[int]) -> None: ...
     def toss(self, densities: Sequence[float]) -> None: ...
-    def place(self, n: np.ndarray) -> None: ...
+    def place(self, n: Iterable[np.ndarray]) -> None: ...
+    def draw_each(self, draw: Callable[[np.random.Generator], np.ndarray]) -> None: ...
     def walk(self, walk: Walk) -> None: ...
 
 
@@ -61,6 +63,30 @@ class Start(ABC):
 
     @abstractmethod
     def fill(self, batch: Fillable) -> None: ...
+
+
+class Placed(Start):
+    """A start that a user has laid out, whatever the model's densities."""
+
+    stationary = False
+    notes: Sequence[str] = ()
+
+    @property
+    @abstractmethod
+    def profile(self) -> Array | None:
+        """[species, site]: the mean of n, if all configurations have the same and it is known."""
+
+    @property
+    def is_definite(self) -> bool:
+        """Whether every configuration begins as the `profile`."""
+        return False
+
+    def leaves_empty(self, lanes: IntArray) -> IntArray:
+        """The lanes in which a site may begin empty, given that of each species."""
+        if (profile := self.profile) is None:
+            return np.unique(lanes)
+        filled = {lane: profile[lanes == lane].sum(axis=0).min() for lane in lanes.tolist()}
+        return np.array([lane for lane, least in filled.items() if least < 1 - 1e-9], np.int64)
 
 
 @dataclass(frozen=True)
@@ -86,37 +112,22 @@ class FreeNumbers(Start):
 
 
 @dataclass(frozen=True, eq=False)
-class Given(Start):
-    """n[configuration, species, site], repeated as often as the batch needs."""
+class Given(Placed):
+    """n[configuration, species, site], for each of a run's configurations or one for all."""
 
     n: np.ndarray
-    words, stationary = "given occupation numbers", False
+    words = "given occupation numbers"
 
     def fill(self, batch: Fillable) -> None:
-        batch.place(self.n)
+        batch.place(self.n[batch.number :][: batch.size] if len(self.n) > 1 else self.n)
 
+    @property
+    def profile(self) -> Array | None:
+        return self.n[0].astype(float) if self.is_definite else None
 
-def repeated(pattern: str, species: Sequence[tuple[int, str]], lanes: int, m: int, L: int) -> Given:
-    """A pattern such as "1100/1000", round the ring. With m > 1, digits count particles."""
-    rows = "".join(pattern.split()).split("/")
-    if len(rows) != lanes or not all(row and L % len(row) == 0 for row in rows):
-        raise TlmpiError(
-            f"the pattern {pattern!r:.80} does not fit {lanes} lane(s) of L = {L} sites; give each "
-            "lane, with / between them, states whose number divides L"
-        )
-    n = np.zeros((len(species), L), np.min_scalar_type(m))
-    for lane, row in enumerate(rows):
-        known = {state: (index, 1) for index, (own, state) in enumerate(species) if own == lane}
-        known |= {str(number): (lane, number) for number in range(2, min(m, 9) + 1)}
-        for site, state in enumerate(row):
-            if state in known:
-                n[known[state][0], site :: len(row)] = known[state][1]
-            elif state != "0":
-                raise TlmpiError(
-                    f"the pattern {pattern!r:.80} has {state!r} in lane {lane}, which is no state "
-                    f"of this model there; write {', '.join(['0', *known])}"
-                )
-    return Given(n[None])
+    @property
+    def is_definite(self) -> bool:
+        return len(self.n) == 1
 
 
 def nearest_numbers(densities: Sequence[float], L: int) -> tuple[int, ...]:

@@ -1,23 +1,29 @@
-"""A model on a ring: all that a run needs to know of it. Each kind of model has a subclass."""
+"""A model on L sites: all that a run needs to know of it. Each kind of model has a subclass."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, ClassVar
 
+from tlmpi.errors import TlmpiError
 from tlmpi.physics.dynamics import Dynamics
 from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.physics.equilibrium import Equilibrium
-from tlmpi.physics.starts import Start
+from tlmpi.physics.initial import RANDOM, Initial
+from tlmpi.physics.placing import Alphabet, placed
+from tlmpi.physics.starts import Placed, Start
 
 
 @dataclass(frozen=True)
 class System(ABC):
     """Its parts are made when they are first asked for, so opening a result needs none of them."""
 
-    model: object  # as the user gave it. Only the subclass looks inside.
+    model: Alphabet  # as the user gave it. Only the subclass looks further inside.
     L: int
     ensemble: str = CANONICAL
     warm_up: float | None = None  # the time before the first origin
+    initial: Initial | None = None  # the key `start`
+    bond: int | None = None  # across which hops are counted
 
     divisible: ClassVar[bool] = False  # whether plan/excess.py can vouch for parts of its batches
 
@@ -32,7 +38,8 @@ class System(ABC):
 
     @property
     @abstractmethod
-    def start(self) -> Start: ...
+    def usual_start(self) -> Start:
+        """Without the key `start`."""
 
     @property
     @abstractmethod
@@ -54,6 +61,33 @@ class System(ABC):
     def words(self) -> str:
         """The model, in a few."""
 
+    @cached_property
+    def start(self) -> Start:
+        if self.initial is None:
+            return self.usual_start
+        if self.initial == RANDOM:
+            return self.random_start
+        return placed(self.initial, self.model, self.L, self.ensemble == CANONICAL)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether its start ignores the model's densities."""
+        return self.initial != RANDOM and (self.initial is not None or self.is_open)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is a chain between two walls, and no ring."""
+        return False
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is a ring whose sites are all alike."""
+        return True
+
+    @property
+    def has_structure_function(self) -> bool:
+        return self.is_uniform and (self.start.stationary or self.settles)
+
     @property
     def sampled_equilibrium(self) -> Equilibrium | None:
         """The equilibrium, if the run starts in it. Only then may a plan rely on theory."""
@@ -64,22 +98,34 @@ class System(ABC):
         return "" if self.equilibrium else "none is known for this model"
 
     @property
+    def why_no_modes(self) -> str:
+        """Why there is no `sampled_equilibrium`."""
+        if self.initial is not None and self.is_uniform and not self.start.stationary:
+            return "the run does not start in the stationary state"
+        return self.why_no_theory
+
+    @property
     def random_start(self) -> Start:
         """Each site by itself, at the model's densities."""
-        return self.start
+        return self.usual_start
 
     @property
     def settles(self) -> bool:
         """Whether only its warm-up makes it stationary, so that the run must check that."""
         return not self.start.stationary and self.warm_up is not None
 
-    def require_runnable(self) -> None:  # noqa: B027
+    def require_runnable(self) -> None:
         """Refuse a run that could not start as it should."""
+        if self.bond is not None and self.bond > (last := self.L - (not self.is_open)):
+            raise TlmpiError(
+                f"bond = {self.bond} is not on L = {self.L} sites; bond x lies left of site x, so "
+                f"give 0 to {last}"
+            )
 
     @property
     def notes(self) -> list[str]:
         """Where the ring cannot give what the model asks for."""
-        return []
+        return list(self.start.notes) if isinstance(self.start, Placed) else []
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Ranks are sent none of its parts, which may be large."""

@@ -47,9 +47,14 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
 
 def _without_theory(experiment: Experiment) -> list[str]:
     system, said = experiment.system, []
-    if experiment.grids[0].bins and system.why_no_theory:
+    if experiment.grids[0].bins and system.why_no_modes:
         said.append(
-            f"note: this run gives S between the species, and no verdict: {system.why_no_theory}"
+            f"note: this run gives S between the species, and no verdict: {system.why_no_modes}"
+        )
+    if not (system.start.stationary or system.settles) and experiment.M > 1:
+        said.append(
+            f"warning: M = {experiment.M} is not used. Without warm_up, the start is the only "
+            "origin, and the lags are times; for a stationary state, add warm_up"
         )
     if system.settles and experiment.M == 1:
         said.append(

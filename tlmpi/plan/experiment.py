@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from tlmpi.arrays import IntArray
+from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.grids import Grid
+from tlmpi.plan.grids import FLOW_POWERS, PROFILE, Grid
 from tlmpi.plan.stage import Span, Stage
 from tlmpi.seams import System
 
@@ -30,6 +31,12 @@ class Experiment:
     @property
     def lags(self) -> tuple[float, ...]:
         return tuple(grid.lag for grid in self.grids)
+
+    @property
+    def at_sites(self) -> tuple[str, ...]:
+        """Which of "density" and "flow" it measures."""
+        pairs = (DENSITY, PROFILE), (FLOW, FLOW_POWERS)
+        return tuple(name for name, sums in pairs if self.grids[0].has(sums))
 
     @cached_property
     def grid_at(self) -> dict[float, Grid]:

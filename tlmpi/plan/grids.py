@@ -9,7 +9,7 @@ import numpy as np
 
 from tlmpi.arrays import IntArray
 from tlmpi.physics.peak_sizes import PeakSizes
-from tlmpi.plan import long_waves
+from tlmpi.plan import flow_sums, long_waves, witnesses
 from tlmpi.seams import System
 
 FEWEST_BINS = 64  # on the ring, under "auto"
@@ -23,8 +23,10 @@ S = "structure_function"
 # Where particle numbers vary: the sums of u(later) u(origin)^T, for u = (1, each species' particles
 # less the usual).
 NUMBERS = "particle numbers"  # with a space, which no observable's name has
-# With a warm-up to check: the same two, over the first half of the origins.
-EARLY = {S: "early structure function", NUMBERS: "early particle numbers"}
+PROFILE, FLOW_POWERS, FLOW_HISTOGRAMS = "site density", "flow powers", "flow histograms"
+# With a warm-up to check: the same over the first half of the origins, and the samples in that.
+EARLY = {name: f"early {name.replace('_', ' ')}" for name in (S, NUMBERS, PROFILE, FLOW_POWERS)}
+EARLY_SAMPLES = "early samples"
 
 Shape = tuple[int, ...]
 
@@ -64,7 +66,10 @@ class Grid:
     @property
     def has_long_waves(self) -> bool:
         """False without a theory, and in a run from before the equal-time sums were measured."""
-        return any(name == long_waves.NAME for name, _ in self.shapes)
+        return self.has(long_waves.NAME)
+
+    def has(self, name: str) -> bool:
+        return any(name == own for own, _ in self.shapes)
 
     def layout(self, L: int) -> long_waves.Layout:
         """Of the long waves' sums, on a ring of L sites."""
@@ -93,30 +98,48 @@ _layout = lru_cache(maxsize=256)(long_waves.Layout)  # each is asked for at ever
 
 
 def choose_grids(
-    system: System, M: int, tau: float, lags: Sequence[float], resolution: int | None
+    system: System,
+    M: int,
+    tau: float,
+    lags: Sequence[float],
+    resolution: int | None,
+    density: bool = False,
 ) -> tuple[Grid, ...]:
     """For ascending lags; resolution None is "auto". Bins depend on the ring and the lag alone."""
-    L, N, equilibrium = system.L, system.dynamics.species, system.sampled_equilibrium
+    dynamics, equilibrium = system.dynamics, system.sampled_equilibrium
+    L, N = system.L, dynamics.species
     if equilibrium:
         grids = _peak_grids(system, equilibrium.sizes, M, tau, lags, resolution)
-    elif system.start.stationary or system.settles:  # nothing tells where the peaks are
+    elif system.has_structure_function:  # nothing tells where the peaks are
         widths = [resolution or _blind_width(system, lag) for lag in lags]
         pairs = zip(lags, widths, strict=True)
         grids = [Grid(lag, width, *_window((0, L), width, L, 0), 1, M) for lag, width in pairs]
-    else:
-        grids = [Grid(lag, 1, 0, 0, 1, M) for lag in lags]
+    else:  # without a warm-up, the start is the only origin
+        grids = [Grid(lag, 1, 0, 0, 1, M if system.settles else 1) for lag in lags]
 
     def shapes(grid: Grid) -> Iterator[tuple[str, Shape]]:
         if grid.bins:
             yield S, (N, N, grid.bins)
         if equilibrium:
             yield long_waves.NAME, (N, N, grid.layout(L).size)
-        if system.start.free_numbers or system.settles or not system.dynamics.conserves_species:
+        varying = system.start.free_numbers or system.settles or not dynamics.conserves_species
+        if grid.bins and varying:
             yield NUMBERS, (1 + N, 1 + N)
-        if system.settles:
-            yield from ((EARLY[S], (N, N, grid.bins)), (EARLY[NUMBERS], (1 + N, 1 + N)))
+        if density:
+            yield from ((PROFILE, (N, L)), (witnesses.name_of(PROFILE), witnesses.shape_of(N)))
+        if flows := dynamics.flows:
+            yield FLOW_POWERS, (flows, flow_sums.POWERS, flow_sums.DIGITS)
+            yield FLOW_HISTOGRAMS, (flows, flow_sums.histograms(dynamics, grid.lag), flow_sums.BINS)
+            yield witnesses.name_of(FLOW_POWERS), witnesses.shape_of(N)
+        if system.settles and (density or flows):
+            yield EARLY_SAMPLES, (1,)
 
-    return tuple(replace(grid, shapes=tuple(shapes(grid))) for grid in grids)
+    def with_shapes(grid: Grid) -> Grid:
+        own = list(shapes(grid))
+        early = [(EARLY[name], shape) for name, shape in own if name in EARLY and system.settles]
+        return replace(grid, shapes=(*own, *early))
+
+    return tuple(map(with_shapes, grids))
 
 
 def _peak_grids(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_PAIRED_MOVES, MOST_WAVE_EVENTS
 from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.seams import Dynamics
@@ -26,13 +27,19 @@ def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
     most = min(TILE_CELLS // cells, REACHABLE_CELLS // cells - max(6, dynamics.span + 3))
     if of_rules := isinstance(dynamics, RuleDynamics):
         most = min(most, max(RULE_TILE, RULE_TILE * growth * cells // 2))
-    tile = 1 << (most.bit_length() - 1)
+    tile = 1 << (max(1, most).bit_length() - 1)
+    if tile < max(4, dynamics.span + 1):
+        raise TlmpiError(
+            f"these rules need {cells} bit planes on each of {dynamics.span + 1} sites, which is "
+            "more than the kernel reaches; let fewer rates depend on the site, or on fewer values"
+        )
     # So many zones would fill a tile by the end of an epoch. A deferred event costs rules a whole
     # circuit more, so theirs are smaller, as long as that leaves a tile a chunk of events.
     zones = min(48, max(12, tile**2 // growth // 256)) if of_rules else 24
     epoch = tile / zones / single.rate / growth
     can_pair = (
         dynamics.capacity == 1
+        and not dynamics.flows
         and L % 2 == 0
         and L >= tile >= SMALLEST_PAIRED_TILE
         and len(paired.moves) <= MOST_PAIRED_MOVES

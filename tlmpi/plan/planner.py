@@ -3,6 +3,7 @@
 import secrets
 from dataclasses import replace
 
+from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH, MOST_BATCHES
@@ -10,15 +11,21 @@ from tlmpi.plan.experiment import Experiment, Plan, check_overflow
 from tlmpi.plan.grids import choose_grids
 from tlmpi.plan.schedule import MOST_EPOCHS
 from tlmpi.plan.staging import choose_stages, with_origins
-from tlmpi.seams import system_of
+from tlmpi.seams import Given, system_of
 
 
 def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Plan:
     """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
     run = config.require_run()
-    system = system_of(config.model, run.L, run.ensemble, run.warm_up)
+    system = system_of(config.model, run.L, run.ensemble, run.warm_up, run.start)
+    unasked = system.initial is not None or not system.is_uniform
+    if unasked or run.asks_for(FLOW) or run.bond is not None:
+        usual = 0 if system.is_open else run.L // 2
+        system = replace(system, bond=usual if run.bond is None else run.bond)
     system.require_runnable()
-    grids = choose_grids(system, run.M, run.tau, run.lags, run.resolution)
+    density = unasked or run.asks_for(DENSITY)
+    whole_batches |= density
+    grids = choose_grids(system, run.M, run.tau, run.lags, run.resolution, density)
     experiment = Experiment(system, run.M, run.tau, run.resolution, grids)
     P = run.P or ranks * (run.batch or FULL_BATCH)
     seed = secrets.randbits(48) if run.seed is None else run.seed
@@ -49,6 +56,11 @@ def _checked(plan: Plan) -> Plan:
                 "and never end; lower the longest lag, M or tau, or any warm_up"
             )
     check_overflow(plan)
+    if isinstance(start := plan.experiment.system.start, Given) and len(start.n) not in (1, plan.P):
+        raise TlmpiError(
+            f"start holds {len(start.n)} configurations, but P = {plan.P}; give one for each, or "
+            "one [species, site] array for all"
+        )
     if plan.batches > MOST_BATCHES:
         raise TlmpiError(
             f"P = {plan.P} makes {plan.batches} batches, and the limit is {MOST_BATCHES}; "

@@ -17,14 +17,17 @@ def briefing(
     experiment, first = plan.experiment, plan.stages[0]
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids if grid.bins]
     bins = f", in bins of {_from_to(widths)} site(s)" if widths else ""
+    bond = f" across bond {experiment.system.bond}" * (experiment.system.bond is not None)
+    names = [*filter(None, [", ".join(experiment.at_sites) + bond]), *dict(experiment.observables)]
+    chain = ", between walls" * experiment.system.is_open
     return [
-        f"  model   {experiment.system.words}, on L = {experiment.L} sites",
+        f"  model   {experiment.system.words}, on L = {experiment.L} sites{chain}",
         f"  start   {start_in_words(experiment)}",
         f"  run     P = {first.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{first.seed}, up to t = {first.duration:.12g}",
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}{bins}",
         *(line for stage in plan.stages for line in _stage(stage, several=len(plan.stages) > 1)),
-        *([f"  also    {', '.join(dict(experiment.observables))}"] * bool(experiment.observables)),
+        *([f"  {'also   ' if widths else 'records'} {', '.join(names)}"] * bool(names)),
         f"  ranks   {busy} of {ranks} busy, with {threads} thread(s) each; kernel {kernel}",
         f"  memory  about {show_bytes(needs.memory)} a rank",
         f"  disk    {show_bytes(needs.result)} for the result, and up to "

@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from tlmpi.batch import choose_instruction_set
@@ -23,6 +23,7 @@ from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
 from tlmpi.paths import shown
 from tlmpi.plan.cautions import cautions
+from tlmpi.plan.experiment import Plan
 from tlmpi.plan.old_plans import as_begun
 from tlmpi.plan.planner import make_plan
 from tlmpi.runner.allotment import Allotment, allotted
@@ -32,6 +33,7 @@ from tlmpi.runner.recording import Recording
 from tlmpi.runner.request import Request, observables_of, probes_of
 from tlmpi.runner.work_loop import WorkLoop
 from tlmpi.runner.worker import Worker
+from tlmpi.seams import StartFunction
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.team import Team
@@ -103,14 +105,22 @@ class Job:
         )
         observables = observables_of(world, self.request)
         whole_batches = need_whole_batches(observables)
-        fresh = world.from_root(lambda: make_plan(config, world.size, whole_batches))
+        fresh = self._own(world.from_root(lambda: make_plan(config, world.size, whole_batches)))
         if observables:  # even their trial takes memory
             preflight.check_one_rank(world, footprint(fresh, 1, widest=FULL_BATCH))
             self.probes = probes_of(world, observables, fresh)
         fresh = observing(fresh, self.probes)
         claim = world.from_root(lambda: self.output.claim(config, fresh))
         self.console.warn(*notes, *(f"note: {unchecked_note(name)}" for name in claim.unchecked))
-        return claim
+        return replace(claim, plan=self._own(claim.plan))
+
+    def _own(self, plan: Plan) -> Plan:
+        """On one rank. A function that draws the start comes in no message and no file."""
+        start, experiment = self.request.config.require_run().start, plan.experiment
+        if not isinstance(start, StartFunction):
+            return plan
+        system = replace(experiment.system, initial=start)
+        return replace(plan, experiment=replace(experiment, system=system))
 
     def _brief(
         self, claim: Claim, work: Allotment, kernel: str, writers: str, before: float, resumed: bool

@@ -55,7 +55,8 @@ class Output:
         """Refuse, or find the plan that continues what is there. A finished run needs no lock."""
         check_destination(self.path)
         system = fresh.experiment.system
-        if stored_system(system.parameters, system.L, system.ensemble, system.warm_up) != system:
+        settings = system.L, system.ensemble, system.warm_up, system.initial, system.bond
+        if stored_system(system.parameters, *settings) != system:
             raise NotImplementedError(f"a file cannot tell that it holds a {type(system).__name__}")
         unchecked: set[str] = set()
 

@@ -29,8 +29,12 @@ class Recording:
         index, first = divmod(span.first, stage.batch)
         size, skipped = first + span.size, first - first % FULL_BATCH
         key = stream_key(stage.seed, index, stage.number)
-        self.batch = Batch(system.dynamics, system.L, key, stage.tile, size, kernel, team, skipped)
-        members, parting = range(first - skipped, size - skipped), not system.start.stationary
+        dynamics, earlier = system.dynamics, index * stage.batch
+        self.batch = Batch(
+            dynamics, system.L, key, stage.tile, size, kernel, team, skipped, earlier
+        )
+        members = range(first - skipped, size - skipped)
+        parting = bool(dynamics.ground) or not system.start.stationary
         self.trajectory = Trajectory(self.batch, system.start, stops(stage, parting))
         self.tally = Tally.empty(experiment.grids_of(stage), plan.groups)
         self.sampling = Sampling(stage, self.batch, self.tally, members, span.first - members.start)
@@ -45,7 +49,7 @@ class Recording:
         started = time.perf_counter()
         for stop in self.trajectory.steps():
             if stop:
-                self.sampling.record(stop, self.batch.rows(), self.recorders)
+                self.sampling.record(stop, self.recorders)
             self.tally.core_seconds += (time.perf_counter() - started) * self.batch.team.threads
             yield
             started = time.perf_counter()
@@ -54,7 +58,8 @@ class Recording:
         """Views, not copies: they hold until the next step."""
         memories = {one.name: (one.memory, one.mark) for one in self.recorders}
         done = self.trajectory.stops_done, self.trajectory.next_epoch
-        frozen = Frozen(*done, *self.batch.frozen(), memories)
+        state, offsets, flows = self.batch.frozen()
+        frozen = Frozen(*done, state, offsets, flows, memories)
         tally = self.tally.among(self.plan.experiment.grids)
         return Piece(Result(self.plan, tally), [self.span], self.progress, frozen)
 
@@ -63,7 +68,7 @@ class Recording:
         assert frozen
         trajectory.stops_done, trajectory.next_epoch = frozen.stops_done, frozen.epochs_done
         trajectory.time = piece.progress * self._duration
-        self.batch.thaw(frozen.state, frozen.offsets)
+        self.batch.thaw(frozen.state, frozen.offsets, frozen.flows)
         for recorder in self.recorders:
             recorder.restore(*frozen.memories.get(recorder.name, ({}, "")))
         self.tally.add(piece.result.tally)

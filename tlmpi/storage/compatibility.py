@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tlmpi.config.schema import Config, stored_config
+from tlmpi.config.schema import Config, stored_model_keys
 from tlmpi.errors import TlmpiError
 from tlmpi.key_names import RULE_KEYS
 from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
@@ -16,13 +16,14 @@ from tlmpi.storage import hdf5
 
 
 def differences(old: Plan, new: Plan, keys: Iterable[str]) -> list[str]:
-    """How two runs differ in the model, the observables or `keys`: `key (old, not new)`."""
-    changed = _changes(_settings(old), _settings(new), (*keys, "observables"))
+    """How two runs differ in the model, start, observables or `keys`: `key (old, not new)`."""
+    changed = _changes(_settings(old), _settings(new), (*keys, "start", "bond", "observables"))
     before, after = old.experiment.system, new.experiment.system
     if before.model == after.model:
         return changed or ["start"] * (before != after)
     spelled = _spelled_changes(old.config_text, new.config_text)
-    return (spelled or _changes(before.parameters, after.parameters)) + changed
+    at_sites = _site_changes(before.model, after.model)
+    return (at_sites or spelled or _changes(before.parameters, after.parameters)) + changed
 
 
 def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan, set[str]]:
@@ -120,15 +121,27 @@ def read_existing(output: Path) -> Plan | None:
 
 def _settings(plan: Plan) -> dict[str, Any]:
     """In the words of a config."""
-    experiment, names = plan.experiment, [name for name, _ in plan.experiment.observables]
-    shown = {"resolution": experiment.resolution or "auto", "observables": names}
-    shown |= {"warm_up": "unset"} if experiment.system.warm_up is None else {}
-    return vars(experiment) | vars(experiment.system) | shown
+    experiment, system = plan.experiment, plan.experiment.system
+    names = [*experiment.at_sites, *dict(experiment.observables)]
+    shown: dict[str, Any] = {"resolution": experiment.resolution or "auto", "observables": names}
+    optional = {"warm_up": system.warm_up, "start": system.initial, "bond": system.bond}
+    shown |= {key: "unset" if value is None else value for key, value in optional.items()}
+    return vars(experiment) | vars(system) | shown
+
+
+def _site_changes(before: Any, after: Any) -> list[str]:
+    """In the parameters that are lists in both. A file's name may have stayed the same."""
+    old, new = (getattr(model, "site_values", {}) for model in (before, after))
+    found = []
+    for name in (name for name in old if name in new):
+        pairs = enumerate(zip(old[name].listed, new[name].listed, strict=False))
+        found += [_change(f"{name} at site {x}", *two) for x, two in pairs if two[0] != two[1]][:1]
+    return found
 
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:
     try:
-        return _changes(*(_flat(stored_config(text).model_keys) for text in (old_text, new_text)))
+        return _changes(*(_flat(stored_model_keys(text)) for text in (old_text, new_text)))
     except TlmpiError:
         return []
 
@@ -149,4 +162,5 @@ def _changes(before: dict[str, Any], after: dict[str, Any], keys: Iterable[str] 
 
 
 def _change(key: str, old: Any, new: Any) -> str:
+    old, new = (text if len(text) < 500 else f"{text[:500]}..." for text in map(str, (old, new)))
     return f"{key} ({old}, not {new})"

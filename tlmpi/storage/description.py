@@ -11,7 +11,7 @@ from tlmpi.observables.tally import Result
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.stage import Pairing, Stage, Timing
-from tlmpi.seams import stored_system
+from tlmpi.seams import Initial, StartArray, StartFunction, stored_system
 from tlmpi.storage.entries import Entries, text
 
 FORMAT_VERSION = 4
@@ -52,7 +52,26 @@ def entries_of(kind: str, result: Result) -> Entries:
         "run@ensemble": system.ensemble,
         "run@resolution": experiment.resolution or "auto",
         **({} if system.warm_up is None else {"run@warm_up": system.warm_up}),
+        **({} if system.bond is None else {"run@bond": system.bond}),
+        **_start_entries(system.initial),
     }
+
+
+def _start_entries(initial: Initial | None) -> Entries:
+    if isinstance(initial, StartArray):
+        return {"run/start_array": initial.n}
+    if isinstance(initial, StartFunction):
+        return {"run@start_function": initial.digest}
+    return {} if initial is None else {"run/start": text(json.dumps(initial))}
+
+
+def _start(entries: Entries) -> Initial | None:
+    if "run/start_array" in entries:
+        return StartArray(entries["run/start_array"])
+    if "run@start_function" in entries:
+        return StartFunction(str(entries["run@start_function"]))
+    initial: Initial | None = json.loads(entries.get("run/start", "null"))
+    return initial
 
 
 def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
@@ -60,8 +79,9 @@ def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
     L, M, tau = (entries[f"run@{name}"].item() for name in ("L", "M", "tau"))
     pairs = zip(grids, json.loads(entries["run/answers"]), strict=True)
     warm_up = float(entries["run@warm_up"]) if "run@warm_up" in entries else None
+    bond = int(entries["run@bond"]) if "run@bond" in entries else None
     experiment = Experiment(
-        stored_system(parameters, L, entries["run@ensemble"], warm_up),
+        stored_system(parameters, L, entries["run@ensemble"], warm_up, _start(entries), bond),
         M,
         tau,
         None if entries["run@resolution"] == "auto" else int(entries["run@resolution"]),

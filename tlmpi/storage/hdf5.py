@@ -42,6 +42,7 @@ class Frozen:
     epochs_done: int
     state: Words
     offsets: IntArray
+    flows: IntArray | int  # 0 where none are counted
     memories: dict[str, tuple[Memory, str]]  # each recorder's, and its mark
 
 
@@ -109,6 +110,8 @@ def write_piece(path: Path, piece: Piece) -> None:
             group = file.create_group("batch")
             group.attrs.update(stops_done=frozen.stops_done, epochs_done=frozen.epochs_done)
             group["state"], group["offsets"] = frozen.state, frozen.offsets
+            if np.size(frozen.flows):
+                group["flows"] = frozen.flows
             for name, (memory, mark) in frozen.memories.items():
                 kept = group.create_group(f"remembered/{name}")
                 kept.attrs["answers"] = mark
@@ -160,7 +163,8 @@ def _frozen(batch: h5py.Group) -> Frozen:
         }
         memories[name] = memory, group.attrs.get("answers", "")
     done = int(batch.attrs["stops_done"]), int(batch.attrs["epochs_done"])
-    return Frozen(*done, batch["state"][()], batch["offsets"][()], memories)
+    flows = batch["flows"][()] if "flows" in batch else 0
+    return Frozen(*done, batch["state"][()], batch["offsets"][()], flows, memories)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from tlmpi.config.lags import close_lags, same_lags
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.fingerprint import CHANGED, compared, unchecked_note, with_answers
 from tlmpi.observables.tally import Result, Tally
+from tlmpi.plan import witnesses
 from tlmpi.plan.experiment import Experiment, Plan, check_overflow
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.old_plans import doubtful_errors
@@ -129,6 +130,7 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
         f"at {len(lags)} lag(s) not every run has the sums called {name}, so the merged file "
         "lacks them there; S is whole"
         for name, lags in lost.items()
+        if name not in map(witnesses.name_of, dict(first.observables))  # only the worth is lost
     ]
     return replace(first, grids=tuple(grids[lag][1] for lag in sorted(grids))), notes
 

@@ -5,6 +5,14 @@ remark in the tables: the modes overlap or have met, or the fit is in doubt. Err
 are one standard error. `column` makes Axes of a journal's size, and `save` writes them.
 """
 
+from tlmpi_analysis.figures.at_sites import (
+    density,
+    density_early_and_late,
+    flow_histogram,
+    mean_current,
+    observable,
+    tracy_widom,
+)
 from tlmpi_analysis.figures.between_species import early_and_late, species
 from tlmpi_analysis.figures.collapses import collapse
 from tlmpi_analysis.figures.currents import (
@@ -47,20 +55,25 @@ __all__ = [
     "current_kurtosis",
     "current_skewness",
     "current_variance",
+    "density",
+    "density_early_and_late",
     "diffusive_fit",
     "distances",
     "early_and_late",
     "exponents",
     "first_lag",
+    "flow_histogram",
     "green_kubo",
     "heights",
     "joint_collapse",
     "joint_memory",
     "joint_scales",
     "joint_widths",
+    "mean_current",
     "memory",
     "modes",
     "momentum_collapse",
+    "observable",
     "off_diagonal_size",
     "off_diagonal_terms",
     "ratios",
@@ -72,4 +85,5 @@ __all__ = [
     "skewness",
     "species",
     "sum_rules",
+    "tracy_widom",
 ]

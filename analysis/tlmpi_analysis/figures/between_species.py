@@ -1,13 +1,13 @@
 """S between the species, which needs no theory."""
 
 import warnings
-from numbers import Integral
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError
+from tlmpi.plan.grids import EARLY, S
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.jackknife import jackknife_error
@@ -22,9 +22,8 @@ def species(ax: Axes, analysis: Analysis, a: int = 0, b: int | None = None) -> N
     """S[a][b] at up to five lags. By default b = a. They number `model.species`."""
     a, b = _pair(analysis, a, b)
     lags = [one.lag for one in analysis.lags if one.lag > 0] or [0.0]
-    chosen = np.linspace(0, len(lags) - 1, min(len(lags), style.MOST_NAMED_LAGS))
     curves = []
-    for lag in (lags[round(place)] for place in chosen):
+    for lag in style.some_lags(lags):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is in the notes
             s = analysis.run.structure_function(lag, "species")
         ink, label = style.lag_colour(analysis, lag), style.lag_label(analysis, lag)
@@ -37,7 +36,7 @@ def early_and_late(ax: Axes, analysis: Analysis, a: int = 0, b: int | None = Non
     """S[a][b] at the last lag, from the first half of the origins and from the second."""
     (a, b), run, curves = _pair(analysis, a, b), analysis.run, []
     grid = run.grid(analysis.lags[-1].lag)
-    if not (both := run.experiment.system.settles and halves_of(run.result, grid)):
+    if not (both := grid.has(EARLY[S]) and halves_of(run.result, grid)):
         raise TlmpiError("this figure needs a run that starts at random, with M of 2 or more")
     for number, (name, half) in enumerate(zip(("early", "late"), both, strict=True)):
         rows = species_rows(run.experiment, grid, *half)[:, a, b]
@@ -62,13 +61,9 @@ def _draw(ax: Axes, curves: list[tuple[np.ndarray, Array, Array, str, str]], lab
 
 
 def _pair(analysis: Analysis, a: int, b: int | None) -> tuple[int, int]:
-    pair, count = (a, a if b is None else b), len(analysis.run.model.species)
-    for number in pair:
-        if not (isinstance(number, Integral) and 0 <= number < count):
-            raise TlmpiError(f"there is no species {number!r}; give a number from 0 to {count - 1}")
-    return pair
+    return style.chosen_species(analysis, a), style.chosen_species(analysis, a if b is None else b)
 
 
 def _label(analysis: Analysis, a: int, b: int) -> str:
-    names = [analysis.run.species_names[one].replace("-", "\N{MINUS SIGN}") for one in (a, b)]
+    names = [style.species_label(analysis, one) for one in (a, b)]
     return f"$S(x, t)$ of {' and '.join(dict.fromkeys(names))}"

@@ -5,7 +5,7 @@ A figure draws its data, sets its x axis, and ends with `finish`.
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Integral
 from typing import Any, Concatenate, NamedTuple, ParamSpec
@@ -55,9 +55,9 @@ def checked(figure: Callable[Concatenate[Axes, Analysis, P], None]) -> Callable[
     @functools.wraps(figure)
     def draw(ax: Axes, analysis: Analysis, *more: P.args, **options: P.kwargs) -> None:
         if not analysis.has_modes:
-            raise TlmpiError(
-                f"this figure needs modes, but {analysis.no_fits}; try figures.species"
-            )
+            reason = analysis.no_fits or analysis.run.experiment.system.why_no_modes
+            other = "species" if analysis.no_fits else "density"
+            raise TlmpiError(f"this figure needs modes, but {reason}; try figures.{other}")
         figure(ax, analysis, *more, **options)
 
     return draw
@@ -131,6 +131,23 @@ def chosen_mode(analysis: Analysis, number: int, *kinds: str) -> ModeAnalysis:
     if not isinstance(number, Integral) or number not in known:
         raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
     return analysis.modes[int(number)]
+
+
+def chosen_species(analysis: Analysis, number: int) -> int:
+    count = len(analysis.run.model.species)
+    if not (isinstance(number, Integral) and 0 <= number < count):
+        raise TlmpiError(f"there is no species {number!r}; give a number from 0 to {count - 1}")
+    return int(number)
+
+
+def species_label(analysis: Analysis, number: int) -> str:
+    return analysis.run.species_names[number].replace("-", "\N{MINUS SIGN}")
+
+
+def some_lags(lags: Sequence[float]) -> list[float]:
+    """As many as a legend names, evenly spread."""
+    chosen = np.linspace(len(lags) - 1, 0, min(len(lags), MOST_NAMED_LAGS))[::-1]
+    return [lags[round(place)] for place in chosen]
 
 
 def chosen_lag(analysis: Analysis, lag: float) -> LagAnalysis:

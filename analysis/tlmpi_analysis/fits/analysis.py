@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tlmpi.physics.mode_coupling import Theory
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.moments.sum_rules import SumRule, verdict
 from tlmpi_analysis.fits.results import LagAnalysis, ModeAnalysis, Verdict
+from tlmpi_analysis.fits.sites.measured import Measured
 from tlmpi_analysis.run import Run
 
 Record = dict[str, Any]
@@ -18,7 +21,7 @@ Record = dict[str, Any]
 class Analysis:
     """What `analyse` finds. It prints as its verdicts.
 
-    If theory does not apply, `modes` is empty and `no_fits` says why.
+    If theory does not apply, `modes` is empty and `no_fits` says why, if the run has an S.
     """
 
     run: Run
@@ -30,6 +33,11 @@ class Analysis:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     verdicts: tuple[Verdict, ...]  # one for each of `modes`
+
+    @cached_property
+    def measured(self) -> Measured:
+        """The densities, the flows and the user's observables."""
+        return Measured(self.run, tuple(one.lag for one in self.lags))
 
     @property
     def distinct_modes(self) -> tuple[ModeAnalysis, ...]:
@@ -60,12 +68,15 @@ class Analysis:
         }
         record |= {"no_fits": self.no_fits} if self.no_fits else {}
         record |= {"warm_up": check} if (check := self.run.warm_up_check) else {}
+        short = self.measured.short_tables().items()
+        record |= {name: list(map(_with_errors, rows)) for name, rows in short if rows}
         return _plain(record)
 
     def tables(self) -> dict[str, list[Record]]:
         """The same as flat rows, with NaN for no value: pandas.DataFrame(tables()["l1"]).
 
         There is a table for each of the JSON's lists, under its name, unless it would have no row.
+        A user's observable has one under its own name, with a row for each lag and entry.
         """
         tables: dict[str, list[Any]] = {}
         for mode, said in zip(self.modes, self.verdicts, strict=True):
@@ -77,6 +88,12 @@ class Analysis:
                 tables.setdefault(name, []).extend(which | _record(row) for row in rows)
         tables |= {"lags": list(self.lags), "sum_rules": list(self.sum_rules)}
         tables["warm_up"] = list(check.comparisons) if (check := self.run.warm_up_check) else []
+        at_sites = {**self.measured.short_tables(), **self.measured.long_tables()}
+        tables |= {name: list(map(_with_errors, rows)) for name, rows in at_sites.items()}
+        for name in self.measured.observables:
+            tables[f"observable {name}" if tables.get(name) else name] = list(
+                self.measured.entries(name)
+            )
         return {name: list(map(_scalars, rows)) for name, rows in tables.items() if rows}
 
     def __repr__(self) -> str:
@@ -84,6 +101,7 @@ class Analysis:
         head = f"Analysis of {run.name or 'a run'}{' (partial)' * run.partial}: L = {run.L}, "
         parts = [f"{head}P = {run.P}, {len(self.lags)} lags", self.no_fits]
         parts += [str(self.verdicts[mode.number]) for mode in self.distinct_modes]
+        parts += self.measured.findings
         parts += [] if self.has_modes else self.notes
         parts += [f"Warning: {warning}" for warning in self.warnings]
         return "\n\n".join(filter(None, parts))
@@ -103,6 +121,13 @@ def _series(mode: ModeAnalysis) -> Record:
     l1 = [_record(fit) | {"a": a * fit.ratio, "a_error": a * fit.error} for fit in mode.l1]
     fits = _named(mode, "l1_free_asymmetry", "fourier_by_first_lag", "peaks", "exponents")
     return {"l1": l1} | fits | _named(mode, "currents", "second_moments", "memory")
+
+
+def _with_errors(row: Record) -> Record:
+    found: Record = {}
+    for key, x in row.items():
+        found |= {key: x.value, f"{key}_error": x.error} if isinstance(x, Estimate) else {key: x}
+    return found
 
 
 def _named(owner: object, *names: str) -> Record:

@@ -90,7 +90,7 @@ def scanned_parameter(
 ) -> tuple[str, list[float], list[str]]:
     """Its name, its values and notes on it. The name is empty for runs of one model."""
     for run in runs if len(runs) > 1 else ():
-        if reason := run.experiment.system.why_no_theory:
+        if reason := run.experiment.system.why_no_modes:
             raise TlmpiError(
                 f"{run.name} has no fits to compare, since {reason}; give it by itself"
             )

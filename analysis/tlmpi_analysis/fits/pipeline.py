@@ -89,18 +89,25 @@ def analyse(
 
 
 def _without_theory(run: Run, lags: list[float]) -> Analysis:
-    """S between the species, and the check of the warm-up."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        found = (run.structure_function(lag, "species") for lag in lags)
-        measured = tuple(
-            LagAnalysis(s.lag, s.completeness, (), s.x, s.value, s.error, math.nan, math.nan)
-            for s in found
-        )
+    """S between the species if the run has that, and the check of the warm-up."""
+    system, nothing = run.experiment.system, np.zeros((0, 0, 0))
+
+    def at(lag: float) -> LagAnalysis:
+        x, value, error = run.grid(lag).x, nothing, nothing
+        if system.has_structure_function:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                s = run.structure_function(lag, "species")
+            value, error = s.value, s.error
+        return LagAnalysis(lag, completeness[lag], (), x, value, error, math.nan, math.nan)
+
+    completeness = run.result.completeness()
+    measured = tuple(map(at, lags))
     check = run.warm_up_check
     cautions = (check.text,) if check and check.state != AGREE else ()
     notes = [note for note in run.notes if note not in cautions]
-    notes += [f"{note[0].upper()}{note[1:]}." for note in run.experiment.system.notes]
-    no_fits = f"the model has no theory, since {run.experiment.system.why_no_theory}"
+    notes += [f"{note[0].upper()}{note[1:]}." for note in system.notes]
+    lacking = "the model has no theory" if system.initial is None else "there are no modes"
+    no_fits = f"{lacking}, since {system.why_no_modes}" * system.has_structure_function
     return Analysis(run, None, no_fits, measured, (), (), tuple(notes), cautions, ())
 
 

@@ -24,6 +24,7 @@ class Table:
     title: str
     caption: str
     rows: list[Row]
+    only_as_file: bool = False  # it is too long for a page
 
     def text(self) -> str:
         return "\n".join([self.title, *(f"  {line}" for line in text_table(self.shown()))])

@@ -26,6 +26,8 @@ def identity(plan: Plan) -> str:
     names = "L M tau resolution" + " ensemble" * (system.ensemble == GRAND)
     names += " warm_up" * (system.warm_up is not None)
     sizes = _fields(vars(experiment) | vars(system), names)
+    sizes += f", start={system.initial}" * (system.initial is not None)
+    sizes += f", bond={system.bond}" * (system.bond is not None)
     described = f"Experiment(model=Model({model}), {sizes}, grids={_list(grids)})"
     text = _list([described, _list(map(_stage, plan.stages))])
     return hashlib.sha256(text.encode()).hexdigest()

@@ -13,9 +13,10 @@ from tlmpi_analysis.fits.comparison import Comparison
 from tlmpi_analysis.fits.moments.sum_rules import TESTED, verdict
 from tlmpi_analysis.fits.profile import has_shape
 from tlmpi_analysis.fits.results import ModeAnalysis, Quantity
-from tlmpi_analysis.report import tables
+from tlmpi_analysis.report import site_tables, tables
 from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import Table
+from tlmpi_analysis.warm_up import DIFFER
 
 Draw = Callable[..., None]
 
@@ -121,27 +122,62 @@ def _of_one_run(analysis: Analysis) -> list[Section]:
         checks.plot(figures.off_diagonal_terms, "The largest off-diagonal terms.")
 
     run = Section(analysis, "The run", [tables.parameters(analysis), tables.lags(analysis)])
-    return [collapses, scales, waves, currents, peaks, checks, run]
+    return [collapses, scales, waves, currents, peaks, *_at_sites(analysis), checks, run]
 
 
 def _without_modes(analysis: Analysis) -> list[Section]:
     run, names = analysis.run, analysis.run.species_names
     between = Section(analysis, "S between the species")
     pairs = [(a, a) for a in range(len(names))] + list(combinations(range(len(names)), 2))
+    check, system = run.warm_up_check, run.experiment.system
+    # A start that is not uniform may still show, and S would then average over unlike places.
+    unsettled = system.is_placed and check and check.state == DIFFER
+    pairs = pairs if system.has_structure_function and not unsettled else []
     for a, b in pairs[:_MOST_PAIRS]:
         caption = f"Species {names[a]} at (x, t) with species {names[b]} at (0, 0)."
         between.plots.append(Plot(f"species_{a}_{b}", caption, figures.species, (analysis, a, b)))
     if len(pairs) > _MOST_PAIRS:
         between.lead = "The export has all pairs of species."
     warm_up = Section(analysis, "The warm-up")
-    if (check := run.warm_up_check) and check.comparisons:
+    if check and check.comparisons:
         warm_up.tables = [tables.warm_up(check)]
         split = any(one.lag == analysis.lags[-1].lag for one in check.comparisons)
-        warm_up.plot(
-            figures.early_and_late, "The two halves of the origins, at the last lag.", split
-        )
+        caption = "The two halves of the origins, at the last lag."
+        warm_up.plot(figures.density_early_and_late, caption, split and analysis.measured.densities)
+        warm_up.plot(figures.early_and_late, caption, split and pairs)
     about = Section(analysis, "The run", [tables.parameters(analysis), tables.lags(analysis)])
-    return [between, warm_up, about]
+    return [*_at_sites(analysis), between, warm_up, about]
+
+
+def _at_sites(analysis: Analysis) -> list[Section]:
+    measured, names = analysis.measured, analysis.run.species_names[:_MOST_PAIRS]
+    found = [*site_tables.short_tables(analysis), *site_tables.long_tables(analysis)]
+
+    def section(heading: str, *wanted: str) -> Section:
+        return Section(analysis, heading, [table for table in found if table.name in wanted])
+
+    profiles = section("Density", "mean_density", "density")
+    flow = section("Flow", "flow", "tracy_widom", "flow_histogram")
+    if measured.law and measured.field_flows:
+        caption = f"The flow on the Tracy-Widom {measured.law.name} density, with nothing fitted."
+        flow.plot(figures.tracy_widom, caption)
+        log = Plot(
+            "tracy_widom_log", "The same on a log scale.", figures.tracy_widom, (analysis, True)
+        )
+        flow.plots.append(log)
+    flow.plot(figures.mean_current, "The mean flow over the lag.", any(measured.flows))
+    for a, name in enumerate(names):
+        if measured.densities:
+            caption = f"The density of {name}. The band is one standard error."
+            profiles.plots.append(Plot(f"density_{a}", caption, figures.density, (analysis, a)))
+        if any(one.variance.value[a] > 0 for one in measured.flows.values()):
+            caption, draw = f"The distribution of the flow of {name}.", figures.flow_histogram
+            flow.plots.append(Plot(f"flow_histogram_{a}", caption, draw, (analysis, a)))
+    own = Section(analysis, "Your observables", site_tables.observable_tables(analysis))
+    for name in measured.observables:
+        caption = f"The mean of {name}."
+        own.plots.append(Plot(f"observable_{name}", caption, figures.observable, (analysis, name)))
+    return [profiles, flow, own, section("What a batch was worth", "worth")]
 
 
 def _of_several_runs(comparison: Comparison) -> list[Section]:

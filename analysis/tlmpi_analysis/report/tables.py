@@ -19,20 +19,30 @@ def parameters(analysis: Analysis) -> Table:
     values: Row = {"name": run.name, "L": run.L, "P": run.P, "M": run.M, "m": model.m}
     values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble}
     values |= {"warm-up": f"{run.warm_up:.12g}"} if run.warm_up is not None else {}
+    system = run.experiment.system
+    values |= {"start": system.start.words} if system.is_placed or system.initial else {}
+    values |= {"bond": run.bond} if run.bond is not None else {}
     values |= {"meeting time": run.meeting_time} if analysis.has_modes else {}
-    if isinstance(system := run.experiment.system, RuleSystem):
+    if isinstance(system, RuleSystem):
         del values["m"]
         values |= {f"rule {rule}": rate for rule, rate in system.model.rules.items()}
         values |= {f"parameter {name}": value for name, value in system.model.parameters.items()}
-        pairs = zip(run.species_names, system.densities.tolist(), strict=True)
-        at_start = " at the start" * system.settles
+        values |= {f"parameter {name}": repr(x) for name, x in system.model.site_values.items()}
+        pairs = (
+            ()
+            if system.is_placed
+            else zip(run.species_names, system.densities.tolist(), strict=True)
+        )
+        at_start = " at the start" * (not system.start.stationary)
         values |= {f"density of {name}{at_start}": density for name, density in pairs}
     else:
-        values |= {name: str(np.array(getattr(model, name)).tolist()) for name in ARRAY_FIELDS}
+        names = ARRAY_FIELDS[system.is_placed :]  # such a start has densities of its own
+        values |= {name: str(np.array(getattr(model, name)).tolist()) for name in names}
     values["seed"] = ", ".join(map(str, run.result.plan.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
     rows = [{"parameter": k, "value": v} for k, v in values.items()]
-    return Table("parameters", "Parameters", "Densities are those realised on the ring.", rows)
+    caption = "Densities are those realised on the ring." * (not system.is_placed)
+    return Table("parameters", "Parameters", caption, rows)
 
 
 def lags(analysis: Analysis) -> Table:
@@ -44,8 +54,8 @@ def lags(analysis: Analysis) -> Table:
         rows.append(
             {
                 "lag": one.lag,
-                "bin width": grid.width,
-                "bins": grid.bins,
+                "bin width": grid.width if grid.bins else None,
+                "bins": grid.bins or None,
                 "origins": grid.origins,
                 "share of samples in": one.completeness,
                 "off-diagonal size": one.off_diagonal if several else None,
@@ -58,7 +68,8 @@ def lags(analysis: Analysis) -> Table:
         )
     caption = (
         "The off-diagonal size is the root of the sum of S[a][b]² over a ≠ b, over that for a = b. "
-        "A sample is one configuration at one origin. In a run in stages, or a merged one, a lag "
+        * analysis.has_modes
+        + "A sample is one configuration at one origin. In a run in stages, or a merged one, a lag "
         "can have fewer than P times its origins."
     )
     return Table("lags", "Lags", caption, rows)
@@ -114,7 +125,7 @@ def which(mode: ModeAnalysis) -> Row:
 
 
 def warm_up(check: WarmUpCheck) -> Table:
-    rows = [
+    rows: list[Row] = [
         {
             "lag": one.lag,
             "quantity": one.quantity,
@@ -125,9 +136,8 @@ def warm_up(check: WarmUpCheck) -> Table:
         }
         for one in check.comparisons
     ]
-    caption = (
-        "The first half of each lag's origins beside the second. S is taken where it is largest."
-    )
+    caption = "The first half of each lag's origins beside the second."
+    caption += " S is taken where it is largest." * any("S[" in row["quantity"] for row in rows)
     return Table("warm_up", "Early and late origins", caption, rows)
 
 

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from tlmpi.errors import TlmpiError
@@ -111,6 +112,7 @@ def with_values(formula: Formula, values: Mapping[str, float]) -> str:
     return f" at {used}" * bool(used)
 
 
+@lru_cache(maxsize=64)  # a rate may be worked out for each site
 def _parsed(formula: str) -> tuple[ast.expr, dict[str, str]]:
     """Its tree, and the numbers and names for which the tree's leaves stand.
 

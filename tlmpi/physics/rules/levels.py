@@ -3,23 +3,27 @@
 Each rule gets a share of [0, R) as long as its rate. Rules that never match at one place may have
 the same share. The ends of all shares cut [0, R) into *levels*. An event is a site and a level,
 and in each configuration at most one of that level's rules matches there.
+
+Where a rule's rate depends on the site, its share is as long as the largest, and is cut at each of
+the others. At each of its levels the rule then acts on the sites from some rank up: see ground.py.
 """
 
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tlmpi.arrays import Words
+from tlmpi.arrays import IntArray, Words
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.dynamics import Dynamics, Hops, Level
-from tlmpi.physics.rules.notation import EMPTY
+from tlmpi.physics.rules.ground import Profile, RuleGround
 from tlmpi.physics.rules.process import WILD, Process
 
 MOST_RATE = 1e50
+MOST_THRESHOLDS = 2**24  # rules times the values of all rates
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,18 @@ class RuleDynamics(Dynamics):
     """A lane has as many planes as its states' numbers need bits."""
 
     process: Process
+    thresholds: IntArray = field(compare=False)  # [level, rule]: the least rank that acts
+    ground: RuleGround | None = field(default=None, kw_only=True)
 
     @property
-    def planes(self) -> int:
+    def moving_planes(self) -> int:
         return self.first_planes[-1]
+
+    @property
+    def fastest_flow(self) -> float:
+        crossings = self.ground.crossings if self.ground else ()
+        most = max((sum(abs(one.amounts).max() for one in own) for own in crossings), default=0)
+        return float(most * self.single.rate)
 
     @property
     def span(self) -> int:
@@ -70,7 +82,7 @@ class RuleDynamics(Dynamics):
         return [(first + bit, state >> bit & 1) for bit in bits]
 
     def to_planes(self, n: np.ndarray) -> np.ndarray:
-        planes = np.zeros((self.planes, n.shape[1]), bool)
+        planes = np.zeros((self.moving_planes, n.shape[1]), bool)
         for (lane, state), present in zip(self.process.species, n, strict=True):
             for bit in range(state.bit_length()):
                 if state >> bit & 1:
@@ -84,54 +96,61 @@ class RuleDynamics(Dynamics):
                 found[:, index] &= rows[:, plane] if bit else ~rows[:, plane]
         return found
 
-    def holding(self, n: np.ndarray) -> "RuleDynamics":
-        process, lanes = self.process, np.array(self.lanes_of_species)
-        dynamics = self
-        for lane, states in enumerate(process.states):
-            filled = n[:, lanes == lane].sum(axis=1)
-            if (filled > 1).any():
-                raise TlmpiError(
-                    f"initial puts {filled.max()} species on one site of lane {lane}, but a site "
-                    "has one state; give each site at most one"
-                )
-            if EMPTY not in states and not filled.all():
-                dynamics = rule_dynamics(process.with_empty_sites())
-        return dynamics
-
 
 @lru_cache(maxsize=16)
-def rule_dynamics(process: Process) -> RuleDynamics:
+def rule_dynamics(process: Process, ground: RuleGround | None = None) -> RuleDynamics:
     if not 1 / MOST_RATE < (fastest := max(process.rates)) < MOST_RATE:
         raise TlmpiError(
             f"the largest rate is {fastest:.2g}; choose a unit of time that puts it between "
             f"{1 / MOST_RATE:g} and {MOST_RATE:g}"
         )
-    levels = Hops(_levels(process), process.lanes, bonds=1)
-    return RuleDynamics(len(process.species), 1, levels, levels, process)
+    even = [Profile.of(np.array([rate])) for rate in process.rates]
+    levels, thresholds = _levels(process, ground.profiles if ground else even)
+    hops = Hops(levels, process.lanes, bonds=1)
+    return RuleDynamics(len(process.species), 1, hops, hops, process, thresholds, ground=ground)
 
 
-def _levels(process: Process) -> list[Level]:
-    """The fastest rule comes first, and each takes the lowest share that its rivals leave.
+def _levels(process: Process, profiles: Sequence[Profile]) -> tuple[list[Level], IntArray]:
+    """The levels and their thresholds.
 
     The ends are whole multiples of one unit, so the levels of a rule add up to its rate exactly.
     """
-    unit = max(Fraction(rate).denominator for rate in process.rates)
-    lengths = [int(Fraction(rate) * unit) for rate in process.rates]
+    if (count := sum(len(one.values) for one in profiles)) * len(profiles) > MOST_THRESHOLDS:
+        raise TlmpiError(
+            f"{len(profiles)} rules have {count} different rates, and the product of those numbers "
+            f"may be {MOST_THRESHOLDS} at most; round the parameters, so that fewer differ"
+        )
+    ratios = [[rate.as_integer_ratio() for rate in one.values.tolist()] for one in profiles]
+    unit = max(below for own in ratios for _, below in own)
+    lengths = [[above * (unit // below) for above, below in own] for own in ratios]
+    starts = _starts(process, [own[-1] for own in lengths], profiles)
+    cuts = [[start + x for x in (0, *own)] for start, own in zip(starts, lengths, strict=True)]
+    ends = sorted({end for own in cuts for end in own})
+    places, levels = {end: place for place, end in enumerate(ends)}, np.arange(len(ends) - 1)
+    # 0 before a rule's share, and then 1 more than the number of its rates that have ended.
+    passed = np.transpose(
+        [np.searchsorted([places[x] for x in own], levels, "right") for own in cuts]
+    )
+    active = (passed > 0) & (passed < list(map(len, cuts)))
+    found = [
+        Level(tuple(np.flatnonzero(own).tolist()), (high - low) / unit)
+        for own, (low, high) in zip(active, pairwise(ends), strict=True)
+    ]
+    return found, (passed - 1) * active
+
+
+def _starts(process: Process, lengths: list[int], profiles: Sequence[Profile]) -> list[int]:
+    """The fastest rule comes first, and each takes the lowest share that its rivals leave."""
+    anchors = [int.from_bytes(np.packbits(one.acts).tobytes()) for one in profiles]
     before, shares = process.patterns[0], dict[int, tuple[int, int]]()
     for rule in sorted(range(len(lengths)), key=lambda rule: -lengths[rule]):
         cells = np.flatnonzero(before[rule] != WILD)
         theirs = before[:, cells]
-        rivals = np.flatnonzero(((theirs == before[rule, cells]) | (theirs == WILD)).all(axis=1))
+        alike = np.flatnonzero(((theirs == before[rule, cells]) | (theirs == WILD)).all(axis=1))
+        rivals = (one for one in alike.tolist() if one in shares and anchors[one] & anchors[rule])
         start = 0
-        for low, high in sorted(shares[rival] for rival in rivals.tolist() if rival in shares):
+        for low, high in sorted(shares[rival] for rival in rivals):
             if low < start + lengths[rule]:
                 start = max(start, high)
         shares[rule] = start, start + lengths[rule]
-    ends = sorted({end for share in shares.values() for end in share})
-    return [
-        Level(
-            tuple(rule for rule, share in sorted(shares.items()) if share[0] <= low < share[1]),
-            (high - low) / unit,
-        )
-        for low, high in pairwise(ends)
-    ]
+    return [shares[rule][0] for rule in range(len(lengths))]

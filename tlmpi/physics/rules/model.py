@@ -2,28 +2,38 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from tlmpi import display, toml_writer
+from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError, require_sites, wrong_type
 from tlmpi.key_names import RESERVED
 from tlmpi.limits import MOST_RULES, MOST_STATES
 from tlmpi.physics.rules import arithmetic
 from tlmpi.physics.rules.arithmetic import Formula
 from tlmpi.physics.rules.densities import Shares, read_densities, shares_of, whole_numbers
+from tlmpi.physics.rules.ground import Profile
 from tlmpi.physics.rules.notation import ANY, EMPTY, Rule, mistake, quoted, read_rule, spelled
 from tlmpi.physics.rules.process import Process
+from tlmpi.physics.sites import SiteValues, depends_on_site, read_site_values
 
 Densities = Mapping[str, Formula] | Sequence[Mapping[str, Formula]]
 
 
 class Rules:
-    """A lattice gas on a ring, in which each rule acts wherever it matches, at its rate.
+    """A lattice gas, in which each rule acts wherever it matches, at its rate.
 
     `rules` maps rules such as "10 -> 01" to rates. A letter, digit, + or - is a site's state, 0 is
     empty, . is any state, left as it is, and / begins the next lane. A rate is a number, or a
     formula in the `parameters` and L, such as "1 - alpha". `densities` maps states to densities,
     and 0 takes the rest; several lanes have a list of such tables.
+
+    A wall | at one end of a rule, as in "|0 -> |1", makes the ring an open chain. A parameter may
+    depend on the site: L numbers, {"file": "rates.dat"} or {"value": 1, "at": {499: 0.5}}. A rule
+    takes it at its first site.
     """
 
     m = 1  # the most particles of a species on a site, as a lane model has it
@@ -32,15 +42,16 @@ class Rules:
         self,
         rules: Mapping[str, Formula],
         densities: Densities | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         self._parameters = _read_parameters(parameters)
-        self._rules = _read_rules(rules, self._parameters)
+        self._numbers = {name: x for name, x in self._parameters.items() if isinstance(x, float)}
+        self._rules = _read_rules(rules, list(self._parameters), self._numbers)
         self._named = _states_in([rule for both in self._rules for rule in both])
         self._densities = None if densities is None else read_densities(densities, self._named)
         self.shares()
-        if not self._needs_length():
-            self.process()
+        if self._names() <= set(self._numbers):
+            self._process(self._rates())
 
     @property
     def rules(self) -> dict[str, Formula]:
@@ -55,8 +66,26 @@ class Rules:
         return dict(self._densities[0]) if self.lanes == 1 else list(map(dict, self._densities))
 
     @property
-    def parameters(self) -> dict[str, float]:
-        return dict(self._parameters)
+    def parameters(self) -> dict[str, Any]:
+        """One that depends on the site is a list, which has a file's values, or a table."""
+        return {name: x.spelled() for name, x in self.site_values.items()} | self._numbers
+
+    @property
+    def site_values(self) -> dict[str, SiteValues]:
+        """The parameters that depend on the site."""
+        return {name: x for name, x in self._parameters.items() if isinstance(x, SiteValues)}
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a rule has a wall."""
+        return any(any(both[0].walls) for both in self._rules)
+
+    @property
+    def unevenness(self) -> str:
+        """What tells its sites apart. It is empty for a uniform ring."""
+        if self.is_open:
+            return "the chain is open"
+        return "the rates depend on the site" * bool(self._names() & set(self.site_values))
 
     @property
     def lanes(self) -> int:
@@ -77,7 +106,12 @@ class Rules:
         """For each lane, the densities of all its states as numbers."""
         if self._densities is None:
             return None
-        return shares_of(self._densities, self._named, self._parameters)
+        return shares_of(self._densities, self._named, self._numbers)
+
+    def densities_in(self, piece: Any) -> list[float]:
+        """Of each species, in a piece of a start that is written as `densities` is."""
+        shares = shares_of(read_densities(piece, self._named), self._named, self._numbers)
+        return [shares[lane][state] for lane, state in self.species]
 
     def particles(self, L: int) -> tuple[int, ...]:
         """Each species' particle number on a ring of L sites: density * L, rounded."""
@@ -89,7 +123,7 @@ class Rules:
         densities: list[dict[str, Formula]] = [{} for _ in range(self.lanes)]
         for (lane, state), number in zip(self.species, self.particles(L), strict=True):
             densities[lane][state] = number / L
-        return Rules(self.at_length(L).rules, densities, self._parameters)
+        return Rules(self.at_length(L).rules, densities, self.parameters)
 
     def rounding_notes(self, L: int) -> list[str]:
         """A sentence for each density that a ring of L sites cannot hold exactly."""
@@ -104,11 +138,14 @@ class Rules:
 
     def at_length(self, L: int) -> "Rules":
         """This model with the rates that it has on L sites, where they depend on that."""
-        if not self._needs_length():
+        if "L" not in self._names():
             return self
-        values = self._parameters | {"L": float(require_sites(L))}
-        rules = {spelled(both): _rate(both, rate, values) for both, rate in self._rules.items()}
-        return Rules(rules, self.densities, self._parameters)
+        values = self._numbers | {"L": float(require_sites(L))}
+        rules = {
+            spelled(both): rate if self._varying(rate) else _rate(both, rate, values)
+            for both, rate in self._rules.items()
+        }
+        return Rules(rules, self.densities, self.parameters)
 
     def require_shares(self) -> list[Shares]:
         if (shares := self.shares()) is None:
@@ -121,14 +158,20 @@ class Rules:
 
     def process(self) -> Process:
         """The rules that have a rate, as numbers."""
-        rates: dict[Rule, float] = {}
-        for both, formula in self._rules.items():
-            if rate := _rate(both, formula, self._parameters):
-                rates |= dict.fromkeys(both, rate)
-        if not rates:
-            raise TlmpiError("every rate is 0, so nothing would move; set at least one rate")
-        states = tuple(_ordered(own) or EMPTY for own in self.shares() or self._named)
-        return Process(states, tuple(sorted(rates)), tuple(rates[rule] for rule in sorted(rates)))
+        if self.unevenness:
+            raise TlmpiError(f"this needs a uniform ring, but {self.unevenness}")
+        return self._process(self._rates())
+
+    def profiles(self, L: int) -> tuple[Process, list[Profile]]:
+        """The same on L sites of any kind, and each of those rules' rates from site to site."""
+        columns = {name: x.on(L, f"the parameter {name}") for name, x in self.site_values.items()}
+        found: dict[Rule, Profile] = {}
+        for both in self._rules:
+            if self.is_open:
+                require_room(both[0], both[0].width, L)
+            found |= dict.fromkeys(both, Profile.of(self._on_sites(both, columns, L)))
+        process = self._process({rule: float(one.values[-1]) for rule, one in found.items()})
+        return process, [found[rule] for rule in process.rules]
 
     def table(self) -> dict[str, Any]:
         """The keys of [model]."""
@@ -138,8 +181,8 @@ class Rules:
     @property
     def notes(self) -> list[str]:
         """What is allowed, and yet may be a slip."""
-        formulas = [*self._rules.values(), *(x for lane in self._densities or () for _, x in lane)]
-        used = {name for formula in formulas for name in arithmetic.names_in(formula)}
+        formulas = (x for lane in self._densities or () for _, x in lane)
+        used = self._names().union(*map(arithmetic.names_in, formulas))
         notes = [f"nothing uses the parameter {x}" for x in self._parameters if x not in used]
         for lane, (shares, named) in enumerate(zip(self.shares() or (), self._named, strict=False)):
             if shares.get(EMPTY) and EMPTY not in named and len(named) > 1:
@@ -179,11 +222,46 @@ class Rules:
         return [("rule", "rate"), *shown]
 
     def _remarks(self) -> list[str]:
-        table = self.table()
-        return [f"{key} = {toml_writer.inline(table[key])}" for key in table if key != "rules"]
+        table = {"densities": self.densities, "parameters": self._numbers}
+        said = [f"{key} = {toml_writer.inline(table[key])}" for key in table if table[key]]
+        return said + [f"{name} is {values}" for name, values in self.site_values.items()]
 
-    def _needs_length(self) -> bool:
-        return any("L" in arithmetic.names_in(formula) for formula in self._rules.values())
+    def _names(self) -> set[str]:
+        """That the rates use."""
+        return set().union(*map(arithmetic.names_in, self._rules.values()))
+
+    def _varying(self, formula: Formula) -> list[str]:
+        """Its names that depend on the site."""
+        return sorted(arithmetic.names_in(formula) & set(self.site_values))
+
+    def _rates(self) -> dict[Rule, float]:
+        formulas = self._rules.items()
+        return {rule: _rate(both, x, self._numbers) for both, x in formulas for rule in both}
+
+    def _process(self, rates: Mapping[Rule, float]) -> Process:
+        if not (rules := sorted(rule for rule, rate in rates.items() if rate)):
+            raise TlmpiError("every rate is 0, so nothing would move; set at least one rate")
+        states = tuple(_ordered(own) or EMPTY for own in self.shares() or self._named)
+        return Process(states, tuple(rules), tuple(rates[rule] for rule in rules))
+
+    def _on_sites(self, both: tuple[Rule, ...], columns: Mapping[str, Array], L: int) -> Array:
+        """A rule's rate from each first site."""
+        formula, (left, right), room = self._rules[both], both[0].walls, L - both[0].width + 1
+        sites = np.arange(right * (room - 1), 1 if left else room if self.is_open else L)
+        names, values, rates = self._varying(formula), self._numbers | {"L": float(L)}, np.zeros(L)
+        if not names:
+            rates[sites] = _rate(both, formula, values)
+            return rates
+        table = np.column_stack([columns[name][sites] for name in names])
+        rows, firsts, inverse = np.unique(table, True, True, axis=0)
+        found = []
+        for row, site in zip(rows.tolist(), sites[firsts].tolist(), strict=True):
+            try:
+                found.append(_rate(both, formula, values | dict(zip(names, row, strict=True))))
+            except TlmpiError as error:
+                raise TlmpiError(f"at site {site}, {error}") from None
+        rates[sites] = np.array(found)[inverse.ravel()]
+        return rates
 
     def _meaning(self) -> tuple[object, ...]:
         """Without the order of the rules, or the spaces in their rates."""
@@ -192,12 +270,12 @@ class Rules:
         return frozenset(rules), self._densities, frozenset(self._parameters.items())
 
 
-def _read_parameters(given: Any) -> dict[str, float]:
+def _read_parameters(given: Any) -> dict[str, float | SiteValues]:
     if given is None:
         return {}
     if not hasattr(given, "items"):
         raise wrong_type("parameters", given, "a table of names and numbers, as in {q = 0.5}")
-    found = {}
+    found: dict[str, float | SiteValues] = {}
     for name, value in given.items():
         if not (isinstance(name, str) and re.fullmatch(arithmetic.NAME, name)):
             raise TlmpiError(
@@ -211,16 +289,27 @@ def _read_parameters(given: Any) -> dict[str, float]:
                 f"the key {keys[0]}, and --set could not tell them apart" if keys else "a function"
             )
             raise TlmpiError(f"the parameter {name} is named like {clash}; call it {name}_, say")
-        try:
-            if isinstance(value, Mapping | list | tuple):
-                raise TlmpiError("is not one number; give one, which holds on all sites")
-            found[name] = arithmetic.value_of(arithmetic.read_formula(value), {})
-        except TlmpiError as error:
-            raise TlmpiError(f"the parameter {name} = {value!r:.80} {error}") from None
+        title, number = f"the parameter {name}", partial(_number, name)
+        varies = depends_on_site(value)
+        found[name] = read_site_values(value, title, number) if varies else number(value)
     return found
 
 
-def _read_rules(given: Any, parameters: Mapping[str, float]) -> dict[tuple[Rule, ...], Formula]:
+def _number(name: str, value: Any) -> float:
+    try:
+        return arithmetic.value_of(arithmetic.read_formula(value), {})
+    except TlmpiError as error:
+        raise TlmpiError(f"the parameter {name} = {value!r:.80} {error}") from None
+
+
+def require_room(rule: Rule, width: int, L: int) -> None:
+    if width > L:
+        raise mistake(str(rule), f"it does not fit on L = {L} sites; raise L to {width} or more")
+
+
+def _read_rules(
+    given: Any, names: list[str], numbers: Mapping[str, float]
+) -> dict[tuple[Rule, ...], Formula]:
     if not hasattr(given, "items"):
         raise wrong_type("rules", given, 'a table of rules and rates, as in {"10 -> 01": 1}')
     if not 0 < len(given) <= MOST_RULES:
@@ -246,11 +335,11 @@ def _read_rules(given: Any, parameters: Mapping[str, float]) -> dict[tuple[Rule,
             )
         try:
             found[both] = formula = arithmetic.read_formula(rate)
-            arithmetic.check(formula, [*parameters, "L"])
+            arithmetic.check(formula, [*names, "L"])
         except TlmpiError as error:
             raise mistake(text, f"its rate {rate!r:.80} {error}") from None
-        if "L" not in arithmetic.names_in(formula):
-            _rate(both, formula, parameters, text)
+        if arithmetic.names_in(formula) <= set(numbers):
+            _rate(both, formula, numbers, text)
     if len(texts) > MOST_RULES:
         raise TlmpiError(
             f"with both directions of <-> there are {len(texts)} rules, and the limit is "
@@ -275,7 +364,7 @@ def _rate(
 
 def _states_in(rules: Sequence[Rule]) -> tuple[str, ...]:
     """For each lane."""
-    lanes = zip(*(side for rule in rules for side in rule), strict=True)
+    lanes = zip(*(side for rule in rules for side in rule.inside), strict=True)
     found = tuple(_ordered(set("".join(sides)) - {ANY}) for sides in lanes)
     for lane, states in enumerate(found):
         if len(states) > MOST_STATES:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tlmpi.errors import TlmpiError, wrong_type
 from tlmpi.limits import MOST_RULE_LANES, WIDEST_RULE
 
-EMPTY, ANY = "0", "."
+EMPTY, ANY, WALL = "0", ".", "|"
 
 _ONE_WAY = "\u2192\u27f6\u21d2\u27f9\u21a6\u2794\u279d\u279e\u279c"
 _BOTH_WAYS = "\u2194\u27f7\u21d4\u27fa\u21cc\u21c4\u21c6"
@@ -15,7 +15,7 @@ _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
     | dict.fromkeys(_ONE_WAY, " -> ")
     | dict.fromkeys(_BOTH_WAYS, " <-> ")
-    | {"\u2026": "...", "\u200b": "", "\ufeff": ""}
+    | {"\u2026": "...", "\u00a6": WALL, "\u2502": WALL, "\u2223": WALL, "\u200b": "", "\ufeff": ""}
 )
 _LONGEST_TEXT = 8 * MOST_RULE_LANES * WIDEST_RULE
 
@@ -29,6 +29,21 @@ class Rule(NamedTuple):
     def __str__(self) -> str:
         return f"{'/'.join(self.before)} -> {'/'.join(self.after)}"
 
+    @property
+    def walls(self) -> tuple[bool, bool]:
+        """Whether it has one on the left, and on the right."""
+        return self.before[0].startswith(WALL), self.before[0].endswith(WALL)
+
+    @property
+    def inside(self) -> "Rule":
+        """Without its wall."""
+        return Rule(*(tuple(lane.strip(WALL) for lane in side) for side in self))
+
+    @property
+    def width(self) -> int:
+        """In sites."""
+        return len(self.before[0].strip(WALL))
+
 
 def read_rule(text: Any) -> tuple[Rule, ...]:
     """The rule, and if its arrow points both ways, its reverse too."""
@@ -39,7 +54,8 @@ def read_rule(text: Any) -> tuple[Rule, ...]:
             raise TlmpiError(f"it has {len(text)} characters; give at most {WIDEST_RULE} sites")
         left, right, both_ways = _sides(text.translate(_TYPOGRAPHY))
         rule = Rule(tuple(left.split("/")), tuple(right.split("/")))
-        _check(rule)
+        _check_walls(rule)
+        _check(rule.inside)
     except TlmpiError as error:
         raise mistake(text, str(error)) from None
     return (rule, Rule(rule.after, rule.before))[: 1 + both_ways]
@@ -85,11 +101,21 @@ def _sides(text: str) -> tuple[str, str, bool]:
     return left, right, arrow[0].startswith("<")
 
 
+def _check_walls(rule: Rule) -> None:
+    left, right = rule.walls
+    if left and right:
+        raise TlmpiError("it has a wall | at both ends, or no site; give one wall and some sites")
+    for lane in rule.before + rule.after:
+        if lane != WALL * left + lane.replace(WALL, "") + WALL * right:
+            raise TlmpiError(
+                "a wall | must stand at the same end of every lane, on both sides of the arrow, as "
+                'in "|0 -> |1", "1| -> 0|" or "|0/|. -> |1/|."'
+            )
+
+
 def _check(rule: Rule) -> None:
     before, after = rule
     for sign in "".join(before + after):
-        if sign == "|":
-            raise TlmpiError("| is a wall, but tlmpi simulates only rings; leave this rule out")
         if not re.fullmatch(r"[A-Za-z0-9+.-]", sign):
             raise TlmpiError(
                 f"{sign!r} is no state; write each site as one letter, digit, + or -, with 0 for "

@@ -21,7 +21,7 @@ WILD = -1
 class Process:
     states: tuple[str, ...]  # for each lane, with 0 first if the lane has it
     rules: tuple[Rule, ...]  # sorted, so that no bit depends on their order in a config
-    rates: tuple[float, ...]  # all above 0
+    rates: tuple[float, ...]  # all above 0; on the fastest site, where they differ
 
     @property
     def lanes(self) -> int:
@@ -50,16 +50,26 @@ class Process:
     @cached_property
     def patterns(self) -> Cells:
         """[before or after, rule, cell], without the sites at either end that no rule looks at."""
-        width = max(len(rule.before[0]) for rule in self.rules)
+        found, used = self._untrimmed
+        return read_only(found[:, :, used[0] : used[-1] + 1].reshape(2, len(self.rules), -1))
+
+    @property
+    def margin(self) -> int:
+        """The sites that `patterns` leave out on the left."""
+        return int(self._untrimmed[1][0])
+
+    @cached_property
+    def _untrimmed(self) -> tuple[Cells, IntArray]:
+        """([before or after, rule, site, lane], the sites that some rule looks at)."""
+        width = max(rule.width for rule in self.rules)
         found = np.full((2, len(self.rules), width, self.lanes), WILD, np.int8)
         for number, rule in enumerate(self.rules):
-            for side, lanes in enumerate(rule):
+            for side, lanes in enumerate(rule.inside):
                 for lane, text in enumerate(lanes):
                     find = self.states[lane].index
                     states = [WILD if sign == ANY else find(sign) for sign in text]
                     found[side, number, : len(text), lane] = states
-        used = np.flatnonzero((found != WILD).any(axis=(0, 1, 3)))
-        return read_only(found[:, :, used[0] : used[-1] + 1].reshape(2, len(self.rules), -1))
+        return found, np.flatnonzero((found != WILD).any(axis=(0, 1, 3)))
 
     @property
     def width(self) -> int:
@@ -101,10 +111,11 @@ class Process:
         moments = np.einsum("x,rxs->sr", np.arange(self.width), self.changes)
         return read_only((self.fields @ moments).astype(float))
 
-    def with_empty_sites(self) -> "Process":
-        """For a start that leaves a site empty where no rule does."""
-        states = tuple(EMPTY + own.replace(EMPTY, "") for own in self.states)
-        return replace(self, states=states)
+    def with_empty_sites(self, lanes: IntArray) -> "Process":
+        """For a start that leaves a site of these lanes empty, though no rule may."""
+        pairs = enumerate(self.states)
+        states = (EMPTY + own.replace(EMPTY, "") if lane in lanes else own for lane, own in pairs)
+        return replace(self, states=tuple(states))
 
 
 def matching(cells: Cells, pattern: Cells) -> IntArray:

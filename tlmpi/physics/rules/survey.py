@@ -121,11 +121,12 @@ def survey(model: Rules) -> Survey:
     process = model.process()
     shares = model.require_shares() if len(process.fields) else model.shares()
     asked = shares and tuple(shares[lane][state] for lane, state in model.species)
-    return _survey(process, asked or None)
+    return survey_at(process, asked or None)
 
 
 @lru_cache(maxsize=16)
-def _survey(process: Process, asked: tuple[float, ...] | None) -> Survey:
+def survey_at(process: Process, asked: tuple[float, ...] | None) -> Survey:
+    """At these densities of the species."""
     rule_dynamics(process)  # refuses rates that are out of range
     densities = process.fields @ (asked or [math.nan] * len(process.species))
     for family in stationary_families(process):
@@ -138,6 +139,11 @@ def rule_theory(
     model: Rules, L: int | None = None, zero: float | None = None, *, degenerate: bool = False
 ) -> Theory:
     """As `theory` for a lane model."""
+    if model.unevenness:
+        raise TlmpiError(
+            f"these rules have no theory, which needs a uniform ring: {model.unevenness}. They can "
+            "still be simulated"
+        )
     found = survey(model if L is None else model.at_length(L))
     if found.obstacle or not found.fluid:
         raise TlmpiError(

@@ -12,13 +12,15 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CANONICAL, rounding_ring
 from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.peak_sizes import Details
+from tlmpi.physics.placing import placed
 from tlmpi.physics.rules.draws import ChainStart, independent_cells
 from tlmpi.physics.rules.fluid import Fluid
+from tlmpi.physics.rules.ground import ground_of
 from tlmpi.physics.rules.levels import RuleDynamics, rule_dynamics
-from tlmpi.physics.rules.model import Rules
-from tlmpi.physics.rules.notation import mistake
+from tlmpi.physics.rules.model import Rules, require_room
+from tlmpi.physics.rules.notation import EMPTY
 from tlmpi.physics.rules.survey import Survey, rule_theory, survey
-from tlmpi.physics.starts import FixedNumbers, FreeNumbers
+from tlmpi.physics.starts import FixedNumbers, FreeNumbers, Placed, Start
 from tlmpi.physics.system import System
 
 _STEP = 1e-3  # in the modes' amplitudes, of the differences that give the terms in 1/L
@@ -31,12 +33,24 @@ class RuleSystem(System):
 
     @cached_property
     def dynamics(self) -> RuleDynamics:
-        process = self._at_length.process()
-        if process.width > self.L:
-            widest = max(process.rules, key=lambda rule: len(rule.before[0]))
-            fault = f"it does not fit a ring of L = {self.L}; raise L to {process.width} or more"
-            raise mistake(str(widest), fault)
-        return rule_dynamics(process)
+        profiles = None
+        if self.is_uniform and self.bond is None:
+            process = self._at_length.process()
+        else:
+            process, profiles = self.model.profiles(self.L)
+        require_room(max(process.rules, key=lambda rule: rule.width), process.width, self.L)
+        if self.is_placed and isinstance(self.start, Placed):
+            lanes = np.array([lane for lane, _ in self.model.species])
+            process = process.with_empty_sites(self.start.leaves_empty(lanes))
+        return rule_dynamics(process, ground_of(process, profiles, self.bond) if profiles else None)
+
+    @property
+    def is_open(self) -> bool:
+        return self.model.is_open
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        return not self.model.unevenness
 
     @cached_property
     def survey(self) -> Survey:
@@ -88,6 +102,8 @@ class RuleSystem(System):
 
     @property
     def why_no_theory(self) -> str:
+        if not self.is_uniform:
+            return f"theory needs a uniform ring, and {self.model.unevenness}"
         if not self._is_exact and self.survey.fluid:
             return f"the stationary measure holds only from L = {self.survey.shortest_ring} on"
         if not self.survey.obstacle and not self._fluid:
@@ -95,7 +111,9 @@ class RuleSystem(System):
         return self.survey.obstacle
 
     @cached_property
-    def start(self) -> ChainStart:
+    def usual_start(self) -> Start:
+        if self.is_open:
+            return placed("/".join(EMPTY * self.model.lanes), self.model, self.L, False)
         if not (self._is_exact and (fluid := self.survey.fluid)):
             return self.random_start
         words = f"exact draws of the {self.survey.measure} measure".replace("markov", "Markov")
@@ -108,17 +126,20 @@ class RuleSystem(System):
         return self._start(fluid, every, "random sites", stationary=False)
 
     def require_runnable(self) -> None:
-        if not self.start.stationary and self.warm_up is None:
+        super().require_runnable()
+        unasked = self.initial is None and self.is_uniform
+        if unasked and not self.start.stationary and self.warm_up is None:
             raise TlmpiError(
                 f"this model cannot start in its stationary state, since {self.why_no_theory}. It "
                 "starts at random instead, and needs time to settle: add warm_up to [run], a few "
                 "times the longest lag or more"
             )
-        self.start.walk(self.L)
+        if isinstance(self.start, ChainStart):
+            self.start.walk(self.L)
 
     @cached_property
     def realised(self) -> Rules:
-        rounds = self._fixed and self.model.densities is not None
+        rounds = self._fixed and self.model.densities is not None and not self.is_placed
         return self.model.on_ring(self.L) if rounds else self._at_length
 
     @cached_property
@@ -130,7 +151,8 @@ class RuleSystem(System):
     @property
     def densities(self) -> Array:
         """Of the species: the stationary ones if those are known, and else those of the start."""
-        if self._is_exact and self._fluid:
+        assert isinstance(self.start, ChainStart)
+        if self.start.stationary and self._fluid:
             return self._fluid.densities
         return np.divide(self.particles, self.L) if self._fixed else self.start.fluid.densities
 
@@ -144,8 +166,10 @@ class RuleSystem(System):
 
     @property
     def notes(self) -> list[str]:
-        rounding = self.model.rounding_notes(self.L) if len(self.start.fixed) else []
-        return rounding + self.model.notes + self.survey.notes
+        rounds = isinstance(self.start, ChainStart) and len(self.start.fixed)
+        rounding = self.model.rounding_notes(self.L) if rounds else super().notes
+        surveyed = self.is_uniform and self.initial is None
+        return rounding + self.model.notes + (self.survey.notes if surveyed else [])
 
     @cached_property
     def _at_length(self) -> Rules:
@@ -157,7 +181,7 @@ class RuleSystem(System):
 
     @property
     def _is_exact(self) -> bool:
-        return bool(self.survey.fluid) and self.survey.shortest_ring <= self.L
+        return self.is_uniform and bool(self.survey.fluid) and self.survey.shortest_ring <= self.L
 
     @cached_property
     def _fluid(self) -> Fluid | None:

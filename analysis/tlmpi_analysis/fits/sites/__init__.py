@@ -1,0 +1,1 @@
+"""Densities, flows and users' observables, which need no uniform ring."""

@@ -1,0 +1,112 @@
+"""A file with a number for each site, as people save it."""
+
+import math
+import re
+from pathlib import Path
+
+from tlmpi.errors import TlmpiError
+from tlmpi.text_files import decoded
+
+_LARGEST = 2**26  # bytes
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")  # Fortran writes D
+_NO_VALUE = re.compile(r"(?i)[-+]?(nan?|n/a|inf(inity)?|null|none|#.*)?")  # in place of a number
+_SHAPE = "give each site a line with its value, which may stand beside a name"
+
+Row = tuple[int, list[str]]  # a line's number and its fields
+
+
+def read_rates(path: Path) -> list[float]:
+    """The values of one column, or of one row.
+
+    Names beside them are passed over, as are the sites' numbers, a header and comments. Whatever
+    could be read in two ways is refused.
+    """
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise TlmpiError(f"the file {path} cannot be read ({error.strerror})") from None
+    try:
+        if len(data) > _LARGEST or (text := decoded(data)) is None:
+            raise TlmpiError("it is no text file of rates; save them as plain text or CSV")
+        return _values(_rows(text))
+    except TlmpiError as error:
+        raise TlmpiError(f"{path}: {error}") from None
+
+
+def _rows(text: str) -> list[Row]:
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        line = re.sub(r"(^|\s)(%|//|!).*|#(?![A-Z/]+[!?0A]).*", "", line).strip()
+        if not line.strip(",;\t "):
+            continue
+        separator = next((sign for sign in ";\t," if sign in line), None)
+        if separator == "," and re.search(r"[^\s,]\s+[-+]?\d+,\d+$", line):  # ATG 6,735
+            separator = None
+        fields = [field.strip(" \"'") for field in line.split(separator)]
+        if separator == "\t":
+            fields = list(filter(None, fields))
+        elif separator and not fields[-1]:
+            fields.pop()
+        if any(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", field) for field in fields):
+            raise _decimal_comma(number, line)
+        rows.append((number, fields))
+    return rows
+
+
+def _values(rows: list[Row]) -> list[float]:
+    while rows and _is_header(rows[0][1], rows[-1][1]):
+        rows = rows[1:]
+    if not rows:
+        raise TlmpiError(f"it has no numbers; {_SHAPE}")
+    if len(rows) == 1:
+        return [_number(rows[0][0], field) for field in rows[0][1]]
+    (first, usual), *others = rows
+    for number, fields in others:
+        if len(fields) != len(usual):
+            raise TlmpiError(
+                f"line {number} has {len(fields)} field(s), but line {first} has {len(usual)}; "
+                f"{_SHAPE}"
+            )
+    columns = [[(line, fields[k]) for line, fields in rows] for k in range(len(usual))]
+    numeric = [one for one in columns if 2 * sum(_is_number(x) for _, x in one) >= len(one)]
+    if len(numeric) > 1 and _counts_sites(numeric[0]):
+        numeric = numeric[1:]
+    if len(numeric) == 2 and all(x.isdigit() for one in numeric for _, x in one):
+        raise _decimal_comma(first, ",".join(usual))
+    if len(numeric) != 1:
+        raise TlmpiError(f"it has {len(numeric) or 'no'} columns of numbers; {_SHAPE}")
+    return [_number(*pair) for pair in numeric[0]]
+
+
+def _is_header(fields: list[str], last: list[str]) -> bool:
+    """A first line with a mistyped value is none: it would shift all the rest by a site."""
+    if fields == ["", "0"] and len(last) == 2:  # of a table from pandas
+        return True
+    return not any(re.match(r"[-+.]*\d", x) or (x and _NO_VALUE.fullmatch(x)) for x in fields)
+
+
+def _is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field))
+
+
+def _number(line: int, field: str) -> float:
+    value = float(re.sub("[dD]", "e", field)) if _is_number(field) else math.nan
+    if not math.isfinite(value):
+        raise TlmpiError(f"line {line} has {field!r:.80} in place of a finite number; correct it")
+    return value
+
+
+def _counts_sites(column: list[tuple[int, str]]) -> bool:
+    """0, 1, 2, ... or 1, 2, 3, ..."""
+    if not all(_is_number(field) for _, field in column):
+        return False
+    numbers = [_number(*pair) for pair in column]
+    return any(numbers == list(range(first, first + len(column))) for first in (0, 1))
+
+
+def _decimal_comma(number: int, line: str) -> TlmpiError:
+    return TlmpiError(
+        f"line {number}, {line!r:.80}, seems to have a comma inside a number, or else two numbers; "
+        f"write a decimal point (0.25, not 0,25), and {_SHAPE}"
+    )
