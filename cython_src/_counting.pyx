@@ -126,16 +126,19 @@ def count(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] sta
     return result
 
 
-def add_rows(const uint64_t[:, :, ::1] rows, int64_t length, const int64_t[::1] starts,
+def add_rows(const uint64_t[:, :, ::1] rows, int64_t lanes, int64_t length, const int64_t[::1] starts,
              str instruction_set):
-    """([lane, cell], [lane, configuration]): the set bits, from bit starts[configuration] on round the ring."""
+    """The set bits of the first `lanes`, as [lane, cell] and [lane, configuration].
+
+    Cells count from bit starts[configuration] on round the ring.
+    """
     cdef const Loops* loops = loops_for(instruction_set)
-    result = np.zeros((rows.shape[1], length), np.int64), np.zeros((rows.shape[1], rows.shape[0]), np.int64)
+    result = np.zeros((lanes, length), np.int64), np.zeros((lanes, rows.shape[0]), np.int64)
     cdef int64_t[:, ::1] sums = result[0], totals = result[1]
     cdef int64_t lane, first = 0
     with nogil:
         while first < rows.shape[0]:
-            for lane in range(rows.shape[1]):
+            for lane in range(lanes):
                 loops.add_rows(&rows[first, lane, 0], rows.shape[1] * rows.shape[2],
                                min(512, rows.shape[0] - first), length, &starts[first], &sums[lane, 0],
                                &totals[lane, first])

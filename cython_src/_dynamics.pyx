@@ -26,6 +26,7 @@ include "moves.pxi"
 include "waiting.pxi"
 include "movers.pxi"
 include "waves.pxi"
+include "short_ring.pxi"
 
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
@@ -166,9 +167,7 @@ cdef class Ring(Mover):
         shift.distance = next_below(&stream, self.L)
         for c in range(self.words):
             shift.mask[c] = next_bits(&stream)
-        for c in range(64 * self.words):
-            offset[c] += shift.common + shift.distance * <int64_t> (shift.mask[c >> 6] >> (c & 63) & 1)
-            offset[c] -= self.L * ((offset[c] >= self.L) + (offset[c] >= 2 * self.L))
+        self.loops.add_distances(offset, shift.common, shift.distance, shift.mask, self.words, self.L)
 
     cdef int sweep(self, int64_t first, int64_t stop, Log* log) except -1 nogil:
         cdef int64_t tile, site, opened = -1
@@ -280,8 +279,7 @@ cdef class Ring(Mover):
         # Events that start above `quiet_low` and end below `quiet_high` cannot be stops.
         cdef int quiet_low = left, quiet_high = right
         self.seed(&generators, EVENTS, tile)
-        cdef int64_t total = random_poisson(
-            &clock_bits, self.moves.rate * self.duration * bonds * 65536 / (65536 - 65536 % bonds))
+        cdef int64_t total = self.moves.draw_count(&clock_bits, self.duration, bonds)
         start_list(on_left, tile)
         start_list(on_right, tile)
 

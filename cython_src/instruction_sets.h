@@ -74,6 +74,10 @@ typedef struct {
                            int lanes, uint64_t *counters);
     void (*blend)(uint64_t *out, const uint64_t *stay, const uint64_t *moved, const uint64_t *mask,
                   int64_t cells, int words);
+    void (*rotate)(uint64_t *ring, int64_t sites, int site_words, int64_t distance, const uint64_t *mask,
+                   int words);
+    void (*add_distances)(int64_t *offsets, int64_t common, int64_t distance, const uint64_t *mask, int words,
+                          int64_t sites);
     void (*transpose)(uint64_t *squares, int words);
     void (*count)(const uint64_t *row, int64_t length, int64_t start, int64_t width, int64_t bins,
                   int64_t *before, int32_t *counts);
@@ -146,6 +150,7 @@ INLINE void choose_few_portable(const Table *table, Chunk *chunk) CHOOSE_FEW(16)
 
 #ifdef __x86_64__
 #define NAMED(name) name##_avx2
+#define TESTS_VECTORS
 #define TARGET AVX2
 #define CLOCKS Clocks8
 #define PASS_ON PASS_ON_PLAINLY
@@ -189,6 +194,7 @@ TARGET INLINE void place_few_avx2(const Table *table, const Chunk *chunk, Event 
 #include "loops.h"
 
 #define NAMED(name) name##_avx512
+#define TESTS_VECTORS
 #define TARGET AVX512
 #define CLOCKS Clocks16
 /* Four instructions, if each overwrites an operand that is done with. GCC does not find them. */

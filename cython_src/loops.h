@@ -4,8 +4,8 @@
 #define BY_WIDTH(words, BODY) switch (words) { \
     case 1: BODY(Vector8, 1); break; \
     case 2: BODY(Vector16, 1); break; \
-    case 4: BODY(FOR_4_WORDS, 32 / (int)sizeof(FOR_4_WORDS)); break; \
-    default: BODY(FOR_8_WORDS, 64 / (int)sizeof(FOR_8_WORDS)); \
+    case 4: BODY(FOR_4_WORDS, (32 / (int)sizeof(FOR_4_WORDS))); break; \
+    default: BODY(FOR_8_WORDS, (64 / (int)sizeof(FOR_8_WORDS))); \
 }
 
 /* Call USE(place, vector) on `bytes` bytes of random bits, which are the same on every instruction set. */
@@ -112,36 +112,38 @@ TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8
     if (flags) { BY_WIDTH(words, FLIPPED) } else { BY_WIDTH(words, PLAIN) }
 }
 
+/* Whether a cell has a set bit. */
+TARGET INLINE int NAMED(any)(const void *cell, size_t bytes) {
+#ifdef TESTS_VECTORS
+    const __m256i_u *halves = cell;
+    if (bytes >= 32) return !_mm256_testz_si256(halves[0] | halves[bytes / 64], ~(__m256i){0});
+#endif
+    uint64_t words[8], any = 0;
+    memcpy(words, cell, bytes);
+    for (size_t k = 0; k < bytes / 8; k++) any |= words[k];
+    return any != 0;
+}
+
 /* The same, where the last of the `lanes` marks the site left of each configuration's bond. Hops
  * across that go into counters[lane][to the right, to the left]. */
 TARGET static void NAMED(apply_counting)(uint64_t *base, const Event *events, const uint8_t *flags,
                                          int64_t count, int words, int lanes, uint64_t *counters) {
-#define ANY(cell) ({ \
-    __typeof__(+cell[0]) either = cell[0]; \
-    uint64_t parts[sizeof either / 8], any = 0; \
-    for (size_t k = 1; k < sizeof cell / sizeof either; k++) either |= cell[k]; \
-    memcpy(parts, &either, sizeof either); \
-    for (size_t k = 0; k < sizeof either / 8; k++) any |= parts[k]; \
-    any; \
-})
 #define COUNT(V, n) { \
-    uint32_t lane = (uint32_t)(OFFSET(event, 0) / (sizeof new_a / 8)) % (uint32_t)lanes; \
+    uint32_t cell = OFFSET(event, 0) / (sizeof new_a / 8), lane = cell - (cell * inverse >> 32) * lanes; \
     V crossing[n], carry[n]; \
     for (int k = 0; k < n; k++) crossing[k] = (a[k] ^ new_a[k]) & a[(lanes - 1 - lane) * n + k]; \
-    if (ANY(crossing)) for (int leftwards = 0; leftwards < 2; leftwards++) { \
-        for (int k = 0; k < n; k++) carry[k] = crossing[k] & (leftwards ? b : a)[k]; \
-        for (V *plane = (V *)counters + (2 * lane + leftwards) * COUNTER_PLANES * n; ANY(carry); plane += n) \
+    if (__builtin_expect(NAMED(any)(crossing, sizeof crossing), 0)) for (int left = 0; left < 2; left++) { \
+        V *plane = (V *)counters + (2 * lane + left) * COUNTER_PLANES * n; \
+        for (int k = 0; k < n; k++) carry[k] = crossing[k] & (left ? b : a)[k]; \
+        for (; NAMED(any)(carry, sizeof carry); plane += n) \
             for (int k = 0; k < n; k++) plane[k] ^= carry[k], carry[k] &= ~plane[k]; \
     } \
 }
 #define COUNTED_HOP(V, n, i, flip) WATCHED_HOP(V, n, i, flip, COUNT(V, n))
-#define FLIP_IF_FLAGGED(i, bit) (flags ? FLIP(i, bit) : 0)
-#define COUNTING(V, n) \
-    for (Event next[2]; count--; events++, flags += flags != NULL) { \
-        next[0] = events[0]; \
-        COUNTED_HOP(V, n, 0, FLIP_IF_FLAGGED) \
-    }
-    BY_WIDTH(words, COUNTING)
+#define PLAIN_COUNTED(V, n) EACH_EVENT(COUNTED_HOP, V, n, KEEP)
+#define FLIPPED_COUNTED(V, n) EACH_EVENT(COUNTED_HOP, V, n, FLIP)
+    uint64_t inverse = ((uint64_t)1 << 32) / lanes + 1; /* divides 16 bits exactly */
+    if (flags) { BY_WIDTH(words, FLIPPED_COUNTED) } else { BY_WIDTH(words, PLAIN_COUNTED) }
 }
 
 /* out = moved where the mask is set, else stay. */
@@ -157,6 +159,49 @@ TARGET static void NAMED(blend)(uint64_t *out, const uint64_t *stay, const uint6
         ((V *)(out + i))[k] = old ^ ((old ^ ((const V *)(moved + i))[k]) & ((V *)chosen)[k]);
     }
     for (; i < count; i++) out[i] = stay[i] ^ ((stay[i] ^ moved[i]) & chosen[i & 7]);
+}
+
+/* The same in place: those in the mask move on by `distance` sites. It follows each cycle of that
+ * step, with what it has just read in hand, so a cell comes from the cache only once. */
+TARGET static void NAMED(rotate)(uint64_t *ring, int64_t sites, int site_words, int64_t distance,
+                                 const uint64_t *mask, int words) {
+    int64_t cycles = sites, size = sites * site_words, step = distance * site_words;
+    for (uint32_t rest = distance, next; rest; cycles = rest, rest = next) next = (uint32_t)cycles % rest;
+#define ROTATE_CELLS(V, n, cells) for (int64_t cycle = 0; cycle < cycles; cycle++) { \
+    V held[cells * n]; \
+    int64_t at = cycle * site_words; \
+    for (int k = 0; k < cells * n; k++) held[k] = ((V *)(ring + at + first))[k]; \
+    for (int64_t left = sites / cycles; left--;) { \
+        at += at + step >= size ? step - size : step; \
+        for (int k = 0; k < cells * n; k++) { \
+            V *cell = (V *)(ring + at + first) + k, old = *cell; \
+            *cell = old ^ ((old ^ held[k]) & chosen[k % n]); \
+            held[k] = old; \
+        } \
+    } \
+}
+#define ROTATE(V, n) { \
+    V chosen[n]; \
+    int first = 0; \
+    for (int k = 0; k < n; k++) chosen[k] = ((const V *)mask)[k]; \
+    for (; first + 2 * words <= site_words; first += 2 * words) ROTATE_CELLS(V, n, 2) \
+    if (first < site_words) ROTATE_CELLS(V, n, 1) \
+}
+    if (distance) BY_WIDTH(words, ROTATE)
+}
+
+/* All offsets gain `common`, and those in the mask `distance` more, round a ring of so many sites. */
+TARGET static void NAMED(add_distances)(int64_t *offsets, int64_t common, int64_t distance,
+                                        const uint64_t *mask, int words, int64_t sites) {
+    typedef int64_t Four __attribute__((vector_size(32), aligned(8), may_alias));
+    int64_t further = (common + distance) % sites - common;
+    for (int word = 0; word < words; word++) {
+        Four bits = (Four){1, 2, 4, 8}, chosen = (Four){0} + (int64_t)mask[word];
+        for (Four *four = (Four *)(offsets + 64 * word), *end = four + 16; four < end; four++, bits <<= 4) {
+            Four moved = *four + common + (further & ((chosen & bits) == bits));
+            *four = moved - (sites & (moved > sites - 1));
+        }
+    }
 }
 
 /* `squares` is [64, words], and each of its columns a square of 64 x 64 bits. Transpose them all. */
@@ -257,7 +302,7 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
 
 static const Loops NAMED(loops) = {
     NAMED(draw), NAMED(sift), NAMED(apply), NAMED(apply_counting), NAMED(blend),
-    NAMED(transpose), NAMED(count), NAMED(add_rows), NAMED(cross),
+    NAMED(rotate), NAMED(add_distances),    NAMED(transpose), NAMED(count), NAMED(add_rows), NAMED(cross),
     NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),
     NAMED(gather), NAMED(transform), NAMED(multiply),
 };
@@ -266,5 +311,6 @@ static const Loops NAMED(loops) = {
 #undef TARGET
 #undef PASS_ON
 #undef CLOCKS
+#undef TESTS_VECTORS
 #undef FOR_4_WORDS
 #undef FOR_8_WORDS

@@ -77,6 +77,10 @@ cdef class Moves:
         if self.table.small:
             self.table.bytes = offsets.T.tolist()
 
+    cdef inline int64_t draw_count(self, bitgen_t* clock, double duration, int bonds) noexcept nogil:
+        """The events on so many bonds, with those that `draw` makes NO_EVENT."""
+        return random_poisson(clock, self.rate * duration * bonds * 65536 / (65536 - 65536 % bonds))
+
     cdef uint8_t draw_rare(self, Stream* stream, int bond, Event* event) noexcept nogil:
         """Set `event` to a move drawn from the remainders, and return its flags."""
         cdef int move = 0, size = self.remainders.shape[0], half

@@ -51,6 +51,8 @@ cdef extern from "instruction_sets.h" nogil:
                                uint64_t*) noexcept nogil
         void (*blend)(uint64_t*, const uint64_t*, const uint64_t*, const uint64_t*, int64_t,
                       int) noexcept nogil
+        void (*rotate)(uint64_t*, int64_t, int, int64_t, const uint64_t*, int) noexcept nogil
+        void (*add_distances)(int64_t*, int64_t, int64_t, const uint64_t*, int, int64_t) noexcept nogil
         void (*transpose)(uint64_t*, int) noexcept nogil
         void (*count)(const uint64_t*, int64_t, int64_t, int64_t, int64_t, int64_t*,
                       int32_t*) noexcept nogil

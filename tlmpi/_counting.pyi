@@ -28,7 +28,7 @@ def count(
     rows: Words, length: int, starts: IntArray, width: int, bins: int, instruction_set: str
 ) -> NDArray[np.int32]: ...
 def add_rows(
-    rows: Words, length: int, starts: IntArray, instruction_set: str
+    rows: Words, lanes: int, length: int, starts: IntArray, instruction_set: str
 ) -> tuple[IntArray, IntArray]: ...
 def add_flows(
     flows: IntArray, powers: IntArray, histograms: IntArray, digit: int, coarser: int

@@ -56,6 +56,9 @@ class Waves(Mover):
     extra_rounds: int
     def __init__(self, ring: Ring, moves: Moves) -> None: ...
 
+class ShortRing(Mover):
+    def __init__(self, ring: Ring) -> None: ...
+
 class Epochs:
     timing: bool
     serial_seconds: float

@@ -29,9 +29,9 @@ class Circuit:
 
 
 @lru_cache(maxsize=16)
-def compiled(dynamics: RuleDynamics, words: int, instruction_set: str) -> Circuit:
-    """For cells of that many words."""
-    code = code_of(dynamics, words)
+def compiled(dynamics: RuleDynamics, words: int, instruction_set: str, ring: int = 0) -> Circuit:
+    """For cells of that many words. Given the sites of a `ring`, it goes round that ring's end."""
+    code = code_of(dynamics, words, ring)
     with _compiling:
         llvm = _llvm()
         # A kernel with stand-ins for AVX-512 asks for more than its CPU has.
@@ -43,7 +43,7 @@ def compiled(dynamics: RuleDynamics, words: int, instruction_set: str) -> Circui
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code.text), machine)
         engine.finalize_object()
         circuit = Circuit(engine.get_function_address("apply"), code, engine)
-    if fault := misreading(circuit.address, dynamics, words):
+    if fault := misreading(circuit.address, dynamics, words, ring):
         raise TlmpiError(
             f"the compiled rules differ from a plain reading of them: {fault}. The fault lies in "
             "LLVM, the CPU or tlmpi: please report it, and try --kernel portable"
@@ -51,17 +51,18 @@ def compiled(dynamics: RuleDynamics, words: int, instruction_set: str) -> Circui
     return circuit
 
 
-def code_of(dynamics: RuleDynamics, words: int) -> llvm_code.Code:
+def code_of(dynamics: RuleDynamics, words: int, ring: int = 0) -> llvm_code.Code:
     """Whichever is faster, as long as it compiles quickly. Both give the same bits."""
     terms, single = terms_of(dynamics), dynamics.single
+    layout = llvm_code.Layout(words, dynamics.planes, ring, len(single.moves))
     entries = [2 + sum(map(len, term.cells)) + len(term.flips) for term in terms]
     if sum(entries) < 20 * MOST_GATES:
         gates = gates_of(terms, dynamics)
         for_an_event = np.dot(entries, dynamics.process.rates) / single.rate
         shared = 5 * sum(len(term.rank) for term in terms)  # gates that a table needs too
         if len(gates.wires) - shared <= min(MOST_GATES, _TABLE_GATES * (10 + for_an_event)):
-            return llvm_code.all_at_once(gates, len(single.moves), words)
-    return llvm_code.rule_by_rule(terms, dynamics, words)
+            return llvm_code.all_at_once(gates, layout)
+    return llvm_code.rule_by_rule(terms, dynamics, layout)
 
 
 def _llvm() -> Any:

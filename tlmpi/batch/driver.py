@@ -15,6 +15,7 @@ from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.dynamics import Catalyst, Dynamics, Gate
 from tlmpi.physics.rules.levels import RuleDynamics
 from tlmpi.physics.starts import Counted, Walk
+from tlmpi.plan.kernel_sizes import is_short
 from tlmpi.team import Team, cut
 
 try:
@@ -83,14 +84,18 @@ class Batch:
         self.rate = dynamics.single.rate
         self.next_epoch = 0  # the first whose random numbers are unused
         state, spare = (_aligned_zeros(buffer_words(dynamics, L, self.size)) for _ in range(2))
+        short = is_short(dynamics, L, tile)
         if isinstance(dynamics, RuleDynamics):
-            self._circuit = compiled(dynamics, self.words, instruction_set)  # it owns the code
+            self._circuit = compiled(
+                dynamics, self.words, instruction_set, L * short
+            )  # owns the code
             moves = _level_table(dynamics, self.words, self._circuit.address)
         else:
             moves = _move_table(dynamics, self.words, paired=False)
         self.ring = _dynamics.Ring(
             state, spare, L, moves, tile, key, instruction_set, first // FULL_BATCH, self.slabs
         )
+        self._single = _dynamics.ShortRing(self.ring) if short else self.ring
 
     @cached_property
     def waves(self) -> _dynamics.Waves:
@@ -178,7 +183,7 @@ class Batch:
                 f"{epochs} epochs of duration {duration} are no stretch of time; give finite "
                 "numbers from 0 up"
             )
-        mover = self.waves if paired else self.ring
+        mover = self.waves if paired else self._single
         events = self.rate * self.L * duration * self.slabs
         hands = min(self.team.hands(events), mover.tiles)
         bounds = sweep_bounds(mover.tiles, hands)
@@ -208,9 +213,10 @@ class Batch:
 
     def profile(self, rows: Words, low: int, high: int) -> tuple[IntArray, IntArray]:
         """Those configurations' particles, as [species, site] and [species, configuration]."""
-        m, species = self.dynamics.capacity, self.dynamics.to_species(rows[low:high])
-        starts = self.ring.offsets[low:high] * m
-        cells, totals = _counting.add_rows(species, self._length, starts, self.instruction_set)
+        dynamics, m, own = self.dynamics, self.dynamics.capacity, rows[low:high]
+        own = own if dynamics.planes_are_species else dynamics.to_species(own)
+        rest = self._length, self.ring.offsets[low:high] * m, self.instruction_set
+        cells, totals = _counting.add_rows(own, dynamics.species, *rest)
         return cells.reshape(len(cells), self.L, m).sum(axis=2) if m > 1 else cells, totals
 
     def particles(self, rows: Words) -> IntArray:
@@ -253,13 +259,12 @@ class Batch:
         return np.packbits(cells, axis=1, bitorder="little").view(np.uint64)
 
     def _transpose(self, rows: Words, to_rows: bool) -> None:
-        slabs = list(
-            zip(*(np.split(both, self.slabs) for both in (self.ring.state, rows)), strict=True)
-        )
+        state, slabs = self.ring.state.reshape(self.slabs, -1), range(self.slabs)
+        own = rows.reshape(self.slabs, -1, *rows.shape[1:])
 
         def copy(low: int, high: int) -> None:
-            for cells, their_rows in slabs:
-                _counting.transpose(cells, their_rows, low, high, to_rows, self.instruction_set)
+            for k in slabs:
+                _counting.transpose(state[k], own[k], low, high, to_rows, self.instruction_set)
 
         self.team.split(copy, 0, rows.shape[2], rows.size)
 

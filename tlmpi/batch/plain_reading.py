@@ -16,28 +16,35 @@ _APPLY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64
 _IDLE = -1  # in place of a threshold
 
 
-def misreading(address: int, dynamics: RuleDynamics, words: int) -> str:
-    """What is wrong with the circuit at that address, or with its levels. Empty if nothing is."""
+def misreading(address: int, dynamics: RuleDynamics, words: int, ring: int = 0) -> str:
+    """What is wrong with the circuit at that address, or with its levels. Empty if nothing is.
+
+    A circuit for a whole `ring` meets its windows across that ring's end too.
+    """
     if not _levels_add_up(dynamics):
         return "their levels do not add up to their rates"
-    reading, apply = _Reading(dynamics, words), _APPLY(address)
-    count, rules = dynamics.active.shape
-    for level in np.unique(np.linspace(0, count, min(count, 2 * rules + SITE_LEVELS) + 1).round()):
-        level = int(level)
+    reading, apply, width = _Reading(dynamics, words), _APPLY(address), dynamics.process.width
+    (count, rules), site_words = dynamics.active.shape, dynamics.planes * words
+    cells = np.zeros((1 + (ring or width), dynamics.planes, words), np.uint64)
+    for level in np.linspace(0, count, 1 + min(count, 2 * rules + SITE_LEVELS)).round().astype(int):
         if level:
-            reading.go_to(
-                np.where(dynamics.active[level - 1], dynamics.thresholds[level - 1], _IDLE)
-            )
-        found, event = reading.before.copy(), np.array([level << 16, 0, 0], np.uint64)
+            own = dynamics.active[level - 1]
+            reading.go_to(np.where(own, dynamics.thresholds[level - 1], _IDLE))
+        found = reading.before.copy()
         counters = np.zeros((len(found), dynamics.flows, 2, COUNTER_PLANES, words), np.uint64)
-        for part in range(len(found)):
-            places = (one.ctypes.data + part * one.strides[0] for one in (found, counters))
-            apply(next(places), event.ctypes.data, 1, next(places))
+        for part, window in enumerate(found):
+            first = (-part - level) % width + ring - width if ring else 0
+            sites = 1 + (first + np.arange(width)) % (ring or width)
+            event = np.array([level << 16 | sites[0] * site_words, 0, 0], np.uint64)
+            cells[sites] = window
+            apply(cells.ctypes.data, event.ctypes.data, 1, counters[part].ctypes.data)
+            window[:] = cells[sites]
         moved = reading.matches.max() <= 1 and np.array_equal(found, reading.after)
         if not (moved and np.array_equal(_counted(counters), reading.flows)):
-            own = np.flatnonzero(reading.thresholds != _IDLE)
-            listed = ", ".join(str(dynamics.process.rules[rule]) for rule in own)
-            return f"an event that should apply {listed or 'no rule'} does otherwise"
+            listed = (
+                str(dynamics.process.rules[x]) for x in np.flatnonzero(reading.thresholds >= 0)
+            )
+            return f"an event that should apply {', '.join(listed) or 'no rule'} does otherwise"
     return ""
 
 

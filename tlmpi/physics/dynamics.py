@@ -94,6 +94,11 @@ class Dynamics:
         return self.species
 
     @property
+    def planes_are_species(self) -> bool:
+        """Whether `to_species` would only pick the first planes."""
+        return True
+
+    @property
     def flows(self) -> int:
         """How many are counted. The first are those of the species."""
         return len(self.ground.carried) if self.ground else 0

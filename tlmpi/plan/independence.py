@@ -29,6 +29,9 @@ SITES_PER_CONFIGURATION = 4  # on the ring, at least
 GAPS = tuple(2 ** (step / 4) for step in range(29))
 FEWEST_SHIFTS = 16  # in any lag
 SHORTEST_GAP = 2.0  # ticks, where whole batches are the groups
+# Ticks, for densities and flows. Closer shifts make a batch worth more, and take longer: from 2 to
+# 8, the time to a given error hardly changes. benchmarks/open_chains.py shows that.
+QUICKEST_GAP = 4.0
 
 # Between shifts, at least, or paired hops do not pay. A narrow batch gains less from them.
 PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
@@ -37,13 +40,6 @@ PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
 def usual_gap(lag: float, tick: float) -> float:
     """The time between shifts where whole batches are the groups."""
     return max(lag / FEWEST_SHIFTS, SHORTEST_GAP * tick)
-
-
-def quickest_gap(system: System) -> float:
-    """The ticks between shifts that bring densities and flows to a given error soonest."""
-    import os
-
-    return float(os.environ.get("GAP", 4))
 
 
 def has_parts(system: System) -> bool:
@@ -132,7 +128,7 @@ class Sharing:
         tick = self.system.dynamics.hops(paired).tick
         ticks = min(usual_gap(lag / tick, 1.0), GAPS[-1])
         if self.system.bond is not None:  # a mean over many origins does not mind a short lag
-            ticks = min(quickest_gap(self.system), math.inf if self.system.settles else ticks)
+            ticks = min(QUICKEST_GAP, math.inf if self.system.settles else ticks)
         if parted and lag > 0:
             ticks = min(ticks, self._safe_gap(lag, paired, batch))
         return float(f"{ticks * tick:.2g}")

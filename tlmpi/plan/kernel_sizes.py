@@ -13,12 +13,18 @@ REACHABLE_CELLS = 8192  # by an event's 16-bit offsets, in a full batch
 # Tiles that fit the level-1 cache would lose more at their seams than they gain.
 TILE_CELLS = 6144  # 384 KB for a full batch, which fits every level-2 cache of 512 KB or more
 RULE_TILE = 1024  # sites. Narrow rules gain nothing from more, and threads would have fewer tiles.
+SHORT_RING_EVENTS = 2**14  # in an epoch, if no shift ends it sooner
 
 
 class KernelSizes(NamedTuple):
     tile: int  # sites
     epoch: float  # the longest of single hops
     paired_epoch: float | None  # the longest of paired hops, if they can be paired
+
+
+def is_short(dynamics: Dynamics, L: int, tile: int) -> bool:
+    """Whether it needs no seam. Rules with a ground shift so often that seams would rule the time."""
+    return isinstance(dynamics, RuleDynamics) and bool(dynamics.ground) and tile >= L
 
 
 def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
@@ -37,6 +43,8 @@ def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
     # circuit more, so theirs are smaller, as long as that leaves a tile a chunk of events.
     zones = min(48, max(12, tile**2 // growth // 256)) if of_rules else 24
     epoch = tile / zones / single.rate / growth
+    if is_short(dynamics, L, tile):
+        epoch = SHORT_RING_EVENTS / L / single.rate
     can_pair = (
         dynamics.capacity == 1
         and not dynamics.flows

@@ -20,7 +20,8 @@ def parameters_of(models: Sequence[object]) -> list[Columns]:
     rules = [one for one in models if isinstance(one, Rules)]
     if len(rules) < len(models):
         return [{}]
-    named, written = [one.parameters for one in rules], list(map(_as_written, rules))
+    named = [{k: x for k, x in one.parameters.items() if k not in one.site_values} for one in rules]
+    written = list(map(_as_written, rules))
     shared = (
         [key for key in rows[0] if all(key in row for row in rows)] for rows in (named, written)
     )

@@ -38,6 +38,10 @@ class RuleDynamics(Dynamics):
     def moving_planes(self) -> int:
         return self.first_planes[-1]
 
+    @cached_property
+    def planes_are_species(self) -> bool:
+        return self.process.species == tuple((lane, 1) for lane in range(self.process.lanes))
+
     @property
     def fastest_flow(self) -> float:
         crossings = self.ground.crossings if self.ground else ()
