@@ -57,7 +57,7 @@ CASES = [  # (the row's name, the preset, its settings)
     ("tasep, merged with P = 32", "tasep", "L=1000 M=1 lags=[4] P=2048 + P=32"),
 ]
 COLUMNS = ("S, diagonal", "S, off it", "fitted scale", "velocity", "mean position", "second moment")
-OTHER_TABLES = ("long-waves", "currents", "rules")  # each from a module beside this one
+OTHER_TABLES = ("long-waves", "currents", "rules", "chains")  # each from a module beside this
 
 
 def ratios(runs: Iterable[Run]) -> dict[float, list[float | str]]:

@@ -3,7 +3,7 @@
 #include <string.h>
 
 enum { MOST = 1 << 14, LENGTH = 10, SLOTS = 64 };
-static uint8_t n[MOST];
+static uint32_t n[MOST];
 static uint64_t state = 0x9E3779B97F4A7C15u;
 
 /* wyrand (Wang Yi). */
@@ -20,7 +20,7 @@ static inline uint64_t below(uint64_t *bits, uint64_t bound) {
     return product >> 64;
 }
 
-/* TASEP with alpha = beta = 1, for `time` sweeps: a byte a site, and four attempts from a random word.
+/* TASEP with alpha = beta = 1, for `time` sweeps: a word a site, and four attempts from a random word.
  * Sites 0 and L + 1 are the reservoirs. Returns the particles that came in. */
 int64_t tasep(int64_t L, int64_t time) {
     uint64_t s = state;
@@ -30,9 +30,9 @@ int64_t tasep(int64_t L, int64_t time) {
         uint64_t bits = next(&s);
         for (int i = 0; i < 4; i++) {
             uint64_t k = below(&bits, L + 1);
-            uint8_t a = n[k], b = n[k + 1];
+            uint32_t a = n[k], b = n[k + 1];
             n[k] = a & b;
-            __asm__ volatile("" ::: "memory"); /* or the compiler joins the bytes, which stalls */
+            __asm__ volatile("" ::: "memory"); /* or the compiler joins the two, which stalls */
             n[k + 1] = a | b;
             if (__builtin_expect(k - 1 >= (uint64_t)L - 1, 0)) entered += !n[0], n[0] = 1, n[L + 1] = 0;
         }

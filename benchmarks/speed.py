@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from one_core import one_core
+from open_chains import open_chains
 from rule_models import rule_models
 from runs import settings, time_to_an_error, whole_runs
 from two_cores import two_cores
@@ -18,6 +19,7 @@ PARTS = {
     "settings": settings,
     "errors": time_to_an_error,
     "rules": rule_models,
+    "chains": open_chains,
     "job": whole_job,
 }
 

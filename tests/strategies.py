@@ -47,3 +47,19 @@ def rule_sets(draw, widest=4, most_lanes=3, states="01A+-", most_rules=6):
         text = " -> ".join("/".join(map("".join, side)) for side in (before, after))
         rules[text] = draw(st.sampled_from([1.0, 0.5, 0.37, 1.9, 0.05]))
     return Rules(rules)
+
+
+@st.composite
+def uneven_rules(draw, L, **limits):
+    """The same with walls, or with rates that depend on the site, or both, or neither."""
+    rules, walled = {}, draw(st.booleans())
+    for text, rate in draw(rule_sets(**limits)).rules.items():
+        wall = draw(st.sampled_from(["{}", "{}", "|{}", "{}|"] if walled else ["{}"]))
+        sides = ("/".join(map(wall.format, side.split("/"))) for side in text.split(" -> "))
+        rules[" -> ".join(sides)] = draw(
+            st.sampled_from([rate, f"{rate} * k", "2.5 - k", "k * q + 0.25"])
+        )
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    k = rng.choice(rng.uniform(0.1, 2, draw(st.sampled_from([1, 2, 3, 200]))), L)
+    q = {"value": 1, "at": {draw(st.integers(0, L - 1)): 0}}
+    return Rules(rules, parameters={"k": k, "q": q})

@@ -62,17 +62,20 @@ def no_hydrodynamics(monkeypatch):
     return forbid
 
 
-@pytest.mark.parametrize(("kind", "sites"), [(NoTheory, 4096), (Step, 0)])
-def test_a_plan_with_no_theory_takes_whole_batches_and_all_origins(no_hydrodynamics, kind, sites):
+@pytest.mark.parametrize(("kind", "sites", "origins"), [(NoTheory, 4096, 3), (Step, 0, 1)])
+def test_a_plan_with_no_theory_takes_whole_batches(no_hydrodynamics, kind, sites, origins):
     sizes = {"L": 4096, "P": 512, "M": 3, "tau": 500, "lags": [1.0, 8000.0]}
     assert len(stages := plan_for(TASEP, **sizes).stages) > 1 and stages[0].parts > 1
     no_hydrodynamics(kind)
     plan = plan_for(TASEP, **sizes)
     assert [(one.batch, one.parts, one.groups) for one in plan.stages] == [(32, 1, 16)]
     assert all(
-        grid.bins * grid.width == sites and grid.origins == 3 for grid in plan.experiment.grids
+        grid.bins * grid.width == sites and grid.origins == origins
+        for grid in plan.experiment.grids
     )
-    assert not any(line.startswith("warning") for line in cautions(plan))
+    assert [line[:14] for line in cautions(plan) if "warn" in line] == ["warning: M = 3"] * (
+        not sites
+    )
 
 
 def test_s_without_a_theory_spreads_like_one_walker(no_hydrodynamics):
@@ -111,7 +114,7 @@ def test_a_run_with_no_s_stops_resumes_merges_and_follows_the_master_equation(
     assert main(["merge", str(resumed), str(other), "-o", str(tmp_path / "both.h5")]) == 0
 
     both, (states, _, Q) = load(tmp_path / "both.h5"), chain(TASEP, 6)
-    assert [list(named) for named in both.result.tally.sums.values()] == [["Moved"]] * 2
+    assert all(set(x) == {"Moved", "Moved of witnesses"} for x in both.result.tally.sums.values())
     for lag in both.lags:
         chances = expm_multiply(lag * Q.T, (states[:, 0] == STEP).all(axis=1).astype(float))
         exact, found = chances @ states[:, 0] - STEP, both.observable("Moved", lag)

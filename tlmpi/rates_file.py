@@ -83,7 +83,8 @@ def _is_header(fields: list[str], last: list[str]) -> bool:
     """A first line with a mistyped value is none: it would shift all the rest by a site."""
     if fields == ["", "0"] and len(last) == 2:  # of a table from pandas
         return True
-    return not any(re.match(r"[-+.]*\d", x) or (x and _NO_VALUE.fullmatch(x)) for x in fields)
+    values = sum(bool(re.match(r"[-+.]*\d", x) or (x and _NO_VALUE.fullmatch(x))) for x in fields)
+    return not values or (len(fields) > len(last) and 2 * values < len(fields))  # or a title
 
 
 def _is_number(field: str) -> bool:

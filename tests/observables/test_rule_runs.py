@@ -290,7 +290,7 @@ def test_a_pattern_repeats_round_the_ring():
     assert np.array_equal(n, occupations(model, [("AB0B" * 2, "10" * 4)]))
     (n,) = tlmpi.snapshots(tlmpi.Model([1], [1], m=2), 6, [0], initial="201")
     assert n.tolist() == [[[2, 0, 1] * 2]]
-    for initial, words in (("ABC/1", "does not fit"), ("AC/1", "'C' in lane 0"), ("AB", "2 lane")):
+    for initial, words in (("ABB/1", "does not fit"), ("AC/1", "'C' in lane 0"), ("AB", "2 lane")):
         with pytest.raises(TlmpiError, match=words):
             tlmpi.snapshots(model, 8, [0], initial=initial)
     with pytest.raises(TlmpiError, match="2 species on one site"):

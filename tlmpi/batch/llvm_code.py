@@ -162,7 +162,7 @@ def _wires(gates: Gates, layout: Layout) -> tuple[list[str], np.ndarray]:
 
 
 def _place(name: str, cells: int | str, layout: Layout) -> list[str]:
-    """The address so many cells from the event's site. Offsets count from the site before site 0."""
+    """The address so many cells from the event's site. Offsets count from the site before 0."""
     if not (layout.ring and cells):
         return [f"%{name} = getelementptr {_vector(layout.words)}, ptr %site, i64 {cells}"]
     site_words = layout.words * layout.planes
@@ -171,7 +171,8 @@ def _place(name: str, cells: int | str, layout: Layout) -> list[str]:
         f"%{name}.offset = add i64 %offset, %{name}.words",
         f"%{name}.beyond = icmp uge i64 %{name}.offset, {(1 + layout.ring) * site_words}",
         f"%{name}.round = sub i64 %{name}.offset, {layout.ring * site_words}",
-        f"%{name}.within = select i1 %{name}.beyond, i64 %{name}.round, i64 %{name}.offset, {_NO_BRANCH}",
+        f"%{name}.within = select i1 %{name}.beyond, i64 %{name}.round, i64 %{name}.offset,",
+        _NO_BRANCH,
         f"%{name} = getelementptr i64, ptr %base, i64 %{name}.within",
     ]
 

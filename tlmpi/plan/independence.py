@@ -32,6 +32,11 @@ SHORTEST_GAP = 2.0  # ticks, where whole batches are the groups
 # Ticks, for densities and flows. Closer shifts make a batch worth more, and take longer: from 2 to
 # 8, the time to a given error hardly changes. benchmarks/open_chains.py shows that.
 QUICKEST_GAP = 4.0
+BATCH_EVENTS, STOP_EVENTS = (
+    2e5,
+    2e4,
+)  # that take as long as Python's share of a batch, and of a stop
+MOST_SHIFTS = 2  # for each event on the ring: more part nothing
 
 # Between shifts, at least, or paired hops do not pay. A narrow batch gains less from them.
 PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
@@ -94,8 +99,11 @@ class Sharing:
         stage = Stage(seed, 0, P, batch, parts, tau, (), tile, epoch, pairing)
         stage = replace(stage, warm_up=self.system.warm_up or 0.0)
 
+        quickest = self._quickest_gap(stage.warm_up, tau, grids)
+
         def timing(grid: Grid) -> Timing:
             gap = self._gap(grid.lag, stage.pairs(grid.lag), batch, parted)
+            gap = quickest if self.system.bond is not None and batch > 1 else gap
             return Timing(grid.lag, grid.stride, grid.origins, gap)
 
         return replace(stage, timings=tuple(map(timing, grids)))
@@ -127,11 +135,19 @@ class Sharing:
             return math.inf
         tick = self.system.dynamics.hops(paired).tick
         ticks = min(usual_gap(lag / tick, 1.0), GAPS[-1])
-        if self.system.bond is not None:  # a mean over many origins does not mind a short lag
-            ticks = min(QUICKEST_GAP, math.inf if self.system.settles else ticks)
         if parted and lag > 0:
             ticks = min(ticks, self._safe_gap(lag, paired, batch))
         return float(f"{ticks * tick:.2g}")
+
+    def _quickest_gap(self, warm_up: float, tau: float, grids: Sequence[Grid]) -> float:
+        """For densities and flows. Where Python takes most of the time, more shifts cost little."""
+        hops = self.system.dynamics.single
+        duration = warm_up + max(
+            (grid.origins - 1) * grid.stride * tau + grid.lag for grid in grids
+        )
+        rate, stops = self.system.L * hops.rate, sum(grid.origins for grid in grids)
+        share = 1 / (1 + (BATCH_EVENTS + STOP_EVENTS * stops) / max(1.0, rate * duration))
+        return float(f"{max(QUICKEST_GAP * hops.tick * share, 1 / MOST_SHIFTS / rate):.2g}")
 
     def _longest_safe_gap(self, lag: float, paired: bool, batch: int) -> float:
         clocks = self.clocks(paired)

@@ -23,7 +23,7 @@ class KernelSizes(NamedTuple):
 
 
 def is_short(dynamics: Dynamics, L: int, tile: int) -> bool:
-    """Whether it needs no seam. Rules with a ground shift so often that seams would rule the time."""
+    """Whether it needs no seam. Rules with a ground shift too often for seams to be cheap."""
     return isinstance(dynamics, RuleDynamics) and bool(dynamics.ground) and tile >= L
 
 

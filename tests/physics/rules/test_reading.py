@@ -44,7 +44,7 @@ def test_an_arrow_with_two_heads_is_two_rules(arrow):
         ("10 01", 1, "no arrow"),
         ("10 -> 01 -> 00", 1, "2 arrows"),
         ("1* -> *1", 1, r"'\*' is no state"),
-        ("|0 -> |1", 1, "wall"),
+        ("|0 -> 1|", 1, "wall"),
         ("1. -> .1", 1, "site 0 has . on one side only"),
         ("1.0 -> 1.0", 1, "changes nothing"),
         ("11->00", 2, 'given twice, once as "11 -> 00"'),
@@ -111,7 +111,7 @@ def test_formulas_have_their_usual_meaning(formula, value):
         ({"parameters": {"threads": 1}}, "named like the key threads"),
         ({"parameters": {"exp": 1}}, "named like a function"),
         ({"parameters": {"2q": 1}}, "no formula can use"),
-        ({"parameters": {"q": [1, 2]}}, "not one number"),
+        ({"parameters": {"q": {"x": 2}}}, "a list of L numbers"),
     ],
 )
 def test_bad_densities_and_parameters_are_named(arguments, words):
