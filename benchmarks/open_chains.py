@@ -27,7 +27,6 @@ from tlmpi_analysis.flow import totals_of
 
 # Made up, with the spread of a yeast gene's: 26 values from 1 to 15 a second.
 GENE = np.random.default_rng(1).choice(np.linspace(1, 15, 26), 198)
-ENTRY = 0.15
 GAPS = 1.0, 2.0, 8.0, 16.0  # between shifts, beside the automatic one
 
 Scalar = Callable[[float], int]  # runs for that time, and returns the particles that came in
@@ -40,7 +39,9 @@ class Case(NamedTuple):
     scalar: Scalar
 
 
-def case(name: str, preset: str, scalar: Scalar, windows: int, origins: int, **keys: Any) -> Case:
+def case(
+    name: str, preset: str, scalar: Scalar, windows: int, origins: int, keys: dict[str, Any]
+) -> Case:
     sizes = {"P": 512, "batch": 512, "M": windows * origins, "lags": [keys["tau"]]}
     sizes["warm_up"] = 2 * origins * keys["tau"]
     return Case(name, make_plan(load_config(preset, sizes | keys)), origins, scalar)
@@ -53,27 +54,26 @@ def cases() -> Iterator[Case]:
     def tasep(L: int, duration: float) -> int:
         return int(library.tasep(whole(L), whole(round(duration))))
 
-    def ribosomes(duration: float) -> int:
-        *rates, entry = (
-            (np.append(GENE, ENTRY) / GENE.max() * (2**32 - 1)).astype(np.uint32).tolist()
+    def ribosomes(alpha: float, duration: float) -> int:
+        *rates, entry = (np.append(GENE, alpha) / GENE.max() * (2**32 - 1)).astype(int).tolist()
+        table, ticks = (
+            (ctypes.c_uint32 * len(rates))(*rates),
+            ctypes.c_double(duration * GENE.max()),
         )
-        table = (ctypes.c_uint32 * len(rates))(*rates)
-        return int(
-            library.ribosomes(
-                whole(len(rates)), table, entry, ctypes.c_double(duration * GENE.max())
-            )
-        )
+        return int(library.ribosomes(whole(len(rates)), table, ctypes.c_uint32(entry), ticks))
 
-    for L, tau, windows, origins in (
-        (50, 50, 1000, 16),
-        (500, 500, 400, 16),
-        (5000, 10_000, 32, 8),
-    ):
-        name = f"open TASEP, L = {L}"
-        yield case(name, "open-tasep", partial(tasep, L), windows, origins, L=L, tau=tau)
-    yield case(
-        "ribosomes, 198 rates", "ribosomes", ribosomes, 400, 16, L=198, tau=10, k=GENE, alpha=ENTRY
-    )
+    for L, tau, windows, origins in ((50, 50, 1000, 16), (500, 500, 400, 16), (5000, 10**4, 32, 8)):
+        keys: dict[str, Any] = {
+            "L": L,
+            "tau": tau,
+            "start": [0.5],
+        }  # by symmetry, its mean density never drifts
+        yield case(f"open TASEP, L = {L}", "open-tasep", partial(tasep, L), windows, origins, keys)
+    for alpha in (0.15, 5.0):
+        keys = {"L": len(GENE), "tau": 20, "k": GENE, "alpha": alpha}
+        yield case(
+            f"a gene, entry rate {alpha:g}", "ribosomes", partial(ribosomes, alpha), 400, 16, keys
+        )
 
 
 def windows_of(plan: Plan, origins: int) -> Iterator[tuple[float, np.ndarray]]:

@@ -11,6 +11,7 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+from gallery_chains import CHAINS, draw_chain
 from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
 from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi_analysis import analyse, figures, load
@@ -98,10 +99,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
-    arguments, page, known = parser.parse_args(), DOCS / "gallery.md", (*PRESETS, *PICTURES)
+    arguments, page, known = (
+        parser.parse_args(),
+        DOCS / "gallery.md",
+        (*PRESETS, *PICTURES, *CHAINS),
+    )
     if unknown := set(arguments.presets) - set(known):
         parser.error(f"there is no {', '.join(unknown)}; give some of {', '.join(known)}")
     for name in arguments.presets or known:
+        if name in CHAINS:
+            draw_chain(name, arguments.folder)
+            continue
         preset, *settings = PICTURES.get(name, name).split()
         simulate(preset, arguments.folder / f"{name}.h5", settings)
         analysis = analyse(load(arguments.folder / f"{name}.h5"))

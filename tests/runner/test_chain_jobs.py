@@ -20,7 +20,6 @@ from tlmpi_analysis import load
 SIZES = {"L": 40, "P": 64, "batch": 32, "M": 3, "tau": 4, "lags": [3, 9], "seed": 1, "quiet": True}
 SIZES |= {"warm_up": 20}
 TASEP, CHAIN = Model([0.5], [1.0]), open_tasep(more={"10 -> 01": "k"}, k=np.linspace(0.5, 1, 40))
-PINNED = []
 
 
 def left_half(rng):
@@ -149,6 +148,8 @@ def test_a_seed_keeps_its_bits():
         result_of(plan_for(model, L=L, P=16, batch=8, lags=[70.0], start=start)).tally
         for model, L, start in cases
     )
-    assert [
-        hashlib.sha256(b"".join(map(bytes, x.arrays()))).hexdigest()[:8] for x in tallies
-    ] == PINNED
+    assert [hashlib.sha256(b"".join(map(bytes, x.arrays()))).hexdigest()[:8] for x in tallies] == [
+        "ff0c90b2",
+        "0b2329a4",
+        "a6c2b1bb",
+    ]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from tlmpi.config.run_table import DENSITY, FLOW
-from tlmpi_analysis.estimate import Estimate
+from tlmpi.plan.grids import PROFILE
+from tlmpi_analysis.estimate import Estimate, mean_of
 from tlmpi_analysis.fits.sites.flow_law import FlowLaw, flow_law
 from tlmpi_analysis.flow import Flow
 from tlmpi_analysis.run import Run
@@ -90,7 +91,7 @@ class Measured:
         lag, said = self.lags[-1], []
         when = "" if self.is_steady else f" at t = {lag:.12g}"
         if self.densities:
-            means = self._listed(self.densities[lag].apply(lambda n: n.mean(axis=1)))
+            means = self._listed(self._mean_density(lag))
             said.append(f"The mean density{when} is {means}.")
         if self.flows and lag:
             flow = self.flows[lag]
@@ -106,9 +107,15 @@ class Measured:
     def _species(self) -> Iterator[tuple[int, Row]]:
         return ((a, {"species": a, "name": x}) for a, x in enumerate(self.run.species_names))
 
+    def _mean_density(self, lag: float) -> Estimate:
+        """From the whole numbers, so that a fixed total has no error at all."""
+        tally = self.run.result.tally
+        totals = mean_of(tally.sums[lag][PROFILE].sum(axis=-1), tally.samples[lag])
+        return totals.apply(lambda particles: particles / self.run.L)
+
     def _mean_densities(self) -> Iterator[Row]:
-        for lag, density in self.densities.items():
-            means = density.apply(lambda n: n.mean(axis=1))
+        for lag in self.densities:
+            means = self._mean_density(lag)
             yield from ({"lag": lag} | own | {"density": means[a]} for a, own in self._species())
 
     def _profiles(self) -> Iterator[Row]:
@@ -149,7 +156,7 @@ class Measured:
                 "observable": name,
                 "lag": lag,
                 "batch": batch_at(self.run.result, lag),
-                "worth": worth,
+                "worth": round(worth, 1),
             }
             for name in names
             for lag in self.lags
@@ -172,8 +179,8 @@ class Measured:
             )
             yield (
                 f"The flow should tend to Tracy-Widom {law.name}, with no fitted parameter. At t = "
-                f"{row['lag']:.12g} it has {', '.join(pairs)}. They approach theory's only slowly, "
-                "and the mean stays off by about a particle or less."
+                f"{row['lag']:.12g} it has {', '.join(pairs)}. Theory gives only the leading "
+                "terms for long times, which the data approach slowly."
             )
         if self.lags[-1] > law.last_time:
             yield (
