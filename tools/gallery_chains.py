@@ -17,7 +17,8 @@ PHASES = {"low density": "alpha=0.3", "high density": "beta=0.3", "maximal curre
 
 
 def parameters(analysis: Analysis, *names: str) -> list[Array]:
-    assert isinstance(model := analysis.run.model, Rules)
+    model = analysis.run.model
+    assert isinstance(model, Rules)
     return [np.array(model.parameters[name]) for name in names]
 
 
@@ -38,9 +39,8 @@ def phases(axes: list[Axes], *analyses: Analysis) -> None:
         exact = exact_profile(run.L, *map(float, parameters(analysis, "alpha", "beta")))
         ax.plot(sites, found.value, "o", color=style.colour(number), markersize=2, label=name)
         ax.plot(sites, exact, label="exact" * (number == 2), **style.LINE)
-        print(
-            f"{name}: rms deviation {np.mean(((found.value - exact) / found.error) ** 2) ** 0.5:.2f} errors"
-        )
+        squares = ((found.value - exact) / found.error) ** 2
+        print(f"{name}: off by {squares.mean() ** 0.5:.2f} errors, in the root mean square")
     ax.set(xlabel="site", ylim=(0, 1.15), yticks=np.linspace(0, 1, 6))
     style.finish(ax, "density")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, MOST_BATCHES
+from tlmpi.limits import FULL_BATCH, MOST_BATCHES, MOST_UNLIKE_SITES
 from tlmpi.plan.experiment import Experiment, Plan, check_overflow
 from tlmpi.plan.grids import choose_grids
 from tlmpi.plan.schedule import MOST_EPOCHS
@@ -22,6 +22,11 @@ def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Pl
     if unasked or run.asks_for(FLOW) or run.bond is not None:
         usual = 0 if system.is_open else run.L // 2
         system = replace(system, bond=usual if run.bond is None else run.bond)
+    if system.bond is not None and run.L > MOST_UNLIKE_SITES:
+        raise TlmpiError(
+            f"L = {run.L} is too long for walls, site rates, a start or a flow, with which the "
+            f"limit is {MOST_UNLIKE_SITES}; lower L"
+        )
     system.require_runnable()
     density = unasked or run.asks_for(DENSITY)
     whole_batches |= density

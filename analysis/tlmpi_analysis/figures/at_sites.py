@@ -8,29 +8,35 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.errors import TlmpiError
-from tlmpi.plan.grids import EARLY, PROFILE
+from tlmpi.plan.grids import EARLY, FLOW_POWERS, PROFILE
 from tlmpi_analysis.estimate import Estimate, mean_of
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.flow import totals_of
 from tlmpi_analysis.scaling.tracy_widom import CUMULANTS, DENSITIES
-from tlmpi_analysis.warm_up import halves_of
+from tlmpi_analysis.warm_up import AGREE, halves_of
 
 T = TypeVar("T")
 
 _MOST_SITES = 2000  # in a curve; more are averaged in stretches
 _FEW_ENTRIES = 6  # of an observable, which are drawn against the lag
+_SMOOTH = 0.75  # particles: a standard deviation from which a Gaussian is worth drawing
 _ROUGHEST = 0.5  # a bin whose relative error is larger has too few samples for a log scale
 
 
 @style.checked_without_modes
 def density(ax: Axes, analysis: Analysis, a: int = 0) -> None:
-    """The density of species a against the site: at up to five times, or in the steady state."""
+    """The density of species a against the site: in the steady state, or at up to five lags."""
     measured, a = analysis.measured, style.chosen_species(analysis, a)
     found = _required(measured.densities, "density")
-    if measured.is_steady:
+    check = analysis.run.warm_up_check
+    if measured.is_steady and (not check or check.state == AGREE):
         _profile(ax, found[measured.lags[-1]][a], style.colour(a))
-    for lag in () if measured.is_steady else style.some_lags(measured.lags):
-        _profile(ax, found[lag][a], style.lag_colour(analysis, lag), style.lag_label(analysis, lag))
+    else:
+        for lag in style.some_lags(measured.lags):
+            _profile(
+                ax, found[lag][a], style.lag_colour(analysis, lag), style.lag_label(analysis, lag)
+            )
     style.finish(ax, _of_species("density", analysis, a))
 
 
@@ -48,12 +54,17 @@ def density_early_and_late(ax: Axes, analysis: Analysis, a: int = 0) -> None:
 
 @style.checked_without_modes
 def mean_current(ax: Axes, analysis: Analysis) -> None:
-    """Each species' mean flow over the lag, against the lag."""
+    """Each species' mean flow over the lag. A sole one's early and late origins are shown too."""
     measured, names = analysis.measured, analysis.run.species_names
     flows = [flow for flow in _required(measured.flows, "flow").values() if flow.lag]
+    check = analysis.run.warm_up_check
+    halves = len(names) == 1 and bool(check and check.comparisons)
     for a in range(len(names)):
         points = ((x.lag, x.mean.value[a] / x.lag, x.mean.error[a] / x.lag, False) for x in flows)
-        style.series(ax, a, style.species_label(analysis, a) * (len(names) > 1), points)
+        label = style.species_label(analysis, a) if len(names) > 1 else "all origins" * halves
+        style.series(ax, a, label, points)
+    if halves:
+        _halves_of_the_current(ax, analysis)
     if (law := measured.law) and len(names) == 1 and (lags := list(measured.field_flows)):
         times = np.geomspace(lags[0] / 1.2, lags[-1] * 1.2)
         theory = [law.cumulants(t)[0] / t for t in times]
@@ -64,20 +75,25 @@ def mean_current(ax: Axes, analysis: Analysis) -> None:
 
 @style.checked_without_modes
 def flow_histogram(ax: Axes, analysis: Analysis, a: int = 0, log: bool = False) -> None:
-    """The flow of species a: as it is for one lag, and for several in units of its spread."""
+    """The flow of species a, beside a Gaussian unless it takes only a few values.
+
+    Several lags are drawn in units of their spreads.
+    """
     a, flows = style.chosen_species(analysis, a), _required(analysis.measured.flows, "flow")
     varying = [flow for flow in flows.values() if flow.variance.value[a] > 0]
-    several, name = len(varying) > 1, _of_species("flow", analysis, a)
-    for flow in varying:
-        middle, unit = flow.mean.value[a], math.sqrt(flow.variance.value[a])
-        middle, unit = (middle, unit) if several else (0.0, 1.0)
+    spreads = [(flow.mean.value[a], math.sqrt(flow.variance.value[a])) for flow in varying]
+    smooth = bool(spreads) and spreads[-1][1] > _SMOOTH
+    several, name = smooth and len(varying) > 1, _of_species("flow", analysis, a)
+    for flow, spread in zip(varying, spreads, strict=True):
+        middle, unit = spread if several else (0.0, 1.0)
         _bins(ax, analysis, flow.lag, (flow.J[a] - middle) / unit, flow.histogram[a], unit, log)
-    if varying:
-        middle, unit = varying[0].mean.value[a], math.sqrt(varying[0].variance.value[a])
-        middle, unit = (0.0, 1.0) if several else (middle, unit)
-        x = np.linspace(-4, 4, 161)
+    if smooth:
+        (middle, unit), x = (0.0, 1.0) if several else spreads[0], np.linspace(-4, 4, 161)
         curve = np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi) / unit
         ax.plot(middle + unit * x, curve, label="Gaussian", **style.LINE)
+    elif varying:
+        low, high = ax.get_xlim()
+        ax.set(xlim=(low - 1, high + 1), **({} if log else {"ylim": (0, 1.05)}))
     ax.set_xlabel(rf"{name}, $(J - \langle J \rangle) / \sigma_J$" if several else f"{name}, $J$")
     style.finish(ax, "probability density" if several else "probability", analysis)
 
@@ -127,6 +143,18 @@ def observable(ax: Axes, analysis: Analysis, name: str) -> None:
     style.finish(ax, name)
 
 
+def _halves_of_the_current(ax: Axes, analysis: Analysis) -> None:
+    """Just left and right of each lag's point."""
+    run = analysis.run
+    found = {lag: halves_of(run.result, run.grid(lag)) for lag in analysis.measured.lags if lag}
+    for half, name in enumerate(("early origins", "late origins")):
+        points = []
+        for lag, (sums, samples) in ((lag, both[half]) for lag, both in found.items() if both):
+            mean = mean_of(totals_of(sums[FLOW_POWERS][:, 0, 0]), samples)
+            points.append((lag * (0.93, 1.07)[half], mean.value / lag, mean.error / lag, False))
+        style.series(ax, 1 + half, name, points)
+
+
 def _required(found: Mapping[float, T], name: str) -> Mapping[float, T]:
     if not found:
         raise TlmpiError(
@@ -142,7 +170,8 @@ def _of_species(quantity: str, analysis: Analysis, a: int) -> str:
 
 
 def _time_axis(ax: Axes, analysis: Analysis, log: bool = True) -> None:
-    ax.set_xscale("log" if log and ax.has_data() else "linear")
+    if log and (lags := [lag for lag in analysis.measured.lags if lag]):
+        ax.set(xscale="log", xlim=(lags[0] / 2, lags[-1] * 2))
     ax.set_xlabel("lag $t$" if analysis.measured.is_steady else "time $t$")
 
 

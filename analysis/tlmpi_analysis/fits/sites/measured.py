@@ -61,7 +61,9 @@ class Measured:
     def is_steady(self) -> bool:
         """Whether all lags should show one state, and are no times since the start."""
         system = self.run.experiment.system
-        return system.start.stationary or bool(system.warm_up)
+        return (
+            system.start.stationary or bool(system.warm_up) or (system.settles and self.run.M > 1)
+        )
 
     def short_tables(self) -> dict[str, list[Row]]:
         """Those with a few rows for each lag."""
