@@ -51,11 +51,12 @@ def rule_sets(draw, widest=4, most_lanes=3, states="01A+-", most_rules=6):
 
 @st.composite
 def uneven_rules(draw, L, **limits):
-    """The same with walls, or with rates that depend on the site, or both, or neither."""
-    rules, walled = {}, draw(st.booleans())
+    """The same with walls, or with rates that depend on the site, and perhaps a site wider."""
+    rules, walled, dots = {}, draw(st.booleans()), draw(st.sampled_from(["", "", "."]))
     for text, rate in draw(rule_sets(**limits)).rules.items():
         wall = draw(st.sampled_from(["{}", "{}", "|{}", "{}|"] if walled else ["{}"]))
-        sides = ("/".join(map(wall.format, side.split("/"))) for side in text.split(" -> "))
+        lane = wall.format(dots + "{}")
+        sides = ("/".join(map(lane.format, side.split("/"))) for side in text.split(" -> "))
         rules[" -> ".join(sides)] = draw(
             st.sampled_from([rate, f"{rate} * k", "2.5 - k", "k * q + 0.25"])
         )

@@ -12,7 +12,8 @@ from tlmpi.text_files import decoded
 _LARGEST = 2**26  # bytes
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")  # Fortran writes D
 _NO_VALUE = re.compile(r"(?i)[-+]?(nan?|n/a|inf(inity)?|null|none|#.*)?")  # in place of a number
-_COMMENT = re.compile(r"(^|\s)(%|//|!).*|#(?![A-Z/]+[!?0A]).*")  # but not a spreadsheet's #N/A
+# A spreadsheet writes its errors with a #, and those are no comments.
+_COMMENT = re.compile(r"(^|\s)(%|//|!).*|#(?!N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?).*")
 _SHAPE = "give each site a line with its value, which may stand beside a name"
 
 Row = tuple[int, list[str]]  # a line's number and its fields
@@ -77,8 +78,10 @@ def _values(rows: list[Row]) -> list[float]:
             )
     columns = [[(line, fields[k]) for line, fields in rows] for k in range(count)]
     numeric = [one for one in columns if 2 * sum(_is_number(x) for _, x in one) >= len(one)]
-    if len(numeric) > 1 and (counting := next(filter(_counts_sites, numeric), None)):
+    # Before another column, 1, 2, 3, ... are no rates, even if that one cannot be read.
+    if counting := next(filter(_counts_sites, columns if len(numeric) > 1 else columns[:-1]), None):
         numeric.remove(counting)
+        numeric = numeric or columns[-1:]
     if {"total", "sum", "mean", "average"} & {field.lower().strip(":") for field in rows[-1][1]}:
         raise TlmpiError(f"line {rows[-1][0]} seems to sum up the others; take it out")
     if len(numeric) == 2 and all(x.isdigit() for one in numeric for _, x in one):

@@ -53,7 +53,7 @@ def system_of(
     if initial == STATIONARY and not system.start.stationary:
         raise TlmpiError(
             f"this model cannot start in its stationary state, since {system.why_no_theory}; "
-            'give another start, such as "random", and a warm_up in which it settles'
+            "leave out start, and give a warm_up in which it settles"
         )
     return system
 

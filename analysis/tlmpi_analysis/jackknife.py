@@ -11,6 +11,7 @@ from tlmpi.arrays import Array, IntArray, number_array, usual_numerics
 from tlmpi.errors import TlmpiError
 
 FALSE_ALARM = 1e-3  # the chance that a check calls a correct run suspect
+FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 
 
 @usual_numerics

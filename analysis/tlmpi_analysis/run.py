@@ -30,7 +30,7 @@ from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
 from tlmpi_analysis.estimate import Estimate, mean_of
 from tlmpi_analysis.flow import Flow, flow_of
-from tlmpi_analysis.jackknife import effective_groups, jackknife_error
+from tlmpi_analysis.jackknife import FEW_GROUPS, effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
 from tlmpi_analysis.long_waves.moments import obstacle, second_moment
 from tlmpi_analysis.long_waves.spectrum import Spectrum, spectrum
@@ -39,7 +39,6 @@ from tlmpi_analysis.structure_function import StructureFunction
 from tlmpi_analysis.warm_up import DIFFER, WarmUpCheck, check_warm_up
 from tlmpi_analysis.worth import worth_of
 
-FEW_GROUPS = 8  # below this, an error is itself uncertain by more than a quarter
 _AT_SITES = "It has run.density(lag) and run.flow(lag)"
 
 

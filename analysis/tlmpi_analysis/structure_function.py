@@ -102,7 +102,7 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
 
 
 def model_dataset(model: AnyModel, L: int, modes: bool) -> "xarray.Dataset":
-    """At its realised densities. A run that starts at others has no use for their `modes`."""
+    """At its realised densities. Without `modes` the run has others, and they are left out."""
     variables: dict[str, Any] = {}
     about: dict[str, Any] = {"L": L, "m": model.m, "source": f"tlmpi {__version__}"}
     name, index = _BASES["species" if isinstance(model, Rules) else "lanes"]
@@ -114,7 +114,7 @@ def model_dataset(model: AnyModel, L: int, modes: bool) -> "xarray.Dataset":
         numbers = dict.fromkeys(("mode", "mode_0"), np.arange(len(equilibrium.mass))) | numbers
     if isinstance(model, Rules):
         about |= {"model": model.to_toml(), "species_names": json.dumps(model.species)}
-    for name in () if isinstance(model, Rules) else ARRAY_FIELDS:
+    for name in () if isinstance(model, Rules) else ARRAY_FIELDS[not modes :]:
         values = np.array(getattr(model, name))
         variables[name] = (("lane", "lane_0")[: values.ndim], values)
     return extra("xarray").Dataset(variables, numbers, about)

@@ -1,5 +1,6 @@
 """Whether a warm-up was long enough: do the early origins and the late ones agree?"""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi.observables.tally import Result
+from tlmpi.plan import witnesses
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import EARLY, EARLY_SAMPLES, FLOW_POWERS, NUMBERS, PROFILE, Grid, S
 from tlmpi_analysis.flow import totals_of
@@ -79,7 +81,10 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
         verdict = f"The warm-up of {time:.12g} is too short: early and late origins differ."
         return WarmUpCheck(DIFFER, f"{verdict} {words} Raise warm_up, in a new run.", found)
     span = (experiment.M - 1) * experiment.tau
-    limit = "A change that is much slower than the run can still go unseen."
+    limit = (
+        "Only mean densities, mean flows and any observables of yours are compared, and a change "
+        "that is much slower than the run can go unseen."
+    )
     if experiment.system.has_structure_function:
         limit = "Waves too long to relax within the run keep the variance of the start."
     if span < _SHORT_SPAN * time:
@@ -89,10 +94,17 @@ def check_warm_up(result: Result, names: Sequence[str]) -> WarmUpCheck:
 
 
 def halves_of(result: Result, grid: Grid) -> list[Half]:
-    """The early origins and the late ones; nothing if either has no error."""
+    """The early origins and the late ones; nothing if either has no error.
+
+    Of a user's observable they have only some entries.
+    """
     sums = result.tally.sums[grid.lag]
     early = {name: sums[EARLY[name]] for name in EARLY if name in sums}
     late = {name: sums[name] - early[name] for name in early}
+    for name in dict(result.plan.experiment.observables):
+        if (own := sums.get(witnesses.early_name_of(name))) is not None:
+            flat = sums[name].reshape(len(own), -1)
+            early[name], late[name] = own, flat[:, witnesses.entries_of(flat.shape[1])] - own
     samples = sums[EARLY_SAMPLES][:, 0] if EARLY_SAMPLES in sums else early[NUMBERS][:, 0, 0]
     both = [(early, samples), (late, result.tally.samples[grid.lag] - samples)]
     return both * all(np.count_nonzero(samples) > 1 for _, samples in both)
@@ -105,8 +117,9 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
     for quantity, rows in _quantities(result.plan.experiment, grid, both, names):
         change = rows[1] - rows[0]
         error = float(jackknife_error(change[0], change[1:], weights))
-        if error > _ROUNDING or abs(change[0]) > _ROUNDING:
-            deviation, groups = float(change[0]) / max(error, _ROUNDING), effective_groups(weights)
+        rounding = _ROUNDING * max(1.0, float(abs(rows[:, 0]).max()))
+        if error > rounding or abs(change[0]) > rounding:
+            deviation, groups = float(change[0]) / max(error, rounding), effective_groups(weights)
             early, late = rows[:, 0].tolist()
             yield Halves(grid.lag, quantity, early, late, error, deviation, round(groups))
 
@@ -125,6 +138,11 @@ def _quantities(
         totals = ((totals_of(sums[FLOW_POWERS][:, :, 0]), samples) for sums, samples in both)
         flows = np.array([mean_rows(sums.astype(float), samples) for sums, samples in totals])
         yield from ((f"the flow of {name}", flows[..., a]) for a, name in enumerate(names))
+    for name in (name for name in dict(experiment.observables) if name in both[0][0]):
+        rows = np.array([mean_rows(sums[name].astype(float), samples) for sums, samples in both])
+        entries = witnesses.entries_of(math.prod(dict(grid.shapes)[name])).tolist()
+        for column, entry in enumerate(entries):
+            yield f"entry {entry} of " * (len(entries) > 1) + name, rows[..., column]
     if grid.has(S):
         yield from _peaks(experiment, grid, both, names)
 

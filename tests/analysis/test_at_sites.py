@@ -102,6 +102,44 @@ def test_a_shock_that_has_not_settled_is_seen(warm_up, state):
     )
 
 
+def test_an_observable_that_drifts_is_seen_where_symmetry_pins_the_density():
+    """Voters' domains grow, so that their walls become fewer."""
+    rules = dict.fromkeys(("10 -> 11", "10 -> 00", "01 -> 11", "01 -> 00"), "k")
+    voters = Rules(rules, 0.5, {"k": {"value": 1, "at": {5: 0.5}}})
+    plan = plan_for(voters, L=200, P=512, warm_up=10.0, M=8, tau=10.0, lags=[0.0])
+    assert run_of(plan).warm_up_check.state == AGREE
+    check = observed_run(plan, Hops).warm_up_check
+    assert check.state == DIFFER and "is Hops at lag 0" in check.text
+
+
+def test_a_conserved_profile_has_a_worth_and_few_groups_have_none():
+    many, few = (
+        run_of(plan_for(TASEP, P=P, batch=64, lags=[30.0], start="10")) for P in (1024, 256)
+    )
+    assert 1 < many.worth("density", 30) <= 64 and np.isnan(few.worth("density", 30))
+
+
+def test_a_weak_drive_feels_the_ring_by_diffusion_and_is_far_from_its_law():
+    model = Model([0.5], [1.0], [0.99])
+    for start in ("step", "10"):
+        law = law_of(model, start, L=128, bond=64)
+        assert law.last_time < (64 / 2) ** 2 / 2 and law.crossover > 1e8
+    run = run_of(plan_for(model, L=128, lags=[100.0], start="step"))
+    assert "cannot be near that law yet" in repr(analyse(run))
+    assert law_of(TASEP, [0.52, 0.48], L=200, bond=100).last_time < 200
+
+
+def test_the_export_has_no_densities_that_the_start_ignored(output, tmp_path):
+    sizes = {"L": 16, "P": 16, "M": 1, "lags": [1], "start": "1000", "warm_up": 5, "quiet": True}
+    assert (
+        main(["export", str(tlmpi.simulate(TASEP, output, **sizes)), "-o", str(tmp_path / "S.nc")])
+        == 0
+    )
+    for group in (None, "lag_1"):
+        with xarray.open_dataset(tmp_path / "S.nc", group=group) as data:
+            assert not {"densities", "R", "S"} & set(data) and ("S_lanes" in data) == bool(group)
+
+
 def law_of(model, start, L=1200, bond=600, **more):
     return flow_law(system_of(model, L, initial=start, bond=bond, **more))
 

@@ -66,6 +66,17 @@ def test_pieces_have_their_densities_on_every_site(model, start, means, ensemble
     assert abs(spread - (ensemble == "grand")) <= (ensemble == "grand") * 4.5 * np.sqrt(2 / P)
 
 
+def test_short_pieces_are_not_rounded_to_other_densities():
+    P, profile = 2000, np.linspace(0.9, 0.05, 8)
+    for pieces, mean in ((profile, profile), (profile[::2], profile[::2].repeat(2))):
+        found = drawn(TASEP, pieces.tolist(), P=P).mean(axis=0)[0]
+        assert (abs(found - mean) < stats.norm.isf(1e-6) * np.sqrt(mean * (1 - mean) / P)).all()
+
+
+def test_each_configuration_has_a_generator_of_its_own():
+    assert len(np.unique(drawn(TASEP, lambda rng: rng.random(64) < 0.5, 64, P=600), axis=0)) == 600
+
+
 def test_each_configuration_of_a_run_gets_its_own_row_of_an_array():
     """Also across the batches, and the slabs of a wide one."""
     n = np.random.default_rng(0).integers(2, size=(1100, 1, 6))

@@ -7,7 +7,7 @@ import numpy as np
 from tlmpi import _counting
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.recorder import Recorder, Sampling
-from tlmpi.plan import flow_sums
+from tlmpi.plan import flow_sums, witnesses
 from tlmpi.plan.grids import FLOW_HISTOGRAMS, FLOW_POWERS, PROFILE
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Timing
@@ -21,9 +21,13 @@ class Density(Recorder):
     def measure(self, stop: Stop, seen: Sampling) -> None:
         def work(group: int, first: int, last: int) -> None:
             sums, totals = seen.batch.profile(seen.rows, first, last)
+            totals, sites = totals.T, witnesses.sites_of(self.experiment.system)
+            if (width := sites.stop - sites.start) < self.L:
+                few = min(last, first + witnesses.WITNESSES)
+                totals = seen.counts(first, few, width, 1, sites.start)[..., 0]
             for index, origin in stop.due:
                 self.add(seen, self.grids[index].lag, origin, group, sums)
-                seen.witness(self.grids[index].lag, self.name, group, first, totals.T)
+                seen.witness(self.grids[index].lag, self.name, group, first, totals)
 
         if stop.due:
             words = len(seen.members) * self.dynamics.cells * self.L // 64

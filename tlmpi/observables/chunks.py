@@ -12,7 +12,7 @@ from tlmpi.observables.tally import Memory
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.schedule import Stop
 from tlmpi.plan.stage import Stage, Timing
-from tlmpi.plan.witnesses import entries_of
+from tlmpi.plan.witnesses import early_name_of, entries_of
 from tlmpi.team import cut
 
 CHUNK_NUMBERS = 2**16  # in `n` or in an answer, unless one configuration has more
@@ -50,9 +50,10 @@ class Chunks(Recorder):
                     samples = probe.measure(timing.lag, n, kept, self.stage.P * timing.origins)
                     seen.add(timing.lag, self.name, group, samples.sum(axis=0))
                     flat = samples.reshape(len(samples), -1)
-                    seen.witness(
-                        timing.lag, self.name, group, low, flat[:, entries_of(flat.shape[1])]
-                    )
+                    entries, early = flat[:, entries_of(flat.shape[1])], early_name_of(self.name)
+                    seen.witness(timing.lag, self.name, group, low, entries)
+                    if timing.is_early(origin) and early in seen.tally.sums[timing.lag]:
+                        seen.add(timing.lag, early, group, entries.sum(axis=0))
 
         seen.team.each(work, seen.jobs, len(seen.members) * self._numbers)
         for index, origin in stop.due:

@@ -60,12 +60,13 @@ class Probe:
                 self.answers = answers_of(common | copies, experiment.system)
         self.fingerprint = str(observable.fingerprint or fingerprint_of(self.answers))
 
-    def sums(self, lag: float) -> Iterator[tuple[str, Shape]]:
+    def sums(self, lag: float, settles: bool) -> Iterator[tuple[str, Shape]]:
         """Their names and shapes. What a built-in observable's batches are worth is known."""
         yield self.name, self.shapes[lag]
         if self.name not in BUILT_IN:
             columns = len(witnesses.entries_of(math.prod(self.shapes[lag])))
             yield witnesses.name_of(self.name), witnesses.shape_of(columns)
+            yield from [(witnesses.early_name_of(self.name), (columns,))] * settles
 
     def memory_mark(self, lags: Iterable[float]) -> str:
         """A hash of what it remembers for these lags. A fingerprint set by hand leaves it empty."""
@@ -214,11 +215,14 @@ def tried(observables: Sequence[Observable], plan: Plan) -> list[Probe]:
 
 def observing(plan: Plan, probes: Iterable[Probe]) -> Plan:
     """The plan, with room for these observables' sums."""
-    probes = sorted(probes, key=lambda probe: probe.name)
+    probes, settles = sorted(probes, key=lambda probe: probe.name), plan.experiment.system.settles
     grids = tuple(
         replace(
             grid,
-            shapes=(*grid.shapes, *(pair for one in probes for pair in one.sums(grid.lag))),
+            shapes=(
+                *grid.shapes,
+                *(pair for one in probes for pair in one.sums(grid.lag, settles)),
+            ),
             answers=tuple(
                 (one.name, one.answers[grid.lag].measured) for one in probes if one.answers
             ),

@@ -85,7 +85,7 @@ class LaneSystem(System):
 
     @property
     def notes(self) -> list[str]:
-        return self.model.rounding_notes(self.L) if self._fixed else super().notes
+        return self.model.rounding_notes(self.L) if self._fixed else []
 
     @property
     def _fixed(self) -> bool:

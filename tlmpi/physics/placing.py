@@ -21,7 +21,6 @@ from tlmpi.physics.initial import (
     StartFunction,
     whole_array,
 )
-from tlmpi.physics.rules.densities import whole_numbers
 from tlmpi.physics.rules.notation import EMPTY
 from tlmpi.physics.sites import site_table
 from tlmpi.physics.starts import Fillable, Given, Placed
@@ -46,7 +45,6 @@ class Stretch(NamedTuple):
     sites: slice
     species: IntArray
     shares: Array  # of its cells, for each of those species
-    numbers: IntArray | None  # if they are fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class Pieces(Placed):
     stretches: tuple[Stretch, ...]
     m: int
     words: str = ""
-    notes: tuple[str, ...] = ()
+    fixed: bool = False  # whether each stretch has its mean particle numbers, as nearly as can be
 
     def fill(self, batch: Fillable) -> None:
         if self.stretches:
@@ -66,7 +64,7 @@ class Pieces(Placed):
     @cached_property
     def profile(self) -> Array:
         mean = self.n.astype(float)
-        for sites, species, shares, _ in self.stretches:
+        for sites, species, shares in self.stretches:
             mean[species, sites] = self.m * shares[:, None]
         return mean
 
@@ -76,10 +74,13 @@ class Pieces(Placed):
 
     def _drawn(self, rng: np.random.Generator) -> np.ndarray:
         n = self.n.copy()
-        for sites, species, shares, numbers in self.stretches:
+        for sites, species, shares in self.stretches:
             cells = self.m * (sites.stop - sites.start)
-            ranks = rng.random(cells) if numbers is None else rng.permutation(cells)
-            states = np.cumsum(shares if numbers is None else numbers).searchsorted(ranks, "right")
+            # Evenly spaced draws round a number up or down at random, so that its mean is exact.
+            draws = (
+                (rng.permutation(cells) + rng.random()) / cells if self.fixed else rng.random(cells)
+            )
+            states = np.cumsum(shares).searchsorted(draws, "right")
             chosen = states == np.arange(len(species))[:, None]
             n[species, sites] = chosen.reshape(len(species), -1, self.m).sum(axis=2)
         return n
@@ -219,33 +220,10 @@ def _pieces(pieces: list[Any], model: Alphabet, L: int, fixed: bool) -> Pieces:
             if np.isin(own := shares[species], (0, 1)).all():
                 n[species, sites] = model.m * own[:, None]
             else:
-                numbers = _numbers(own, model.m * length) if fixed else None
-                stretches.append(Stretch(sites, species, own, numbers))
+                stretches.append(Stretch(sites, species, own))
     words = f"{len(pieces)} piece(s), {inline(pieces):.80}"
     words += f", with {'fixed' if fixed else 'free'} particle numbers" * bool(stretches)
-    return Pieces(n, tuple(stretches), model.m, words, _rounding(stretches, model.m, length))
-
-
-def _numbers(shares: Array, cells: int) -> IntArray:
-    named = {str(1 + index): share for index, share in enumerate(shares.tolist())}
-    numbers = whole_numbers(named | {EMPTY: max(0.0, round(1 - shares.sum(), 9))}, cells)
-    return np.array([numbers[name] for name in named])
-
-
-def _rounding(stretches: list[Stretch], m: int, length: int) -> tuple[str, ...]:
-    """A note on the density that moves the most."""
-    changes = [
-        (abs(number / length - m * share), m * share, number)
-        for _, _, shares, numbers in stretches
-        if numbers is not None
-        for share, number in zip(shares, numbers, strict=True)
-    ]
-    change, asked, number = max(changes, default=(0, 0, 0))
-    note = (
-        f"each piece of start has fixed particle numbers, so the density {asked:.12g} is rounded "
-        f'to {number}/{length}; ensemble = "grand" draws each site by itself'
-    )
-    return (note,) * int(change > 1e-9)
+    return Pieces(n, tuple(stretches), model.m, words, fixed)
 
 
 def _changed(initial: Mapping[str, Any], model: Alphabet, L: int) -> Pieces:

@@ -33,7 +33,7 @@ class SiteValues:
         if len(self.listed) != L:
             raise TlmpiError(
                 f"{name} has {len(self.listed)} values, but there are L = {L} sites; give one for "
-                f"each site, or set L = {len(self.listed)}"
+                "each site"
             )
         return np.array(self.listed)
 

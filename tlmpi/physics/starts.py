@@ -69,7 +69,6 @@ class Placed(Start):
     """A start that a user has laid out, whatever the model's densities."""
 
     stationary = False
-    notes: Sequence[str] = ()
 
     @property
     @abstractmethod

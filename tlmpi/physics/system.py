@@ -11,7 +11,7 @@ from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.initial import RANDOM, Initial
 from tlmpi.physics.placing import Alphabet, placed
-from tlmpi.physics.starts import Placed, Start
+from tlmpi.physics.starts import Start
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class System(ABC):
     @property
     def notes(self) -> list[str]:
         """Where the ring cannot give what the model asks for."""
-        return list(self.start.notes) if isinstance(self.start, Placed) else []
+        return []
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Ranks are sent none of its parts, which may be large."""

@@ -8,6 +8,7 @@ So the first few configurations of each batch, its *witnesses*, keep some sums b
 import numpy as np
 
 from tlmpi.arrays import IntArray
+from tlmpi.seams import System
 
 WITNESSES = 32
 ENTRIES = 8  # of a user's observable, at most
@@ -15,6 +16,17 @@ ENTRIES = 8  # of a user's observable, at most
 
 def name_of(measured: str) -> str:
     return f"{measured} of witnesses"
+
+
+def early_name_of(observable: str) -> str:
+    """With a warm-up to check: the same entries, of all configurations at the early origins."""
+    return f"{observable} of early origins"
+
+
+def sites_of(system: System) -> slice:
+    """Whose particles witnesses count: all, or the second quarter if their number cannot change."""
+    L = system.L
+    return slice(L // 4, L // 2) if system.dynamics.conserves_species else slice(0, L)
 
 
 def shape_of(columns: int) -> tuple[int, int]:

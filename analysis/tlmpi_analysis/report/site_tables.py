@@ -23,7 +23,7 @@ _ABOUT = {
     "worth": (
         "What a batch was worth",
         "The independent configurations whose mean would be as precise as that of one batch. It "
-        "is for the mean density, the mean flow, and some entries of an observable. Each is "
+        "is for a mean density, the mean flow, and some entries of an observable. Each is "
         "uncertain by a third.",
     ),
 }

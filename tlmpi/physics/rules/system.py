@@ -167,7 +167,7 @@ class RuleSystem(System):
     @property
     def notes(self) -> list[str]:
         rounds = isinstance(self.start, ChainStart) and len(self.start.fixed)
-        rounding = self.model.rounding_notes(self.L) if rounds else super().notes
+        rounding = self.model.rounding_notes(self.L) if rounds else []
         surveyed = self.is_uniform and self.initial is None
         return rounding + self.model.notes + (self.survey.notes if surveyed else [])
 

@@ -26,7 +26,8 @@ from tlmpi_analysis.scaling.tracy_widom import CUMULANTS, GOE, GUE
 
 _LONGEST_PERIOD, _FEWEST_PERIODS = 32, 4  # of a pattern that counts as flat
 _GRID = 0.5 - 0.499 * np.cos(np.linspace(0, np.pi, 32))  # between the two densities of a step
-_FLAT_RING = 6  # times the correlation length (lambda t)^(2/3), at least
+_WIDTHS = 3  # correlation lengths, at least, from the bond to where the start ceases to go on
+_KPZ_WIDTH = 0.71  # a peak's standard deviation, over (lambda t)^(2/3)
 _NOTHING = 1e-6  # of the event rate: a curvature, or a difference of currents
 
 States = Callable[[float], Hydrodynamics | None]  # by the field's density
@@ -41,6 +42,7 @@ class FlowLaw:
     current: float
     rate: float  # with the sign of j''
     last_time: float  # until which the ring is as good as an infinite line
+    crossover: float  # the time from which a peak spreads more by KPZ than by diffusion, roughly
     flow: int  # the field's, among those that were counted
 
     def scale(self, t: float) -> float:
@@ -72,12 +74,13 @@ def flow_law(system: System) -> FlowLaw | None:
     density, speed = (after, 0.0) if flat else _on_the_bond(states, before, after, nothing)
     if not ((fluid := states(density)) and abs(curvature := fluid.hessians.item()) > nothing):
         return None
-    K = fluid.K.item()
-    law = FlowLaw(GUE, density, fluid.currents.item(), curvature * K**2 / 2, math.inf, flow)
-    if not flat:
-        return replace(law, last_time=min(behind, ahead) / speed)
-    last_time = (system.L / _FLAT_RING) ** 1.5 / (math.sqrt(2 * K) * abs(curvature))
-    return replace(law, name=GOE, rate=law.rate / 4, last_time=last_time)
+    K, D = fluid.K.item(), fluid.bare_diffusion.item()
+    reach, scale = system.L / 2 if flat else min(behind, ahead), math.sqrt(2 * K) * abs(curvature)
+    limits = (reach / _WIDTHS) ** 1.5 / scale, (reach / _WIDTHS) ** 2 / (2 * D)
+    last_time = min(*limits, reach / speed if speed else math.inf)
+    crossover = (2 * D) ** 3 / _KPZ_WIDTH**6 / scale**4
+    name, rate = GOE if flat else GUE, curvature * K**2 / (8 if flat else 2)
+    return FlowLaw(name, density, fluid.currents.item(), rate, last_time, crossover, flow)
 
 
 def _side(profile: Array) -> tuple[Array, int]:

@@ -184,6 +184,11 @@ class Measured:
                 f"{row['lag']:.12g} it has {', '.join(pairs)}. Theory gives only the leading "
                 "terms for long times, which the data approach slowly."
             )
+        if self.field_flows and max(self.field_flows) < law.crossover:
+            yield (
+                f"Diffusion outweighs the drive until roughly t = {law.crossover:.1g}, so the flow "
+                "cannot be near that law yet."
+            )
         if self.lags[-1] > law.last_time:
             yield (
                 f"From t = {law.last_time:.4g} on, the flow may feel the ring's length, and is not "
@@ -193,7 +198,9 @@ class Measured:
     def _worth_in_words(self) -> Iterator[str]:
         last: Sequence[Row] = list({row["observable"]: row for row in self._worths}.values())
         if last and (batch := last[0]["batch"]) > 1:
-            parts = (f"{_roughly(row['worth'])} for {row['observable']}" for row in last)
+            parts = (
+                f"{min(batch, _roughly(row['worth'])):g} for {row['observable']}" for row in last
+            )
             words = f"Of independent configurations, a batch of {batch} was worth about"
             little = min(row["worth"] for row in last) < _LITTLE * batch
             yield f"{words} {', '.join(parts)}. The errors allow for that." + little * (
@@ -201,5 +208,5 @@ class Measured:
             )
 
 
-def _roughly(worth: float) -> str:
-    return f"{float(f'{worth:.2g}'):g}"
+def _roughly(worth: float) -> float:
+    return float(f"{worth:.2g}")
