@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 # Tests run side by side and start ranks of their own.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# They start Python hundreds of times, and each would compile tlmpi anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # A run leaves ignored signals ignored, and would inherit that from `make test &` or nohup.
 for number, default in (
