@@ -1,6 +1,6 @@
 """Open chains: the time to a given error, against the best scalar loops that we could write.
 
-One full batch runs on, and is cut into windows of several relaxation times. The variance of one
+One full batch runs on, and is cut into windows of a relaxation time or more. The variance of one
 configuration's mean in a window, over that of the batch's, is what the batch is worth. A scalar
 loop needs that many times the window, and is charged nothing for measuring.
 """
@@ -63,11 +63,8 @@ def cases() -> Iterator[Case]:
         return int(library.ribosomes(whole(len(rates)), table, ctypes.c_uint32(entry), ticks))
 
     for L, tau, windows, origins in ((50, 50, 1000, 16), (500, 500, 400, 16), (5000, 10**4, 32, 8)):
-        keys: dict[str, Any] = {
-            "L": L,
-            "tau": tau,
-            "start": [0.5],
-        }  # by symmetry, its mean density never drifts
+        # By symmetry, the mean density of a half-filled start never drifts.
+        keys: dict[str, Any] = {"L": L, "tau": tau, "start": [0.5]}
         yield case(f"open TASEP, L = {L}", "open-tasep", partial(tasep, L), windows, origins, keys)
     for alpha in (0.15, 5.0):
         keys = {"L": len(GENE), "tau": 20, "k": GENE, "alpha": alpha}

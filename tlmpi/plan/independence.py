@@ -32,10 +32,8 @@ SHORTEST_GAP = 2.0  # ticks, where whole batches are the groups
 # Ticks, for densities and flows. Closer shifts make a batch worth more, and take longer: from 2 to
 # 8, the time to a given error hardly changes. benchmarks/open_chains.py shows that.
 QUICKEST_GAP = 4.0
-BATCH_EVENTS, STOP_EVENTS = (
-    2e5,
-    2e4,
-)  # that take as long as Python's share of a batch, and of a stop
+# As many events take as long as Python's share of a batch, and of a stop.
+BATCH_EVENTS, STOP_EVENTS = 2e5, 2e4
 MOST_SHIFTS = 2  # for each event on the ring: more part nothing
 
 # Between shifts, at least, or paired hops do not pay. A narrow batch gains less from them.
