@@ -302,7 +302,7 @@ TARGET static void NAMED(cross)(double *restrict sum, const double *later, const
 
 static const Loops NAMED(loops) = {
     NAMED(draw), NAMED(sift), NAMED(apply), NAMED(apply_counting), NAMED(blend),
-    NAMED(rotate), NAMED(add_distances),    NAMED(transpose), NAMED(count), NAMED(add_rows), NAMED(cross),
+    NAMED(rotate), NAMED(add_distances), NAMED(transpose), NAMED(count), NAMED(add_rows), NAMED(cross),
     NAMED(uniforms), NAMED(slide), NAMED(deal), NAMED(apply_pairs),
     NAMED(gather), NAMED(transform), NAMED(multiply),
 };

@@ -99,11 +99,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
-    arguments, page, known = (
-        parser.parse_args(),
-        DOCS / "gallery.md",
-        (*PRESETS, *PICTURES, *CHAINS),
-    )
+    arguments, page = parser.parse_args(), DOCS / "gallery.md"
+    known = *PRESETS, *PICTURES, *CHAINS
     if unknown := set(arguments.presets) - set(known):
         parser.error(f"there is no {', '.join(unknown)}; give some of {', '.join(known)}")
     for name in arguments.presets or known:

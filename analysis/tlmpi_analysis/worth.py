@@ -36,9 +36,8 @@ def worth_of(result: Result, name: str, lag: float) -> float:
         return math.nan
     together = mean_of(_columns(result.plan.experiment.system, name, sums[name]), samples)
     # Both are a variance times the samples behind it.
-    alone = ((own[..., 1:] - own[..., :1] * together.value) ** 2).sum(axis=(0, 1)) / own[
-        ..., 0
-    ].sum()
+    squares = (own[..., 1:] - own[..., :1] * together.value) ** 2
+    alone = squares.sum(axis=(0, 1)) / own[..., 0].sum()
     if not (varies := alone > _ROUNDING * together.value**2).any():
         return math.nan
     excess = float(np.mean(together.error[varies] ** 2 * samples.sum() / alone[varies]))

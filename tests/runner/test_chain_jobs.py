@@ -13,6 +13,7 @@ from plain_chains import open_tasep
 from tlmpi import Model, Stopped, TlmpiError
 from tlmpi.cli import main
 from tlmpi.cluster.timer import Timer
+from tlmpi.plan.cautions import cautions
 from tlmpi.runner import trajectory
 from tlmpi.storage.hdf5 import read_result
 from tlmpi_analysis import load
@@ -131,6 +132,13 @@ def test_density_and_flow_on_a_stationary_ring_take_whole_batches():
     for asked in ({"observables": ("density",)}, {"observables": ("Flow",)}, {"bond": 5}):
         (stage,) = plan_for(TASEP, **sizes, **asked).stages
         assert (stage.batch, stage.parts) == (32, 1)
+
+
+def test_narrow_batches_get_a_note_unless_they_are_many():
+    """Many narrow ones are the advice for what a batch is worth little to."""
+    for sizes, noted in (({"P": 1000}, True), ({"P": 8192}, False), ({"batch": 64}, False)):
+        notes = cautions(plan_of("open-tasep", **sizes, M=10**5))
+        assert any("fills them" in note for note in notes) == noted
 
 
 @pytest.mark.parametrize("words", [["ribosomes"], ["step", "--set=L=5e5", "--set=P=16"]])

@@ -86,9 +86,8 @@ class Batch:
         state, spare = (_aligned_zeros(buffer_words(dynamics, L, self.size)) for _ in range(2))
         short = is_short(dynamics, L, tile)
         if isinstance(dynamics, RuleDynamics):
-            self._circuit = compiled(
-                dynamics, self.words, instruction_set, L * short
-            )  # owns the code
+            # It owns the code.
+            self._circuit = compiled(dynamics, self.words, instruction_set, L * short)
             moves = _level_table(dynamics, self.words, self._circuit.address)
         else:
             moves = _move_table(dynamics, self.words, paired=False)

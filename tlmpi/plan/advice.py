@@ -27,12 +27,11 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
     if run_effort(experiment, plan.stages) < SHORT_RUN:
         return []
     if experiment.at_sites:  # only the run itself can tell what a wider batch is worth to these
+        full = FEWEST_GROUPS * FULL_BATCH
         return [
-            f"note: batches of {batch} take nearly as long as full ones, which are worth several "
-            f'times as much; P = {FEWEST_GROUPS * FULL_BATCH} with batch = "auto" fills them'
-            for batch in [plan.stages[0].batch]
-            if batch < FULL_BATCH // 4
-        ]
+            f"note: batches of {plan.stages[0].batch} take over half as long as full ones, which "
+            f'are often worth several times as much; P = {full} with batch = "auto" fills them'
+        ] * (plan.stages[0].batch < FULL_BATCH // 4 and plan.batches < 2 * FEWEST_GROUPS)
     run = RunSettings(
         system.L, plan.P, experiment.M, experiment.tau, experiment.lags, plan.seeds[0],
         experiment.resolution, None, (), system.ensemble, system.warm_up,
