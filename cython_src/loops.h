@@ -115,8 +115,8 @@ TARGET static void NAMED(apply)(uint64_t *base, const Event *events, const uint8
 /* Whether a cell has a set bit. */
 TARGET INLINE int NAMED(any)(const void *cell, size_t bytes) {
 #ifdef TESTS_VECTORS
-    const __m256i_u *halves = cell;
-    if (bytes >= 32) return !_mm256_testz_si256(halves[0] | halves[bytes / 64], ~(__m256i){0});
+    const Vector32 *halves = cell;
+    if (bytes >= 32) return !_mm256_testz_si256((__m256i)(halves[0] | halves[bytes / 64]), ~(__m256i){0});
 #endif
     uint64_t words[8], any = 0;
     memcpy(words, cell, bytes);

@@ -1,5 +1,5 @@
 /* For tests only (tools/try_avx512.sh): lets a CPU with AVX2 run the source of the AVX-512 loops.
- * SIMDe supplies the intrinsics, but for four that its version 0.7.4 lacks. */
+ * SIMDe supplies the intrinsics, but for four that its version 0.7.4 lacks, and one that it gets wrong. */
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #include <simde/x86/avx512.h>
 
@@ -24,10 +24,18 @@ static inline simde__m512 stand_in_expand(simde__m512 out, uint16_t mask, simde_
     return out;
 }
 
+static inline int stand_in_testz(simde__m256i a, simde__m256i b) {
+    uint64_t both = 0;
+    for (int i = 0; i < 4; i++) both |= LANES_AS(uint64_t, a)[i] & LANES_AS(uint64_t, b)[i];
+    return !both;
+}
+
+#undef _mm256_testz_si256
 #undef _mm512_alignr_epi32
 #undef _mm512_cvtepu16_epi64
 #undef _mm512_mask_expand_ps
 #undef _cvtmask16_u32
+#define _mm256_testz_si256 stand_in_testz
 #define _mm512_alignr_epi32 stand_in_alignr
 #define _mm512_cvtepu16_epi64 stand_in_widen
 #define _mm512_mask_expand_ps stand_in_expand
