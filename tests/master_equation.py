@@ -27,15 +27,16 @@ def chain(model, L, grand=False):
         lanes = [[n for n in sites if sum(n) == number] for number in model.particles(L)]
     states = list(itertools.product(*lanes))
     index = {state: i for i, state in enumerate(states)}
-    Q = sparse.dok_array((len(states), len(states)))
+    entries = [(0.0, 0, 0)]
     for i, state in enumerate(states):
         for lane, k, step in itertools.product(range(model.lanes), range(L), (1, -1)):
             if rate := hop_rate(model, state, lane, k, step):
                 after = [list(row) for row in state]
                 after[lane][k] -= 1
                 after[lane][(k + step) % L] += 1
-                Q[i, index[tuple(map(tuple, after))]] += rate
-                Q[i, i] -= rate
+                entries += [(rate, i, index[tuple(map(tuple, after))]), (-rate, i, i)]
+    rates, rows, columns = zip(*entries, strict=True)
+    Q = sparse.coo_array((rates, (rows, columns)), (len(states),) * 2)  # which adds up repeats
     weights = np.array([math.prod(math.comb(model.m, n) for row in s for n in row) for s in states])
     odds = np.divide(model.densities, np.subtract(model.m, model.densities))
     weights = weights * np.prod(odds ** np.sum(states, axis=-1), axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas
 import pytest
 
+import tlmpi
 import tlmpi_analysis as ta
 from tlmpi import TlmpiError
 
@@ -83,13 +84,14 @@ def test_results_print_briefly_and_completion_lists_the_public_names(analysis):
         ("nonsense", "ta.write_report; assert os.environ['MPLBACKEND'] == 'nonsense'"),
     ],
 )
-def test_report_needs_no_backend(synthetic, saved, tmp_path, backend, action):
-    file = saved(synthetic("tasep", lags=[1000], groups=8))
+def test_report_needs_no_backend(output, tmp_path, backend, action):
+    file = tlmpi.simulate("step", output, L=16, P=16, lags=[0], quiet=True)  # it has one figure
     # The notebook's own Python has matplotlib_inline, and that of its shell need not.
     script = "import os, sys, tlmpi_analysis as ta, tlmpi_analysis.cli as cli, importlib.metadata\n"
     script += "importlib.metadata.entry_points = lambda **_: []\n"
     command = [sys.executable, "-c", script + action, "report", file, "-o", str(tmp_path / "out")]
     subprocess.run(command, env=os.environ | {"MPLBACKEND": backend}, check=True)
+    assert (tmp_path / "out" / "density_0.pdf").exists() == ("cli.main" in action)
 
 
 def test_every_fit_refuses_the_theory_of_a_model_with_fewer_modes(analysis, synthetic):

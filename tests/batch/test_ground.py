@@ -11,7 +11,7 @@ from plain_rules import ahr, as_text
 from strategies import models, uneven_rules
 from tlmpi import Model, Rules, TlmpiError, team
 from tlmpi.batch import Batch, circuit, gates, stream_key, usable_instruction_sets
-from tlmpi.physics.initial import StartFunction
+from tlmpi.physics.initial import StartArray
 from tlmpi.seams import system_of
 from tlmpi.team import Team
 
@@ -20,17 +20,12 @@ FASTEST = usable_instruction_sets()[0]
 
 def started(model, L, bond, tile, size, instruction_set=FASTEST, threads=1, first=0):
     """Each configuration at random, and rotated at random."""
-    lanes = np.array([lane for lane, _ in model.species])
-
-    def draw(rng):
-        if isinstance(model, Model):
-            return rng.integers(model.m + 1, size=(model.lanes, L))
-        states = rng.integers(
-            np.bincount(lanes, minlength=model.lanes)[:, None] + 1, size=(model.lanes, L)
-        )
-        return states[lanes] == (np.arange(len(lanes)) - lanes.searchsorted(lanes))[:, None]
-
-    system = system_of(model, L, initial=StartFunction("", draw), bond=bond)
+    lanes, rng = np.array([lane for lane, _ in model.species]), np.random.default_rng(1)
+    states = np.bincount(lanes, minlength=model.lanes)[:, None] * model.m + 1
+    n = rng.integers(states, size=(size, model.lanes, L))
+    if isinstance(model, Rules):
+        n = n[:, lanes] == (np.arange(len(lanes)) - lanes.searchsorted(lanes))[:, None]
+    system = system_of(model, L, initial=StartArray(n), bond=bond)
     batch = Batch(
         system.dynamics, L, stream_key(1), tile, size, instruction_set, Team(threads), first
     )
