@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlmpi import Stopped, simulate
 from tlmpi.batch import Batch, choose_instruction_set, stream_key
+from tlmpi.cluster.timer import Timer
 from tlmpi.config.schema import Config, RunSettings, load_config
 from tlmpi.observables.loading import load_observables
 from tlmpi.observables.probe import observing, tried
@@ -14,6 +16,7 @@ from tlmpi.plan.grids import S
 from tlmpi.plan.schedule import stops
 from tlmpi.runner.recording import record
 from tlmpi.seams import system_of
+from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
 from tlmpi_analysis import Run
 
@@ -30,6 +33,20 @@ def result_of(plan):
 def observed_run(plan, *observables):
     probes = tried(load_observables(observables), plan)
     return Run(record(observing(plan, probes), choose_instruction_set(), probes=probes))
+
+
+def assert_stops_change_no_bit(model, sizes, folder, monkeypatch):
+    """The run is stopped after every few steps, and resumed."""
+    straight, count = read_result(simulate(model, folder / "straight.h5", **sizes)).tally, 0
+    while not (path := folder / "stopped.h5").exists():
+        steps = iter(range(100))
+        monkeypatch.setattr(Timer, "out_of_time", lambda self, steps=steps: next(steps) >= 3)
+        try:
+            simulate(model, path, **sizes)
+        except Stopped:
+            count += 1
+            assert count < 100
+    assert count > 4 and same_sums(read_result(path).tally, straight)
 
 
 def sums_of(tally, name=S):

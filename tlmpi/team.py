@@ -63,10 +63,7 @@ class Team:
 
     def split(self, task: Callable[[int, int], None], first: int, stop: int, words: float) -> None:
         """Call task(low, high) on ranges that cover first .. stop - 1."""
-        if (hands := self.hands(words)) == 1:
-            task(first, stop)
-        else:
-            self.each(task, cut(first, stop, hands), words)
+        self.each(task, cut(first, stop, self.hands(words)), words)
 
 
 def cut(first: int, stop: int, pieces: int) -> list[tuple[int, int]]:

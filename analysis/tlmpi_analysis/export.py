@@ -14,6 +14,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.rules.model import Rules
 from tlmpi.storage.atomic import check_writable, replacing
 from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.flow import CUMULANTS
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.structure_function import extra, model_dataset
 
@@ -69,11 +70,11 @@ def _dataset(run: Run, lag: float) -> Any:
         add("density", run.density(lag), index, "site")
     if FLOW in run.experiment.at_sites:
         flow = run.flow(lag)
-        for name in ("mean", "variance", "skewness", "kurtosis"):
+        for name in CUMULANTS:
             add(f"flow_{name}", getattr(flow, name), index)
         add("flow_histogram", flow.histogram, index, "flow_bin")
         data["flow_J"], data["flow_width"] = ((index, "flow_bin"), flow.J), (index, flow.width)
-    for name in (name for name in run.observables if name != "currents"):
+    for name in run.own_observables:
         found, taken = run.observable(name, lag), {*data.variables, *data.dims}
         own = f"observable {name}" if {name, f"{name}_error"} & taken else name
         add(own, found, *(f"{name} axis {k}" for k in range(np.ndim(found.value))))

@@ -9,6 +9,8 @@ from tlmpi.arrays import Array, IntArray
 from tlmpi.plan.flow_sums import BINS, COARSER, DIGIT_BITS, DIGITS, POWERS, room
 from tlmpi_analysis.estimate import Estimate, mean_of
 
+CUMULANTS = ("mean", "variance", "skewness", "kurtosis")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow:

@@ -57,6 +57,7 @@ class Run:
         self.ensemble, self.warm_up, self.bond = system.ensemble, system.warm_up, system.bond
         self.species_names = species_names(self.model.species, self.model.lanes)
         self.observables = tuple(name for name, _ in experiment.observables)
+        self.own_observables = tuple(name for name in self.observables if name != "currents")
         self._pending = pending
         self._completeness = result.completeness()
         self.partial = min(self._completeness.values()) < 1

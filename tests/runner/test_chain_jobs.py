@@ -8,11 +8,10 @@ import pytest
 
 import launching
 import tlmpi
-from helpers import plan_for, plan_of, result_of, same_sums
+from helpers import assert_stops_change_no_bit, plan_for, plan_of, result_of, same_sums
 from plain_chains import open_tasep
-from tlmpi import Model, Stopped, TlmpiError
+from tlmpi import Model, TlmpiError
 from tlmpi.cli import main
-from tlmpi.cluster.timer import Timer
 from tlmpi.plan.cautions import cautions
 from tlmpi.runner import trajectory
 from tlmpi.storage.hdf5 import read_result
@@ -34,17 +33,7 @@ def tally(path):
 @pytest.mark.parametrize(("model", "start"), [(CHAIN, None), (TASEP, left_half)])
 def test_a_run_keeps_its_bits_if_it_is_stopped_at_any_step(model, start, tmp_path, monkeypatch):
     monkeypatch.setattr(trajectory, "EVENTS_IN_A_STEP", 30_000)
-    sizes, stops = SIZES | {"P": 32, "start": start}, 0
-    straight = tally(tlmpi.simulate(model, tmp_path / "straight.h5", **sizes))
-    while not (path := tmp_path / "stopped.h5").exists():
-        steps = iter(range(100))
-        monkeypatch.setattr(Timer, "out_of_time", lambda self, steps=steps: next(steps) >= 3)
-        try:
-            tlmpi.simulate(model, path, **sizes)
-        except Stopped:
-            stops += 1
-            assert stops < 100
-    assert stops > 4 and same_sums(tally(path), straight)
+    assert_stops_change_no_bit(model, SIZES | {"P": 32, "start": start}, tmp_path, monkeypatch)
 
 
 @pytest.mark.mpi

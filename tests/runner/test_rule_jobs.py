@@ -5,13 +5,12 @@ import hashlib
 import pytest
 
 import tlmpi
-from helpers import plan_for, plan_of, result_of, same_sums, sums_of
+from helpers import assert_stops_change_no_bit, plan_for, plan_of, result_of, same_sums, sums_of
 from launching import sets
 from launching import tlmpi as launch
 from plain_rules import abc, ahr, kls, lane_changes
-from tlmpi import Rules, Stopped, TlmpiError
+from tlmpi import Rules, TlmpiError
 from tlmpi.cli import main
-from tlmpi.cluster.timer import Timer
 from tlmpi.plan.cautions import cautions
 from tlmpi.runner import trajectory
 from tlmpi.storage.hdf5 import read_result
@@ -24,17 +23,7 @@ REACTING = Rules({"10 -> 01": 1, "11 -> 10": "k", "0 -> 1": 0.1}, 0.5, {"k": 0.5
 def test_a_run_keeps_its_bits_if_it_is_stopped_at_any_step(tmp_path, monkeypatch):
     """In its first shifts, in its warm-up, and while it remembers an origin's particle numbers."""
     monkeypatch.setattr(trajectory, "EVENTS_IN_A_STEP", 1200)
-    sizes, stops = SIZES | {"warm_up": 20, "P": 32}, 0
-    straight = read_result(tlmpi.simulate(REACTING, tmp_path / "straight.h5", **sizes)).tally
-    while not (path := tmp_path / "stopped.h5").exists():
-        steps = iter(range(100))
-        monkeypatch.setattr(Timer, "out_of_time", lambda self, steps=steps: next(steps) >= 3)
-        try:
-            tlmpi.simulate(REACTING, path, **sizes)
-        except Stopped:
-            stops += 1
-            assert stops < 100
-    assert stops > 4 and same_sums(read_result(path).tally, straight)
+    assert_stops_change_no_bit(REACTING, SIZES | {"warm_up": 20, "P": 32}, tmp_path, monkeypatch)
 
 
 @pytest.mark.mpi

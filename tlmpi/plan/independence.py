@@ -97,11 +97,12 @@ class Sharing:
         stage = Stage(seed, 0, P, batch, parts, tau, (), tile, epoch, pairing)
         stage = replace(stage, warm_up=self.system.warm_up or 0.0)
 
-        quickest = self._quickest_gap(stage.warm_up, tau, grids)
+        quickest = None
+        if self.system.bond is not None and batch > 1:
+            quickest = self._quickest_gap(stage.warm_up, tau, grids)
 
         def timing(grid: Grid) -> Timing:
-            gap = self._gap(grid.lag, stage.pairs(grid.lag), batch, parted)
-            gap = quickest if self.system.bond is not None and batch > 1 else gap
+            gap = quickest or self._gap(grid.lag, stage.pairs(grid.lag), batch, parted)
             return Timing(grid.lag, grid.stride, grid.origins, gap)
 
         return replace(stage, timings=tuple(map(timing, grids)))

@@ -13,13 +13,12 @@ from tlmpi.config.run_table import DENSITY, FLOW
 from tlmpi.plan.grids import PROFILE
 from tlmpi_analysis.estimate import Estimate, mean_of
 from tlmpi_analysis.fits.sites.flow_law import FlowLaw, flow_law
-from tlmpi_analysis.flow import Flow
+from tlmpi_analysis.flow import CUMULANTS, Flow
 from tlmpi_analysis.run import Run
 from tlmpi_analysis.worth import batch_at
 
 Row = dict[str, Any]  # with an Estimate for each number that has an error
 
-CUMULANTS = ("mean", "variance", "skewness", "kurtosis")
 _MOST_IN_WORDS = 4  # species
 _LITTLE = 0.1  # of a batch: a worth that a narrower batch would reach too
 
@@ -42,7 +41,7 @@ class Measured:
     @cached_property
     def observables(self) -> dict[str, dict[float, Estimate]]:
         """The user's own."""
-        names = (name for name in self.run.observables if name != "currents")
+        names = self.run.own_observables
         return {x: self._each(lambda lag, x=x: self.run.observable(x, lag)) for x in names}
 
     @cached_property
