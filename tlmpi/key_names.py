@@ -8,7 +8,7 @@ KEYS = {
     "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m", *RULE_KEYS),
     "run": (
         *("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables", "ensemble"),
-        *("warm_up", "start", "bond"),
+        *("warm_up", "start", "bond", "precision"),
     ),
 }
 
@@ -16,7 +16,6 @@ KEYS = {
 RESERVED = (
     *KEYS,
     *(key for keys in KEYS.values() for key in keys),
-    "precision",
     *("config", "output", "threads", "kernel", "checkpoint_every", "walltime"),
     *("overwrite", "quiet", "set"),
 )

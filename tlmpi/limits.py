@@ -10,6 +10,7 @@ MOST_WAVE_EVENTS = 128  # as in cython_src/waves.pxi
 MOST_LANES = 256  # theory holds arrays of lanes^3 numbers
 MOST_SITES = 2**40
 MOST_LAGS = 20_000
+FINEST_PRECISION = 1e-6
 MOST_OBSERVABLES = 100
 MOST_BATCHES = 2**21  # of a run; every rank lists them all
 MOST_THREADS, MOST_RANKS = 4096, 2**20

@@ -39,7 +39,7 @@ class Team:
 
     def hands(self, words: float) -> int:
         """How many threads are worth waking for work on this many words."""
-        return max(1, min(self.threads, int(words / SMALLEST_SHARE)))
+        return max(1, int(min(self.threads, words / SMALLEST_SHARE)))
 
     def each(
         self, task: Callable[..., None], jobs: Iterable[tuple[Any, ...]], words: float

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
+from tlmpi.arrays import Array
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster import machine
 from tlmpi.cluster.placement import foreseen
@@ -13,12 +14,14 @@ from tlmpi.cost.footprint import footprint
 from tlmpi.cost.preflight import shortage_alone
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH, MOST_RANKS
+from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import users_traceback
 from tlmpi.observables.loading import load_observables, need_whole_batches
 from tlmpi.observables.probe import Probe, observing, tried
 from tlmpi.plan import make_plan
 from tlmpi.plan.cautions import cautions
-from tlmpi.plan.dealing import deal
+from tlmpi.plan.chosen import unmet_precision, within_reach
+from tlmpi.plan.dealing import at_once, deal
 from tlmpi.plan.experiment import Plan
 from tlmpi.runner.briefing import advice, briefing
 from tlmpi.team import Team
@@ -41,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     try:
-        plan, probes = _planned(config_from(arguments), arguments.ranks)
-        kernel = choose_instruction_set(arguments.kernel)
-        _show(plan, probes, arguments.ranks, arguments.threads, kernel)
+        config, kernel = config_from(arguments), choose_instruction_set(arguments.kernel)
+        observables = load_observables(config.require_run().observables, config.folder)
+        _show(config, _Launch(observables, arguments.ranks, arguments.threads, kernel))
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None
@@ -51,37 +54,75 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _planned(config: Config, ranks: int) -> tuple[Plan, list[Probe]]:
-    observables = load_observables(config.require_run().observables, config.folder)
-    plan = make_plan(config, ranks, need_whole_batches(observables))
-    if observables and shortage_alone(footprint(plan, 1, widest=1)):
-        raise TlmpiError("this ring is too long to try the observables on, in the memory free here")
-    probes = tried(observables, plan)
-    return observing(plan, probes), probes
+class _Launch:
+    """What this launch would make of a plan. Every time that is printed comes from here."""
+
+    def __init__(
+        self, observables: list[Observable], ranks: int, threads: int | None, kernel: str
+    ) -> None:
+        self.observables, self.ranks, self.threads, self.kernel = (
+            observables,
+            ranks,
+            threads,
+            kernel,
+        )
+        here = machine.my_cores()
+        self.cores = max(1, int(machine.core_share(here, [here])))
+        self._timed: dict[object, Array] = {}
+
+    def observing(self, plan: Plan) -> tuple[Plan, list[Probe]]:
+        if self.observables and shortage_alone(footprint(plan, 1, widest=1)):
+            raise TlmpiError(
+                "this ring is too long to try the observables on, in the memory free here"
+            )
+        probes = tried(self.observables, plan)
+        return observing(plan, probes), probes
+
+    def rank_seconds(self, plan: Plan, probes: Sequence[Probe]) -> Array:
+        """Of each busy rank. A plan is timed only once, so that its time is one number."""
+        if (key := _shape(plan)) not in self._timed:
+            shares = deal(plan, self.ranks)
+            threads = foreseen(self.ranks, len(shares), self.threads).threads[0]
+            batches = at_once(plan, shares[0], threads)
+            with Team(min(threads // batches, self.cores)) as team:
+                seconds = task_seconds(plan, shares, self.kernel, team, probes)
+                self._timed[key] = seconds * team.threads / threads
+        return self._timed[key]
+
+    def seconds(self, plan: Plan) -> float:
+        known = _shape(plan) in self._timed
+        timed = self.rank_seconds(plan, ()) if known else self.rank_seconds(*self.observing(plan))
+        return START_AND_END + float(timed.max())
 
 
-def _show(plan: Plan, probes: Sequence[Probe], ranks: int, asked: int | None, kernel: str) -> None:
+def _shape(plan: Plan) -> object:
+    """All that sets the time of the plans that are compared."""
+    return plan.experiment.L, plan.experiment.resolution, plan.stages
+
+
+def _show(config: Config, launch: _Launch) -> None:
+    run, ranks = config.require_run(), launch.ranks
+    plan, probes = launch.observing(
+        make_plan(config, ranks, need_whole_batches(launch.observables))
+    )
     shares = deal(plan, ranks)
     busy, spans = len(shares), [task.span for share in shares for task in share]
-    placement = foreseen(ranks, busy, asked)
+    placement = foreseen(ranks, busy, launch.threads)
     threads, widest = placement.threads[0], max(FULL_BATCH, *(span.size for span in spans))
-    needs = footprint(plan, threads, probes, widest)
+    needs = footprint(plan, threads, probes, widest, shares[0])
     print(f"Plan for {plan.name} on {ranks} rank(s)")
-    print(*briefing(plan, needs, ranks, busy, threads, kernel), sep="\n", flush=True)
+    print(*briefing(plan, run, needs, ranks, busy, threads, launch.kernel), sep="\n", flush=True)
 
-    here = machine.my_cores()
-    cores = max(1, int(machine.core_share(here, [here])))
-    with Team(min(threads, cores)) as team:
-        seconds = task_seconds(plan, shares, kernel, team, probes) * team.threads / threads
-    print(
-        f"  time    about {show_duration(START_AND_END + seconds.max())}, or "
-        f"{seconds.sum() * threads / 3600:.3g} core-hours"
-    )
+    hours = launch.rank_seconds(plan, probes).sum() * threads / 3600
+    print(f"  time    about {show_duration(launch.seconds(plan))}, or {hours:.3g} core-hours")
+    if ranks > 1 and "P" in run.left_out:
+        print(f"  reach   {within_reach(config, plan, ranks)}")
     if probes and plan.experiment.L * plan.experiment.system.dynamics.cells > MEASURED_CELLS:
         print("note: that leaves out the observables, which are not timed on so long a ring")
-    if busy * threads > cores:
-        print(f"note: that time is for {busy * threads} cores like these; this machine has {cores}")
+    if (wanted := busy * threads) > launch.cores:
+        print(f"note: that time is for {wanted} cores like these; this machine has {launch.cores}")
     if fault := shortage_alone(needs):
         print(f"warning: on this machine, {fault}")
-    for line in cautions(plan) + advice(plan, len(spans), ranks, placement):
+    hints = advice(plan, run, len(spans), ranks, placement)
+    for line in unmet_precision(plan, run) + cautions(plan, None, run, launch.seconds) + hints:
         print(line)

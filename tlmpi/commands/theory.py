@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
     model, run = config.model, config.run
-    L = rounding_ring(run.L, run.ensemble) if run else None
+    L = rounding_ring(run.L, run.ensemble) if run and run.L else None
     title = f"{config.name}: {model.words}{'' if L is None else f', on a ring of L = {L}'}\n"
     notes = [] if L is None else model.rounding_notes(L)
     if isinstance(model, Rules):
-        bound = model.at_length(run.L) if run else model
+        bound = model.at_length(run.L) if run and run.L else model
         if model.unevenness:
             print(_uneven(model, f"{config.name}: {model.words}\n", arguments))
         else:

@@ -8,22 +8,23 @@ from typing import Any
 from tlmpi.config.lags import read_lags
 from tlmpi.config.values import listed, number, require, whole, whole_or
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import FULL_BATCH, MOST_OBSERVABLES, MOST_SITES, WIDEST_BATCH
-from tlmpi.physics.ensembles import CANONICAL, read_ensemble
+from tlmpi.limits import FINEST_PRECISION, FULL_BATCH, MOST_OBSERVABLES, MOST_SITES, WIDEST_BATCH
+from tlmpi.physics.ensembles import CANONICAL, GRAND, read_ensemble
 from tlmpi.physics.initial import Initial, StartArray, StartFunction, read_initial
 
 # Observables that are no classes: the run has recorders of its own for them.
 DENSITY, FLOW = "density", "flow"
+USUAL_PRECISION = 0.01
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """The [run] table. None is "fill" for P, "auto" for resolution and batch, and no seed."""
+    """The [run] table. None is "auto", and no seed. For P it is "fill", unless `P_is_auto`."""
 
-    L: int
+    L: int | None
     P: int | None
-    M: int
-    tau: float
+    M: int | None
+    tau: float | None
     lags: tuple[float, ...]
     seed: int | None
     resolution: int | None
@@ -33,6 +34,23 @@ class RunSettings:
     warm_up: float | None = None
     start: Initial | None = None
     bond: int | None = None
+    precision: float | None = None  # None if it is not given, and no size needs it
+    P_is_auto: bool = False
+
+    @property
+    def left_out(self) -> list[str]:
+        """The sizes that tlmpi is to choose. One origin needs no tau."""
+        chosen = {
+            "L": self.L is None,
+            "P": self.P is None and self.P_is_auto,
+            "M": self.M is None,
+            "tau": self.tau is None and self.M != 1,
+        }
+        return [key for key, wanted in chosen.items() if wanted]
+
+    @property
+    def wanted_error(self) -> float:
+        return self.precision or USUAL_PRECISION
 
     def asks_for(self, name: str) -> bool:
         return name in map(str.lower, self.observables)
@@ -44,33 +62,57 @@ class RunSettings:
 
     def table(self) -> dict[str, Any]:
         """The keys that give these settings, without those that have their default."""
-        keys = vars(self) | {"P": self.P or "fill"}
-        return {key: value for key, value in keys.items() if value not in (None, (), CANONICAL)}
+        keys = vars(self) | {"P": None if "P" in self.left_out else self.P or "fill"}
+        defaults = None, (), self.L and CANONICAL
+        return {key: x for key, x in keys.items() if key != "P_is_auto" and x not in defaults}
 
 
 def read_run(table: dict[str, Any]) -> RunSettings:
-    require("run", table, ("L", "P", "M", "lags"))
-    L, M = whole("L", table["L"], 4, MOST_SITES), whole("M", table["M"], 1)
-    if M > 1:
-        require("run", table, ("tau",))
-    tau = number("tau", table.get("tau", 1.0))
-    if tau < 0 or (tau == 0 and M > 1):
-        raise TlmpiError(f"tau = {tau:g} is the time between origins; give a number above 0")
+    require("run", table, ("lags",))
+    sizes = {key: table[key] for key in ("L", "P", "M", "tau") if _is_given(table.get(key))}
+    L = whole("L", sizes["L"], 4, MOST_SITES) if "L" in sizes else None
+    M = whole("M", sizes["M"], 1) if "M" in sizes else None
+    if table.get("P", 0) is None and L and M and "precision" not in table:  # from Python
+        sizes["P"] = "fill"
+    longest = L or MOST_SITES
+    usual = None if L and M and "P" in sizes else USUAL_PRECISION
     return RunSettings(
         L=L,
-        P=whole_or("fill", "P", table["P"]),
+        P=whole_or("fill", "P", sizes["P"]) if "P" in sizes else None,
         M=M,
-        tau=tau or 1.0,
+        tau=_tau(sizes.get("tau"), M),
         lags=read_lags(table["lags"]),
         seed=whole("seed", table["seed"], 0) if "seed" in table else None,
-        resolution=whole_or("auto", "resolution", table.get("resolution", "auto"), L // 2),
+        resolution=whole_or("auto", "resolution", table.get("resolution", "auto"), longest // 2),
         batch=_batch(table.get("batch", "auto")),
         observables=_observables(table.get("observables", [])),
-        ensemble=read_ensemble(table.get("ensemble", CANONICAL)),
+        ensemble=read_ensemble(table.get("ensemble", CANONICAL if L else GRAND)),
         warm_up=read_warm_up(table["warm_up"]) if "warm_up" in table else None,
         start=read_initial(table["start"]) if "start" in table else None,
-        bond=whole("bond", table["bond"], 0, L) if "bond" in table else None,
+        bond=whole("bond", table["bond"], 0, longest) if "bond" in table else None,
+        precision=_precision(table["precision"]) if "precision" in table else usual,
+        P_is_auto="P" not in sizes,
     )
+
+
+def _is_given(value: Any) -> bool:
+    return not (value is None or (isinstance(value, str) and value.strip().lower() == "auto"))
+
+
+def _tau(value: Any, M: int | None) -> float | None:
+    tau = None if value is None else number("tau", value)
+    if tau is not None and (tau < 0 or (tau == 0 and M != 1)):
+        raise TlmpiError(f"tau = {tau:g} is the time between origins; give a number above 0")
+    return tau or (1.0 if M == 1 else None)
+
+
+def _precision(value: Any) -> float:
+    if not FINEST_PRECISION <= (precision := number("precision", value)) < 1:
+        raise TlmpiError(
+            f"precision = {precision:g} is the relative error wanted of each mode's scale; give a "
+            f"number from {FINEST_PRECISION:g} to below 1, such as 0.01 for 1%"
+        )
+    return precision
 
 
 def read_warm_up(value: Any) -> float:

@@ -43,7 +43,7 @@ class Config:
     def require_run(self) -> RunSettings:
         if self.run is None:
             raise TlmpiError(
-                f"{self.name}: there is no [run] table; add one with L, P, M, tau and lags"
+                f"{self.name}: there is no [run] table; add one with lags, such as [1000, 4000]"
             )
         return self.run
 
@@ -84,8 +84,8 @@ def load_config(
     `Rules`.
 
     `overrides` is a dict such as `{"P": 64, "lags": range(100, 500, 100)}`, or a list of strings
-    `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill".
-    The parameters of rules count as keys.
+    `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill" in
+    a run that has L and M, and no precision. The parameters of rules count as keys.
     """
     if isinstance(source, Config):
         text, applied = _text_of(source)
@@ -122,11 +122,19 @@ def stored_config(text: str, folder: Path | None = None) -> Config:
     return _parse(text, "config", (), _stored_overrides(text), folder)
 
 
-def stored_model_keys(text: str) -> dict[str, Any]:
-    """Its [model] as spelled. No file that it names is read."""
+def stored_keys(text: str, table: str) -> dict[str, Any]:
+    """One of its tables as spelled. No file that it names is read."""
     tables = sorted_tables(toml_reader.parse(text))
     _override(tables, _stored_overrides(text))
-    return tables.get("model", {})
+    return tables.get(table, {})
+
+
+def stored_precision(text: str) -> float | None:
+    """The precision that set a stored run's P or M, if one did."""
+    with contextlib.suppress(TlmpiError):
+        run = read_run(stored_keys(text, "run"))
+        return run.precision if {"P", "M"} & set(run.left_out) else None
+    return None
 
 
 def overridden_keys(text: str) -> list[str]:
@@ -258,7 +266,7 @@ def _assign(tables: Tables, table: str, key: str, value: Any) -> None:
     elif value is None and key != "P":
         tables.get(table, {}).pop(key, None)
     else:
-        tables.setdefault(table, {})[key] = "fill" if value is None else value
+        tables.setdefault(table, {})[key] = value
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from tlmpi.batch import buffer_words
 from tlmpi.limits import WIDEST_BATCH
 from tlmpi.observables.probe import Probe
 from tlmpi.observables.recorders import recorders_of
+from tlmpi.plan.dealing import Task, at_once
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.stage import Stage, Timing
@@ -24,7 +25,7 @@ class Footprint:
 
     working: int  # the memory of a rank with a batch, beyond PROGRAM
     result: int  # the sums, which every rank holds at the end, and the file
-    checkpoint: int  # of one batch under way, at its largest
+    checkpoint: int  # of the batches under way, at their largest
 
     @property
     def memory(self) -> float:
@@ -32,9 +33,15 @@ class Footprint:
 
 
 def footprint(
-    plan: Plan, threads: int, probes: Sequence[Probe] = (), widest: int = WIDEST_BATCH
+    plan: Plan,
+    threads: int,
+    probes: Sequence[Probe] = (),
+    widest: int = WIDEST_BATCH,
+    tasks: Sequence[Task] = (),
 ) -> Footprint:
-    """Of a rank that holds at most `widest` configurations at a time."""
+    """Of a rank with these tasks, whose batches hold at most `widest` configurations."""
+    batches = at_once(plan, tasks, threads)
+    threads = -(-threads // batches)
     result = plan.groups * _group_bytes(plan.experiment.grids)
 
     def of_batch(stage: Stage) -> tuple[int, int]:
@@ -49,7 +56,7 @@ def footprint(
         return 2 * state + clocks + waiting + workspace + sums, state + waiting + sums
 
     running, checkpoint = map(max, zip(*map(of_batch, plan.stages), strict=True))
-    return Footprint(max(running, result) + result, result, checkpoint)
+    return Footprint(max(batches * running, result) + result, result, batches * checkpoint)
 
 
 def _group_bytes(grids: Iterable[Grid]) -> int:

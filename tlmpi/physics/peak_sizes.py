@@ -19,6 +19,8 @@ from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY
 
 PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
+APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
+FREE_WIDTHS = 8.0  # between the outermost peaks round the back of the ring, for second moments
 RELAXED = 12  # relaxation times, after which nothing is left of a quantity that is not conserved
 
 Arrays = TypeVar("Arrays", Hydrodynamics, Spreading)
@@ -92,10 +94,19 @@ class PeakSizes:
 
     def widest(self, t: float) -> float:
         """A bound on the width of any peak."""
-        # No coupling spreads a peak faster than it would as a self-coupling.
-        fastest = (A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
-        anomalous = max(fastest, self._anomalous(t).max())
+        anomalous = max(self._fastest(t), self._anomalous(t).max())
         return self.grain(t) + math.hypot(anomalous, self._diffusive(t).max())
+
+    def spreads(self, t: float) -> Array:
+        """The best guess at each peak's standard deviation, were it Gaussian."""
+        bound = np.hypot(PS_DEVIATION * self._fastest(t), self._diffusive(t))
+        if not self._spreading:
+            return bound
+        return np.minimum(bound, math.sqrt(2) * full_widths(self._spreading, t))
+
+    def _fastest(self, t: float) -> float:
+        """No coupling spreads a peak faster than it would as a self-coupling."""
+        return float(A_S * abs(self.fluid.G).max() * t) ** (2 / 3)
 
     def ring_bias(self, t: float, L: float | None = None) -> Array:
         """About the relative change that fixed numbers make to each scale, here or on L sites."""
@@ -109,6 +120,10 @@ class PeakSizes:
             for a, variance in enumerate(variances)
         ]
         return (1 + missing / variances) ** (-self._z / 2) - 1
+
+    def light_cone(self, t: float) -> float:
+        """The sites between the outermost peaks."""
+        return float(np.ptp(self.fluid.velocities)) * t
 
     def cone(self, t: float) -> tuple[float, float]:
         """The displacements between which S can differ from zero."""

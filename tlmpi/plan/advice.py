@@ -1,9 +1,9 @@
 """Settings that make a run much slower than it need be, each with its cheaper choice."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from tlmpi.config.schema import Config, RunSettings
 from tlmpi.errors import TlmpiError
@@ -14,6 +14,7 @@ from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import FEWEST_GROUPS, SITES_PER_CONFIGURATION, has_parts
 from tlmpi.plan.planner import make_plan
 from tlmpi.seams import AnyModel
+from tlmpi.units import show_duration
 
 COSTLY = 1.5  # times the time of the cheaper choice, to the same error
 COSTLY_LAGS = 2.0  # the same for leaving out lags, which also gives less
@@ -21,9 +22,29 @@ SHORT_RUN = 2e9  # an effort that is not worth a word
 SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
 
-def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
-    """`share_left` is of the work, where batch is "auto" and the plan may be an earlier run's."""
-    experiment, system = plan.experiment, plan.experiment.system
+class Choice(NamedTuple):
+    """A setting of the plan `slow`, and the `cheaper` one that `fast` has."""
+
+    setting: str
+    cheaper: str
+    slow: Plan
+    fast: Plan
+    costly: float = COSTLY
+    share: float = 1.0  # of the slow plan's work that counts against all of the fast one's
+
+
+def costly_settings(
+    plan: Plan,
+    share_left: float | None = None,
+    run: RunSettings | None = None,
+    seconds: Callable[[Plan], float] | None = None,
+) -> list[str]:
+    """`share_left` is of the work, where batch is "auto" and the plan may be an earlier run's.
+
+    Counted effort leaves out start-up and observables, and so gives only a bound. Whoever states
+    the plan's time passes its source as `seconds`, and then every factor comes from that too.
+    """
+    experiment = plan.experiment
     if run_effort(experiment, plan.stages) < SHORT_RUN:
         return []
     if experiment.at_sites:  # only the run itself can tell what a wider batch is worth to these
@@ -32,10 +53,33 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
             f"note: batches of {plan.stages[0].batch} take over half as long as full ones, which "
             f'are often worth several times as much; P = {full} with batch = "auto" fills them'
         ] * (plan.stages[0].batch < FULL_BATCH // 4 and plan.batches < 2 * FEWEST_GROUPS)
+    notes, for_precision = [], bool(run and "P" in run.left_out)
+    for choice in _choices(plan, share_left, run if for_precision else None):
+        slow, fast = choice.slow, choice.fast
+        mine, theirs = _worths(slow), _worths(fast)
+        # At the lag where it gains the least. Plans for one precision have made up for their worth.
+        gain = choice.share * (1 if for_precision else min(theirs[t] / mine[t] for t in theirs))
+        efforts = [run_effort(one.experiment, one.stages) for one in (slow, fast)]
+        if (factor := gain * efforts[0] / efforts[1]) <= choice.costly:
+            continue
+        said, than = f"note: {choice.setting} makes this run", f"times as slow as {choice.cheaper}"
+        if seconds is None:
+            notes.append(f"{said} up to {factor:.1f} {than}; `plan` times both")
+        elif (factor := gain * seconds(slow) / (less := seconds(fast))) > choice.costly:
+            took = f"; the same error would then take about {show_duration(less / gain)}"
+            notes.append(f"{said} about {factor:.1f} {than}{took}")
+    return notes
+
+
+def _choices(plan: Plan, share_left: float | None, sized: RunSettings | None) -> Iterator[Choice]:
+    """`sized` are the run's settings, if they leave P to the precision."""
+    experiment, system = plan.experiment, plan.experiment.system
     run = RunSettings(
         system.L, plan.P, experiment.M, experiment.tau, experiment.lags, plan.seeds[0],
         experiment.resolution, None, (), system.ensemble, system.warm_up,
     )  # fmt: skip
+    if sized:
+        run = replace(run, P=None, P_is_auto=True, precision=sized.precision)
 
     def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
         with contextlib.suppress(TlmpiError):
@@ -43,32 +87,23 @@ def costly_settings(plan: Plan, share_left: float | None = None) -> list[str]:
             return make_plan(config, 1, whole_batches)
         return plan
 
-    def slowness(one: Plan, other: Plan) -> float:
-        """The time to a given error, at the lag where `other` gains the least."""
-        mine, theirs = _worths(one), _worths(other)
-        gain = min(theirs[lag] / mine[lag] for lag in theirs)
-        effort, less = (run_effort(each.experiment, each.stages) for each in (one, other))
-        return gain * (effort / less)
-
     automatic = plan_with()
-    factor = slowness(plan, automatic)
-    found = [(factor, COSTLY, f"batch = {plan.stages[0].batch}", 'batch = "auto"')]
-    if share_left is not None:
-        kept = "keeping the batches that it began with"
-        found = [(share_left * factor, COSTLY, kept, "a new one, with another seed, to merge")]
+    if share_left is None:
+        yield Choice(f"batch = {plan.stages[0].batch}", 'batch = "auto"', plan, automatic)
+    else:
+        kept, new = (
+            "keeping the batches that it began with",
+            "a new one, with another seed, to merge",
+        )
+        yield Choice(kept, new, plan, automatic, share=share_left)
     for setting, cheaper, changes in _alternatives(plan):
         costly = COSTLY_LAGS if "lags" in changes else COSTLY
-        found.append((slowness(automatic, plan_with(**changes)), costly, setting, cheaper))
+        yield Choice(setting, cheaper, automatic, plan_with(**changes), costly)
     if not has_parts(system) and (full := FEWEST_GROUPS * FULL_BATCH) > plan.P:
         filled = plan_with(P=full)
-        factor = slowness(automatic, filled) * filled.P / plan.P
         cheaper = f"P = {full} with fewer origins or sites, which fills its {FEWEST_GROUPS} batches"
-        found.append((factor, COSTLY, f"for a given error, P = {plan.P}", cheaper))
-    return [
-        f"note: {setting} makes this run about {factor:.1f} times as slow as {cheaper}"
-        for factor, costly, setting, cheaper in found
-        if factor > costly
-    ]
+        setting = f"for a given error, P = {plan.P}"
+        yield Choice(setting, cheaper, automatic, filled, share=filled.P / plan.P)
 
 
 def _worths(plan: Plan) -> dict[float, float]:

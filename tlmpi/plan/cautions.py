@@ -1,7 +1,9 @@
 """What a user should know of a plan before spending the time."""
 
 import math
+from collections.abc import Callable
 
+from tlmpi.config.run_table import RunSettings
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS, SLIGHT_BIAS, missing_variance
 from tlmpi.physics.universality import DIFFUSIVE
 from tlmpi.plan.advice import costly_settings
@@ -10,8 +12,13 @@ from tlmpi.plan.independence import FEWEST_GROUPS
 from tlmpi.plan.old_plans import doubtful_errors
 
 
-def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
-    """`share_left` is as for `costly_settings`."""
+def cautions(
+    plan: Plan,
+    share_left: float | None = None,
+    run: RunSettings | None = None,
+    seconds: Callable[[Plan], float] | None = None,
+) -> list[str]:
+    """The further arguments are those of `costly_settings`."""
     experiment, stage = plan.experiment, min(plan.stages, key=lambda stage: stage.groups)
     L, equilibrium = experiment.L, experiment.system.sampled_equilibrium
     said = [f"note: {note}" for note in experiment.system.notes]
@@ -42,7 +49,7 @@ def cautions(plan: Plan, share_left: float | None = None) -> list[str]:
             f"{stage.groups} independent group(s), so the errors will be {errors}; "
             f'set batch = "auto", or raise P to {FEWEST_GROUPS * stage.batch}'
         )
-    return said + costly_settings(plan, share_left)
+    return said + costly_settings(plan, share_left, run, seconds)
 
 
 def _without_theory(experiment: Experiment) -> list[str]:

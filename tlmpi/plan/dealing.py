@@ -1,7 +1,7 @@
 """Sharing out the configurations that are left among the ranks. No bit depends on it."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -10,6 +10,10 @@ from tlmpi.plan.effort import batch_effort
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.stage import Span, Stage
 from tlmpi.plan.staging import WIDTHS
+from tlmpi.seams import StartFunction
+
+TILES_FOR_A_THREAD = 8  # with fewer, the threads of one batch often wait for each other
+LEAST_EFFORT = 1e7  # of a batch that gets a thread; a smaller one is mostly Python, under its lock
 
 
 class Task(NamedTuple):
@@ -62,6 +66,20 @@ def deal(
     widest = min(widest, max(stage.batch for stage in plan.stages))
     choices = map(hands, [widest, *(width for width in WIDTHS[::-1] if width < widest)])
     return min(choices, key=lambda choice: max(map(load, choice), default=0.0))
+
+
+def at_once(plan: Plan, tasks: Sequence[Task], threads: int) -> int:
+    """How many batches a rank moves side by side, each with an equal share of its threads.
+
+    That is one, unless the ring is too short for so many threads. A user's function that draws the
+    start may not expect a second thread.
+    """
+    experiment = plan.experiment
+    if isinstance(experiment.system.initial, StartFunction):
+        return 1
+    sharing = max(1, experiment.L // plan.stages[0].tile // TILES_FOR_A_THREAD)
+    worthy = sum(task.effort > LEAST_EFFORT for task in tasks)
+    return max(1, min(worthy, threads // sharing))
 
 
 def load(tasks: Iterable[Task]) -> float:

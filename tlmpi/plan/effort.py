@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.stage import Span, Stage
+from tlmpi.seams import Dynamics
 
 # An event takes at least the first time, or the second and for each full batch the third.
 SINGLE, PAIRED = (2.9, 0.9, 3.5), (4.1, 1.9, 3.2)
@@ -19,20 +20,34 @@ DRAW = 0.9  # a cell of one configuration
 BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
 
 
+def _slabs(size: int) -> float:
+    """The width of a cell, over that of a full batch."""
+    if size > FULL_BATCH:
+        return -(-size // FULL_BATCH)
+    return max(64, 1 << (size - 1).bit_length()) / FULL_BATCH
+
+
+def hop_effort(dynamics: Dynamics, paired: bool, size: int) -> float:
+    """Of one site of `size` configurations, in unit time."""
+    least, shared, each = PAIRED if paired else SINGLE
+    return dynamics.hops(paired).rate * max(least, shared + each * _slabs(size))
+
+
+def shift_effort(dynamics: Dynamics, size: int) -> float:
+    """Of one site of `size` configurations."""
+    return SHIFT * dynamics.cells * _slabs(size)
+
+
 def batch_effort(experiment: Experiment, stage: Stage, size: int) -> float:
     """Of `size` configurations of one batch."""
     dynamics, timings, left = experiment.system.dynamics, stage.timings, stage.duration
-    slabs = max(64, 1 << (size - 1).bit_length()) / FULL_BATCH
-    if size > FULL_BATCH:
-        slabs = -(-size // FULL_BATCH)
     evolving = passed = 0.0
     for one in timings:  # the shortest lag under way rules
         under_way = (one.origins - 1) * min(one.lag, one.stride * stage.tau) + one.lag
         time = left if one is timings[-1] else min(left, max(0.0, under_way - passed))
         passed, left, paired = passed + time, left - time, stage.pairs(one.lag)
-        least, shared, each = PAIRED if paired else SINGLE
-        hops = dynamics.hops(paired).rate * max(least, shared + each * slabs)
-        evolving += time * (hops + SHIFT * dynamics.cells * slabs / one.shift)
+        shifts = shift_effort(dynamics, size) / one.shift
+        evolving += time * (hop_effort(dynamics, paired, size) + shifts)
     pairs = zip(timings, experiment.grids_of(stage), strict=True)
     measuring = (
         BIN * dynamics.species * sum(one.origins / grid.width for one, grid in pairs if grid.bins)

@@ -83,7 +83,7 @@ class Clocks:
 
 def worth(lag: float, batch: int, tick: float) -> float:
     """The share of an independent sample that a configuration of such a batch gives to S."""
-    return 1 / (1 + (batch - 1) * HEIGHT / (1 + lag / tick)) if lag else 1.0
+    return 1 / (1 + (min(batch, FULL_BATCH) - 1) * HEIGHT / (1 + lag / tick)) if lag else 1.0
 
 
 def velocities_by_move(model: Model, fluid: Hydrodynamics, moves: Sequence[Move]) -> Array:

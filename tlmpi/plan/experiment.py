@@ -106,5 +106,5 @@ def check_overflow(plan: Plan) -> None:
             raise TlmpiError(
                 f"the sums at lag {grid.lag:g} could overflow: (P * origins) * L * bin * m^2 = "
                 f"{samples} * {L} * {grid.width} * {m**2} is {float(bound):.2g}, and must stay "
-                "below 2^63 = 9.2e18; lower P, M, L or resolution"
+                "below 2^63 = 9.2e18; lower P, M, L or resolution, or raise precision"
             )

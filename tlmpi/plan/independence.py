@@ -11,9 +11,11 @@ from dataclasses import replace
 from functools import cache, partial
 
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
+from tlmpi.plan.effort import hop_effort, shift_effort
 from tlmpi.plan.excess import Clocks
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.kernel_sizes import kernel_sizes
+from tlmpi.plan.noise import excess_rate
 from tlmpi.plan.stage import GROUPS, Pairing, Stage, Timing
 from tlmpi.seams import System
 
@@ -41,7 +43,7 @@ PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
 
 
 def usual_gap(lag: float, tick: float) -> float:
-    """The time between shifts where whole batches are the groups."""
+    """The longest time between shifts, where no theory tells what they are worth."""
     return max(lag / FEWEST_SHIFTS, SHORTEST_GAP * tick)
 
 
@@ -81,7 +83,7 @@ class Sharing:
         """
         # Lag 0 from the first origin alone involves no clock.
         lags = [grid.lag for grid in grids if grid.lag > 0 or grid.origins > 1] or [0.0]
-        divisible = 0 if self.whole_batches else min(self.widest(lag, False) for lag in lags)
+        divisible = min(self.widest(lag, False) for lag in lags)
         if automatic := batch is None:
             batch = min(most, max(1, divisible, min(shared, P // FEWEST_GROUPS)))
             if P < GROUPS or batch > FULL_BATCH:  # to be cut down to configurations, or to slabs
@@ -122,6 +124,8 @@ class Sharing:
 
     def _widest(self, lag: float, paired: bool) -> int:
         """The largest batch whose parts are independent at this lag, with the most shifts."""
+        if self.whole_batches:
+            return 0
         clocks = self.clocks(paired)
         ticks = lag / clocks.slowest_tick
         most = min(ticks / TICKS_PER_CONFIGURATION, self.system.L / SITES_PER_CONFIGURATION)
@@ -136,6 +140,11 @@ class Sharing:
         ticks = min(usual_gap(lag / tick, 1.0), GAPS[-1])
         if parted and lag > 0:
             ticks = min(ticks, self._safe_gap(lag, paired, batch))
+        elif lag > 0 and (equilibrium := self.system.sampled_equilibrium):
+            # The time to a given error is (1 + shift / (hops gap)) (1 + excess_rate gap).
+            dynamics, excess = self.system.dynamics, excess_rate(equilibrium.sizes, lag, batch)
+            cost = shift_effort(dynamics, batch) / hop_effort(dynamics, paired, batch)
+            ticks = GAPS[max(0, bisect.bisect(GAPS, math.sqrt(cost / excess) / tick) - 1)]
         return float(f"{ticks * tick:.2g}")
 
     def _quickest_gap(self, warm_up: float, tau: float, grids: Sequence[Grid]) -> float:

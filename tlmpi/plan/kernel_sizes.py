@@ -49,10 +49,10 @@ def kernel_sizes(dynamics: Dynamics, L: int) -> KernelSizes:
         dynamics.capacity == 1
         and not dynamics.flows
         and L % 2 == 0
-        and L >= tile >= SMALLEST_PAIRED_TILE
+        and min(L, tile) >= SMALLEST_PAIRED_TILE
         and len(paired.moves) <= MOST_PAIRED_MOVES
         and single.rate >= PAIRING_GAIN * paired.rate
     )
     # Each end of a tile holds up one pair of bonds for each event on a pair: a ninth of the tile.
-    events = min(tile / 18, MOST_WAVE_EVENTS - 1)
+    events = min(min(L, tile) / 18, MOST_WAVE_EVENTS - 1)
     return KernelSizes(tile, epoch, events / (2 * paired.rate) if can_pair else None)

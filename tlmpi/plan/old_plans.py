@@ -9,7 +9,7 @@ from itertools import islice
 
 from tlmpi.config.files import is_preset
 from tlmpi.config.lags import same_lag
-from tlmpi.config.schema import Config, load_config, overridden_keys
+from tlmpi.config.schema import Config, load_config, overridden_keys, stored_precision
 from tlmpi.physics.ensembles import CANONICAL, GRAND
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import Sharing
@@ -90,6 +90,9 @@ def as_begun(config: Config, old: Plan | None) -> tuple[Config, list[str]]:
         )
         config = load_config(config, {"ensemble": CANONICAL})
     run = config.require_run()
+    by_hand = same_preset and stored_precision(old.config_text) is None
+    if by_hand and "precision" not in overridden_keys(config.text):  # as the preset once was
+        run = replace(run, P_is_auto=False)
     lags = {kept for lag in run.lags for kept in _spellings(lag, old.experiment.lags)}
     return replace(config, run=replace(run, lags=tuple(sorted(lags)))), notes
 

@@ -9,7 +9,7 @@ more widely than the run in one stage would, unless its configurations stay inde
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -20,15 +20,16 @@ from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing, has_parts
+from tlmpi.plan.noise import independent_origins
 from tlmpi.plan.stage import Stage
 
 Stages = tuple[Stage, ...]
 
 WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_BATCH)
 GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some tenths of a second
+WIDER_GAIN = 1.03  # for which fewer whole batches, and so fewer groups, are accepted
 SPLIT_COST = 1.08  # that a wide batch may add where ranks run it a full batch each
 LAG_RATIO = 2.5  # between the lags at which a stage may begin
-ORIGINS_IN_A_LAG = 4  # that count as independent; about 3 were measured on Example 1
 CLOSE_SHIFTS = 4  # ticks apart, at which shifts take about a third of the time
 FEWEST_SAMPLES = 64  # of a lag, unless P is less
 
@@ -40,30 +41,52 @@ def choose_stages(
     batch: int | None,
     whole_batches: bool,
     longest: Grid | None = None,
+    for_precision: bool = False,
 ) -> Stages:
-    """The stages that measure an experiment. `longest` is of the run, if this only adds to one."""
-    rules = Sharing(experiment.system, whole_batches)
-    best: Stages = (rules.stage(P, experiment.tau, experiment.grids, seed, batch),)
-    equilibrium, effort = experiment.system.sampled_equilibrium, partial(run_effort, experiment)
-    staged = batch is None and has_parts(experiment.system) and not experiment.system.warm_up
-    if not (staged and equilibrium) or effort(best) < LEAST_SAVING:
+    """The stages that measure an experiment. `longest` is of the run, if this only adds to one.
+
+    If P was chosen `for_precision`, every lag may get fewer samples than the longest.
+    """
+    system, effort = experiment.system, partial(run_effort, experiment)
+    rules = Sharing(system, whole_batches or for_precision)
+    stage, width = partial(rules.stage, P, experiment.tau, seed=seed), batch
+    if not batch and (whole := [one for one in widths_for(experiment) if one * FEWEST_GROUPS <= P]):
+        stages = [stage(experiment.grids[-1:], batch=one) for one in whole]
+        width = narrowest_that_pays(experiment, stages).batch
+    plain = stage(experiment.grids, batch=width)
+    best: Stages = (plain,)
+    staged = has_parts(system) or (for_precision and not experiment.at_sites)
+    equilibrium = system.sampled_equilibrium
+    if batch or system.warm_up or not (staged and equilibrium) or effort(best) < LEAST_SAVING:
         return best
-    options = _Options(
-        experiment, equilibrium.sizes, rules, best[0], longest or experiment.grids[-1]
-    )
+    longest = longest or experiment.grids[-1]
+    options = _Options(experiment, equilibrium.sizes, rules, plain, longest, for_precision)
 
     def better(candidates: Iterator[Stages]) -> Stages:
         other = min(candidates, key=effort, default=best)
         pays = effort(best) > max(GAIN * effort(other), effort(other) + LEAST_SAVING)
         return other if pays else best
 
-    if best[0].batch < min(P, FULL_BATCH) or not options.holds_longest:
-        best = better(options.all(FULL_BATCH, thinned=True))
-    if P >= 2 * FULL_BATCH:
+    if for_precision or plain.batch < min(P, FULL_BATCH) or not options.holds_longest:
+        best = better(options.all(max(FULL_BATCH, plain.batch), thinned=True))
+    if P >= 2 * FULL_BATCH and not rules.whole_batches:
         allowed, thinned = SPLIT_COST * effort(best, FULL_BATCH), len(best) > 1
         wide = (one for most in WIDTHS[1:] for one in options.all(most, thinned))
         best = better(one for one in wide if effort(one, FULL_BATCH) <= allowed)
     return tuple(replace(stage, number=number) for number, stage in enumerate(best))
+
+
+def widths_for(experiment: Experiment) -> tuple[int, ...]:
+    """Of whole batches. Only theory tells what a wide one is worth, and only to S."""
+    known = experiment.system.sampled_equilibrium and not experiment.at_sites
+    return WIDTHS if known else WIDTHS[:1]
+
+
+def narrowest_that_pays(experiment: Experiment, stages: Sequence[Stage]) -> Stage:
+    """Of stages that reach the same error in ever wider batches."""
+    efforts = [run_effort(experiment, [stage]) for stage in stages]
+    pairs = zip(stages, efforts, strict=True)
+    return next(stage for stage, effort in pairs if effort <= WIDER_GAIN * min(efforts))
 
 
 def with_origins(experiment: Experiment, stages: Stages, P: int) -> Experiment:
@@ -78,9 +101,16 @@ def with_origins(experiment: Experiment, stages: Stages, P: int) -> Experiment:
 
 class _Options:
     def __init__(
-        self, experiment: Experiment, peaks: PeakSizes, rules: Sharing, plain: Stage, longest: Grid
+        self,
+        experiment: Experiment,
+        peaks: PeakSizes,
+        rules: Sharing,
+        plain: Stage,
+        longest: Grid,
+        for_precision: bool,
     ) -> None:
         """`plain` is the stage that would measure all lags."""
+        self.for_precision = for_precision
         self.experiment, self.peaks, self.longest = experiment, peaks, longest
         self.stage = partial(rules.stage, tau=plain.tau, seed=plain.seed, batch=None)
         P = self.P = plain.P
@@ -123,7 +153,7 @@ class _Options:
         if origins < 1:
             P = min(P, max(FEWEST_SAMPLES, FEWEST_GROUPS * math.ceil(origins * P / FEWEST_GROUPS)))
         grids = tuple(replace(grid, stride=1, origins=1) for grid in grids)
-        return self.stage(P, grids=grids, shared=self.shared)
+        return self.stage(P, grids=grids, most=max(FULL_BATCH, self.shared), shared=self.shared)
 
     def _thinned(self, grid: Grid) -> Grid:
         if (needed := math.ceil(self._needed(grid))) == grid.origins:
@@ -134,17 +164,17 @@ class _Options:
     def _needed_origins(self, grid: Grid) -> float:
         """All, unless the lag slows the run: then enough to be as precise as the longest lag.
 
-        A peak's relative noise goes as sqrt(width / samples), and origins that are much closer
-        than their lag count as one.
+        A peak's relative noise goes as sqrt(width / samples).
         """
         experiment, longest, peaks = self.experiment, self.longest, self.peaks
         alone, best = self.stage(self.P, grids=[grid]), self._longest_alone
         tick = experiment.system.dynamics.single.tick
         hurried = alone.timings[0].shift < min(CLOSE_SHIFTS * tick, best.timings[0].shift / 2)
-        if experiment.resolution or grid == longest or not (hurried or alone.batch < best.batch):
+        slows = self.for_precision or hurried or alone.batch < best.batch
+        if experiment.resolution or grid == longest or not slows:
             return grid.origins
-        span = (longest.origins - 1) * longest.stride * experiment.tau
-        independent = min(longest.origins, 1 + ORIGINS_IN_A_LAG * span / longest.lag)
+        spacing = longest.stride * experiment.tau
+        independent = independent_origins(longest.origins, spacing, longest.lag)
         narrower = (1 + peaks.narrowest(grid.lag)) / (1 + peaks.narrowest(longest.lag))
         needed = independent * narrower / worth(grid.lag, self.shared or 1, tick)
         return min(grid.origins, float(f"{needed:.2g}"))  # the same on any machine

@@ -35,7 +35,8 @@ def allotted(
     while True:
         shares = shares_left(claim.plan, entries, claim.done, world.size, widest)
         held = max((task.span.size for tasks in shares for task in tasks), default=1)
-        needs_with = partial(footprint, claim.plan, probes=probes, widest=max(held, FULL_BATCH))
+        most, width = max(shares, key=len, default=[]), max(held, FULL_BATCH)
+        needs_with = partial(footprint, claim.plan, probes=probes, widest=width, tasks=most)
         last = min(held, widest) <= FULL_BATCH
         with placed(world, len(shares), threads) as offer:
             try:

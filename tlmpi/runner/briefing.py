@@ -3,16 +3,24 @@
 from collections.abc import Sequence
 
 from tlmpi.cluster.placement import Placement
+from tlmpi.config.run_table import RunSettings
 from tlmpi.cost.footprint import Footprint
 from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.cautions import start_in_words
+from tlmpi.plan.chosen import reasons
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.stage import Stage
 from tlmpi.units import show_bytes
 
 
 def briefing(
-    plan: Plan, needs: Footprint, ranks: int, busy: int, threads: int | str, kernel: str
+    plan: Plan,
+    run: RunSettings,
+    needs: Footprint,
+    ranks: int,
+    busy: int,
+    threads: int | str,
+    kernel: str,
 ) -> list[str]:
     experiment, first = plan.experiment, plan.stages[0]
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids if grid.bins]
@@ -25,6 +33,7 @@ def briefing(
         f"  start   {start_in_words(experiment)}",
         f"  run     P = {first.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{first.seed}, up to t = {first.duration:.12g}",
+        *(f"  {'' if k else 'sizes':8}{line}" for k, line in enumerate(reasons(plan, run))),
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}{bins}",
         *(line for stage in plan.stages for line in _stage(stage, several=len(plan.stages) > 1)),
         *([f"  {'also   ' if widths else 'records'} {', '.join(names)}"] * bool(names)),
@@ -63,14 +72,17 @@ def checkpoint_space(plan: Plan, needs: Footprint, busy: int) -> int:
     return int(2 * busy * needs.checkpoint + finished)
 
 
-def advice(plan: Plan, batches: int, ranks: int, placement: Placement) -> list[str]:
+def advice(
+    plan: Plan, run: RunSettings, batches: int, ranks: int, placement: Placement
+) -> list[str]:
     """`batches` counts those that are left to do."""
     if not placement.threads:
         return []
-    useful = max(1, plan.experiment.L // plan.stages[0].tile // 2)  # threads, for one batch
+    for_a_batch = max(1, plan.experiment.L // plan.stages[0].tile // 2)
+    useful = for_a_batch * -(-batches // len(placement.threads))  # threads, on one rank
     return [
-        *_idle_ranks(plan, ranks, placement, useful),
-        *_idle_cores(batches, ranks, placement, useful),
+        *_idle_ranks(plan, run, ranks, placement, useful),
+        *_idle_cores(placement, useful),
         *_binding(placement, useful),
     ]
 
@@ -83,7 +95,9 @@ def _working(placement: Placement, most: float) -> int:
     return max(1, round(sum(used)))
 
 
-def _idle_ranks(plan: Plan, ranks: int, placement: Placement, useful: int) -> list[str]:
+def _idle_ranks(
+    plan: Plan, run: RunSettings, ranks: int, placement: Placement, useful: int
+) -> list[str]:
     busy = len(placement.threads)
     if busy == ranks:
         return []
@@ -94,21 +108,18 @@ def _idle_ranks(plan: Plan, ranks: int, placement: Placement, useful: int) -> li
     if working < placement.cores:
         note += f". Only about {working} of {placement.cores} cores will work"
         if working < _working(placement, float("inf")):
-            note += f", as this ring keeps only about {useful} thread(s) a batch busy"
+            note += f", as this ring keeps only about {useful} thread(s) a rank busy"
         elif not placement.asked:
             note += ", as a batch's threads stay on one node"
-    if full > plan.P:
+    if "P" in run.left_out:
+        note += ". A smaller precision would give every rank a batch"
+    elif full > plan.P:
         note += f'. P = {full} (or "fill") would give every rank a batch'
     return [note]
 
 
-def _idle_cores(batches: int, ranks: int, placement: Placement, useful: int) -> list[str]:
+def _idle_cores(placement: Placement, useful: int) -> list[str]:
     threads, reach = min(placement.threads.values()), int(min(placement.reach.values()))
-    if threads > useful and min(batches, placement.cores) > ranks:
-        return [
-            f"note: this ring keeps only about {useful} thread(s) busy; "
-            f"mpirun -n {min(batches, placement.cores)} would use the cores better"
-        ]
     if placement.asked and min(reach, useful) >= 2 * threads:
         return [
             f"note: {placement.asked} leaves cores idle; --threads {min(reach, useful)} would use "

@@ -13,6 +13,7 @@ from tlmpi.cluster.progress import Progress
 from tlmpi.cluster.signals import Signals
 from tlmpi.cluster.slurm import TimeLimit
 from tlmpi.cluster.timer import Timer
+from tlmpi.config.schema import Config
 from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
@@ -23,9 +24,11 @@ from tlmpi.observables.probe import Probe, observing
 from tlmpi.observables.tally import Result
 from tlmpi.paths import shown
 from tlmpi.plan.cautions import cautions
+from tlmpi.plan.chosen import unmet_precision
+from tlmpi.plan.dealing import at_once
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.old_plans import as_begun
-from tlmpi.plan.planner import make_plan
+from tlmpi.plan.planner import make_plan, on_its_ring
 from tlmpi.runner.allotment import Allotment, allotted
 from tlmpi.runner.briefing import advice, briefing, checkpoint_space
 from tlmpi.runner.output import Claim, Output, take_stock
@@ -36,7 +39,7 @@ from tlmpi.runner.worker import Worker
 from tlmpi.seams import StartFunction
 from tlmpi.storage import checkpoints, hdf5
 from tlmpi.storage.checkpoints import Entry
-from tlmpi.team import Team
+from tlmpi.team import Team, cut
 from tlmpi.units import show_duration
 from tlmpi.version import __version__
 
@@ -75,6 +78,7 @@ class Job:
             self.console.say(
                 f"{shown(self.output.path)} is already finished, with P = {plan.P}: nothing to do."
             )
+            self.console.warn(*unmet_precision(plan, self.request.config.require_run()))
             return Outcome(True)
 
         with contextlib.ExitStack() as stack:
@@ -89,10 +93,17 @@ class Job:
             self._brief(claim, work, kernel, writers, before, resumed=bool(entries))
 
             done_file = checkpoints.done_path(self.output.folder, claim.launch, world.rank)
-            team = stack.enter_context(Team(work.placement.threads.get(world.rank, 1)))
+            threads = work.placement.threads.get(world.rank, 1)
             share = work.shares.get(world.rank, [])
-            recording = partial(Recording, plan, kernel=kernel, team=team, probes=self.probes)
-            worker = Worker(plan, share, entries, done_file, recording)
+            crew = stack.enter_context(Team(at_once(plan, share, threads)))
+            teams = [Team(high - low) for low, high in cut(0, threads, crew.threads)]
+            recordings = [
+                partial(Recording, plan, kernel=kernel, team=team, probes=self.probes)
+                for team in map(stack.enter_context, teams)
+            ]
+            worker = Worker(
+                plan, share, entries, done_file, recordings, crew, lambda: self.signals.received
+            )
             outcome = self._work(worker, work, limit, before)
         if outcome.finished:
             self._collect(worker, claim, entries)
@@ -100,9 +111,13 @@ class Job:
 
     def _claim(self) -> Claim:
         world, request = self.world, self.request
-        config, notes = world.from_root(
-            lambda: as_begun(request.config, checkpoints.begun(request.output, request.overwrite))
-        )
+
+        def as_it_goes_on() -> tuple[Config, list[str]]:
+            old = checkpoints.begun(request.output, request.overwrite)
+            config, notes = as_begun(request.config, old)
+            return on_its_ring(config, old), notes
+
+        config, notes = world.from_root(as_it_goes_on)
         observables = observables_of(world, self.request)
         whole_batches = need_whole_batches(observables)
         fresh = self._own(world.from_root(lambda: make_plan(config, world.size, whole_batches)))
@@ -131,9 +146,10 @@ class Job:
         warnings = world.from_root(lambda: preflight.check_disk(output.folder, needs, space))
         if world.rank:
             return
+        run = self.request.config.require_run()
         lines = [
             f"tlmpi {__version__}: {plan.name} -> {shown(output.path)}",
-            *briefing(plan, needs, world.size, len(shares), placement.thread_counts, kernel),
+            *briefing(plan, run, needs, world.size, len(shares), placement.thread_counts, kernel),
             f"  MPI     {world.library}; {writers}"
             if world.library
             else f"  MPI     {world.absence}, so this runs on one process",
@@ -148,10 +164,12 @@ class Job:
         if resumed:
             lines += [f"  resuming from checkpoints, {before:.1%} done"]
         self.console.say(*lines)
-        hints = advice(plan, sum(map(len, shares)), world.size, placement)
+        hints = advice(plan, run, sum(map(len, shares)), world.size, placement)
         hints = [line for line in hints if line.startswith("warning") or not self.request.quiet]
-        share_left = None if self.request.config.require_run().batch else 1 - before
-        self.console.warn(*cautions(plan, share_left), *hints, *warnings)
+        share_left = None if run.batch else 1 - before
+        self.console.warn(
+            *unmet_precision(plan, run), *cautions(plan, share_left, run), *hints, *warnings
+        )
 
     def _work(self, worker: Worker, work: Allotment, limit: TimeLimit, before: float) -> Outcome:
         world = self.world

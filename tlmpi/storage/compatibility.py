@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tlmpi.config.schema import Config, stored_model_keys
+from tlmpi.config.schema import Config, stored_keys
 from tlmpi.errors import TlmpiError
 from tlmpi.key_names import RULE_KEYS
 from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
@@ -141,7 +141,7 @@ def _site_changes(before: Any, after: Any) -> list[str]:
 
 def _spelled_changes(old_text: str, new_text: str) -> list[str]:
     try:
-        return _changes(*(_flat(stored_model_keys(text)) for text in (old_text, new_text)))
+        return _changes(*(_flat(stored_keys(text, "model")) for text in (old_text, new_text)))
     except TlmpiError:
         return []
 

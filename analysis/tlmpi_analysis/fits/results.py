@@ -95,6 +95,15 @@ class ModeAnalysis:
         """The Fourier fit asked for, if the mode has one."""
         return next(iter(self.fourier_by_first_lag), None)
 
+    @property
+    def precision(self) -> float:
+        """The relative error of its scale at the last lag, by the L1 fit or else by its width."""
+        if not self.l1:
+            return math.nan
+        if has_shape(self.prediction):
+            return self.l1[-1].scale_error / self.l1[-1].scale
+        return (self.prediction.z or 1.5) * self.peaks[-1].width_error / self.peaks[-1].width
+
     def __repr__(self) -> str:
         return f"<ModeAnalysis of {self.name}: {self.prediction.kind}, {len(self.peaks)} lags>"
 

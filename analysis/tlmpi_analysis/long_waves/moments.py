@@ -4,16 +4,16 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from tlmpi.arrays import Array
+from tlmpi.physics.peak_sizes import FREE_WIDTHS
 from tlmpi_analysis.long_waves.estimator import MARGIN, LongWaves
 
-LEAST_GAP = 8.0  # widths between the outermost peaks, the other way round the ring
 _FLAT = 0.8  # the most of the room beyond a peak over which the weight stays (x - v t)^2
 
 
 def obstacle(waves: LongWaves) -> str:
     """Why this lag has no second moments, and the way out. It is empty if it has them."""
     cone, L = float(np.ptp(waves.centres)), waves.layout.L
-    if waves.lag > 0 and (needed := cone + LEAST_GAP * waves.width) > L:
+    if waves.lag > 0 and (needed := cone + FREE_WIDTHS * waves.width) > L:
         return f"the light cone closes round the ring; raise L from {L} to {int(needed) + 1}"
     return "" if waves.resolved else waves.why_unresolved
 

@@ -81,6 +81,11 @@ class Rules:
         return any(any(both[0].walls) for both in self._rules)
 
     @property
+    def depends_on_length(self) -> bool:
+        """Whether a rate is a formula in L."""
+        return "L" in self._names()
+
+    @property
     def unevenness(self) -> str:
         """What tells its sites apart. It is empty for a uniform ring."""
         if self.is_open:
@@ -138,7 +143,7 @@ class Rules:
 
     def at_length(self, L: int) -> "Rules":
         """This model with the rates that it has on L sites, where they depend on that."""
-        if "L" not in self._names():
+        if not self.depends_on_length:
             return self
         values = self._numbers | {"L": float(require_sites(L))}
         rules = {

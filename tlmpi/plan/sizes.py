@@ -1,0 +1,80 @@
+"""The ring, the origins and the configurations of a run that leaves them out."""
+
+import math
+from dataclasses import replace
+
+from tlmpi.config.run_table import RunSettings
+from tlmpi.errors import TlmpiError
+from tlmpi.limits import MOST_SITES
+from tlmpi.physics.peak_sizes import FREE_WIDTHS, PeakSizes
+from tlmpi.physics.rules.model import Rules
+from tlmpi.plan.experiment import Experiment
+from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
+from tlmpi.plan.noise import sample_variance, stage_variance
+from tlmpi.plan.staging import narrowest_that_pays, widths_for
+from tlmpi.seams import AnyModel, System, system_of
+
+SHORTEST_RING = 64
+RING_WIDTHS = 16  # of the widest peak, at least, so that its fits have their full range
+# Rings have one of these times a power of two: bins then tile them, and their FFTs are fast.
+RING_FACTORS = (8, 9, 10, 12, 14, 15)
+_TRIAL_RING = 2**20  # on which theory is asked before there is a ring
+
+
+def require_theory(system: System | None, run: RunSettings, reason: str = "") -> PeakSizes:
+    """Refuse to choose sizes where nothing tells how wide the peaks are."""
+    if system and (equilibrium := system.sampled_equilibrium):
+        return equilibrium.sizes
+    missing = run.left_out
+    raise TlmpiError(
+        f"[run] lacks {', '.join(missing)}, and tlmpi can choose sizes only from a theory. This "
+        f"run has none: {system.why_no_modes if system else reason}. Add a line such as "
+        f"`{missing[0]} = ...` for each; docs/sizes.md says how to choose them"
+    )
+
+
+def needed_ring(model: AnyModel, run: RunSettings) -> float:
+    """The sites that the longest lag needs. Fixed numbers need more, to keep their bias small."""
+    if isinstance(model, Rules) and (model.unevenness or model.depends_on_length):
+        require_theory(None, run, model.unevenness or "its rates depend on L")
+    if run.start not in (None, "stationary", "random"):  # it may not fit the trial ring
+        require_theory(None, run, "it does not start in the stationary state")
+    trial = system_of(model, _TRIAL_RING, run.ensemble, run.warm_up, run.start)
+    sizes, lag = require_theory(trial, run), run.lags[-1]
+    width = sizes.widest(lag)
+    L = max(sizes.light_cone(lag) + FREE_WIDTHS * width, RING_WIDTHS * width, SHORTEST_RING)
+    L = max(L, 2 * (run.resolution or 0), 1 + (run.bond or 0))
+    while L < MOST_SITES and abs(sizes.ring_bias(lag, L)).max() > run.wanted_error:
+        L *= 1.05
+    if not L <= MOST_SITES:
+        raise TlmpiError(
+            f"the lag {lag:g} needs a ring of {L:.2g} sites, and the limit is 2^40; lower it"
+        )
+    return float(f"{L:.6g}")
+
+
+def round_ring(least: float) -> int:
+    unit = 2 ** int(math.log2(least / RING_FACTORS[0]))
+    return next(unit * k for k in (*RING_FACTORS, 2 * RING_FACTORS[0]) if unit * k >= least)
+
+
+def choose_origins(system: System, run: RunSettings, P: int | None) -> tuple[int, float]:
+    """(M, tau). A fresh configuration tells more than a later origin, so a free P leaves M = 1."""
+    lag = run.lags[-1]
+    M, tau = run.M or 1, run.tau or float(f"{lag / 2:.2g}") or 1.0
+    if run.M is None and P and lag:
+        variance = sample_variance(require_theory(system, run), lag, system.L)
+        needed = float(f"{variance / P / run.wanted_error**2:.3g}")
+        M = 1 + max(0, round((needed - 1) * max(1.0, lag / tau)))
+    return M, run.tau or (tau if M > 1 else 1.0)
+
+
+def choose_configurations(experiment: Experiment, precision: float, batch: int | None) -> int:
+    """P: the whole batches that reach `precision` soonest, and no fewer than 16."""
+    rules, longest = Sharing(experiment.system, whole_batches=True), experiment.grids[-1:]
+    options = []
+    for width in [batch] if batch else widths_for(experiment):
+        one = rules.stage(width, experiment.tau, longest, 0, width)
+        batches = float(f"{stage_variance(experiment, one) / precision**2:.3g}")
+        options.append(replace(one, P=width * max(FEWEST_GROUPS, math.ceil(batches))))
+    return narrowest_that_pays(experiment, options).P
