@@ -1,7 +1,9 @@
 """The command line: `fit` prints the fits, `report` writes them up, `export` writes netCDF."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import json
 import os
 import sys
@@ -16,6 +18,7 @@ from tlmpi.outlets import guarded
 from tlmpi.paths import settled, shown
 from tlmpi.storage.paths import output_path
 from tlmpi.version import __version__
+from tlmpi_analysis.cores import collect_rarely
 from tlmpi_analysis.export import write_netcdf
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison, compare, scanned_parameter
@@ -31,6 +34,9 @@ from tlmpi_analysis.run import DoubtfulErrors, Run, load
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:  # the process is ours
+        collect_rarely()
+        atexit.register(gc.freeze)  # the last collections would take as long as a figure
     words = list(sys.argv[1:] if arguments is None else arguments)
     return guarded(lambda: _main(words), log=words[:1] in (["report"], ["export"]))
 

@@ -58,7 +58,7 @@ def chance_of(deviation: float, groups: int) -> float:
     return float(2 * stdtr(max(1, groups - 1), -abs(deviation)))
 
 
-def joint_weights(weights: Sequence[ArrayLike]) -> Array:
+def joint_weights(weights: Sequence[ArrayLike] | IntArray) -> Array:
     """The groups' weights in an estimate made of several lags, from each lag's own.
 
     If the lags disagree, no weights are true for all of them. Every group that any lag uses then

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tlmpi.cluster import cgroups, machine
+from tlmpi import cgroups
+from tlmpi.cluster import machine
 from tlmpi.cost import preflight
 
 MB = 10**6

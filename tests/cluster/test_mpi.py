@@ -211,7 +211,7 @@ def test_with_no_mpi_library_one_process_runs_and_the_analysis_works(output):
 
 @pytest.mark.parametrize("ranks", [None, 2])
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path, ranks):
-    patch = "import tlmpi.cluster.progress as p, tlmpi.runner.work_loop as j\n"
+    patch = "import tlmpi.progress as p, tlmpi.runner.work_loop as j\n"
     patch += "p.FIRST_LINE = j.POLL = 0.001"
     status, text = tlmpi("demo", "-o", tmp_path / "a.h5", *sets(QUICK), ranks=ranks, patch=patch)
     assert status == 0 and "% done after" in text and "|" not in text

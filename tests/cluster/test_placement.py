@@ -7,7 +7,8 @@ import pytest
 
 from helpers import plan_of
 from launching import QUICK, after_steps, assert_bits_of_a_straight_run, sets, tlmpi
-from tlmpi.cluster import cgroups, launcher, machine
+from tlmpi import cgroups
+from tlmpi.cluster import launcher, machine
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.placement import foreseen, placed, work_order
 from tlmpi.cost import preflight

@@ -28,7 +28,7 @@ def answer(tmp_path, monkeypatch):
     monkeypatch.setenv("SQUEUE_PARTITION", "another")
     monkeypatch.setattr(slurm, "FIRST_ANSWER", 60.0)
     monkeypatch.setattr(slurm, "LONGEST_GAP", 0.01)
-    monkeypatch.setattr("tlmpi.cluster.cgroups.MEMBERSHIP", tmp_path / "no groups")
+    monkeypatch.setattr("tlmpi.cgroups.MEMBERSHIP", tmp_path / "no groups")
     return tmp_path / "answer"
 
 
@@ -75,7 +75,7 @@ def test_a_limit_is_followed_when_it_is_raised_or_lowered(answer):
 def test_a_run_that_scancel_would_not_reach_says_so(tmp_path, output, task, groups, noted):
     (tmp_path / "groups").write_text(groups)
     (tmp_path / "slurmstepd").symlink_to(shutil.which("bash"))
-    program = "import pathlib, tlmpi.cli, tlmpi.cluster.cgroups as c\n"
+    program = "import pathlib, tlmpi.cli, tlmpi.cgroups as c\n"
     program += "c.MEMBERSHIP = pathlib.Path('groups'); exit(tlmpi.cli.main())"
     step = [
         tmp_path / "slurmstepd",

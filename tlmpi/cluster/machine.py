@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import psutil
 
-from tlmpi.cluster import cgroups
+from tlmpi import cgroups
 
 Cores = frozenset[int]
 

@@ -9,7 +9,8 @@ import time
 
 import psutil
 
-from tlmpi.cluster import ancestry, cgroups
+from tlmpi import cgroups
+from tlmpi.cluster import ancestry
 from tlmpi.cluster.machine import count_in
 from tlmpi.errors import TlmpiError
 from tlmpi.units import parse_duration

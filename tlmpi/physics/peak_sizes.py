@@ -19,7 +19,6 @@ from tlmpi.physics.universality import A_S, DIFFUSIVE, KPZ, LEVY
 
 PS_DEVIATION = 0.71  # the standard deviation of f_PS
 PEAK_REACH, TAIL_REACH = 8, 30  # room beyond a peak and along a Lévy tail, in units of the scale
-APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
 FREE_WIDTHS = 8.0  # between the outermost peaks round the back of the ring, for second moments
 RELAXED = 12  # relaxation times, after which nothing is left of a quantity that is not conserved
 

@@ -10,15 +10,17 @@ import math
 import numpy as np
 
 from tlmpi.limits import FULL_BATCH
-from tlmpi.physics.peak_sizes import APART, PeakSizes
-from tlmpi.physics.universality import LEVY
+from tlmpi.physics.peak_sizes import PeakSizes
+from tlmpi.physics.universality import LEVY, MODIFIED_KPZ
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.stage import Stage
 
 MISSED = 1.5  # times the precision: an error beyond this gets a word
 LEAST_SQUARES = 5.6
-# An L1 fit's error over that of least squares. It is larger for a peak that misfits its curve.
-FITTING, MISFITTING = 1.3, 2.25
+# An L1 fit's error over that of least squares. It is larger where a peak is not as skewed as its
+# curve, as the fit then follows a few bins: where diffusion blurs a Lévy peak, or two peaks touch.
+FITTING, MISFITTING = 1.2, 2.2
+TOUCHING = 1.5  # times the sum of their spreads
 # What shared clocks add to the variance of a full batch, times the shifts in the lag: a constant,
 # from configurations that merge, and a term in 1 / spread, from events that all of them see.
 MERGED, GRAINY = 4.0, 110.0
@@ -27,12 +29,14 @@ MERGED, GRAINY = 4.0, 110.0
 def sample_variance(sizes: PeakSizes, lag: float, L: int) -> float:
     """The relative variance that one independent sample gives the noisiest mode's scale."""
     spreads, centres = 1 + sizes.spreads(lag), sizes.fluid.velocities * lag
-    near = abs(centres[:, None] - centres) < APART * (spreads[:, None] + spreads)
-    misfits, z = near.sum(axis=1) > 1, np.full(len(spreads), 1.5)
+    distances = abs(centres[:, None] - centres) / (spreads[:, None] + spreads)
+    misfits, z = (distances < TOUCHING).sum(axis=1) > 1, np.full(len(spreads), 1.5)
+    if not sizes.modes:  # some share a velocity. Their mean peak is smooth, and the others skewed.
+        misfits = ~misfits
     for a, mode in enumerate(sizes.modes):
-        misfits[a] |= mode.kind == LEVY and mode.asymmetry != 0  # its diffusive part is not skewed
+        misfits[a] |= mode.kind == MODIFIED_KPZ or (mode.kind == LEVY and mode.asymmetry != 0)
         z[a] = mode.z or z[a]
-    factors = np.where(misfits, MISFITTING, FITTING) if sizes.modes else MISFITTING
+    factors = np.where(misfits, MISFITTING, FITTING)
     return LEAST_SQUARES * float((factors**2 * z**2 * spreads).max()) / L
 
 

@@ -9,7 +9,6 @@ from functools import partial
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster.console import Console
 from tlmpi.cluster.mpi import Refused, World
-from tlmpi.cluster.progress import Progress
 from tlmpi.cluster.signals import Signals
 from tlmpi.cluster.slurm import TimeLimit
 from tlmpi.cluster.timer import Timer
@@ -29,6 +28,7 @@ from tlmpi.plan.dealing import at_once
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.old_plans import as_begun
 from tlmpi.plan.planner import make_plan, on_its_ring
+from tlmpi.progress import Progress
 from tlmpi.runner.allotment import Allotment, allotted
 from tlmpi.runner.briefing import advice, briefing, checkpoint_space
 from tlmpi.runner.output import Claim, Output, take_stock

@@ -2,12 +2,14 @@
 
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import IO, Any
 
 import matplotlib
 import matplotlib.style
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +17,7 @@ from tlmpi_analysis.arguments import instance, path, refusal
 
 COLUMN = 8.6 / 2.54  # inches
 _ASPECT = 0.76
+_DPI = 300
 _POINTS = 8.0  # of the lettering
 # Journals refuse matplotlib's default, Type 3. Type 42 is TrueType.
 _FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
@@ -41,7 +44,7 @@ def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: 
     if isinstance(target, str | os.PathLike):
         target = path("target", target)
     with matplotlib.rc_context(_FONTS):
-        instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", 300), **options)
+        instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", _DPI), **options)
 
 
 def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:
@@ -51,6 +54,7 @@ def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[
     """
     with matplotlib.style.context("default"):
         figure, (ax,) = column()
+        figure.set_dpi(_DPI)  # the PNG can then use the sizes of text that the layout has found
         draw(ax, *arguments)
         if note:
             figure.text(0.99, 0.01, note, ha="right", va="bottom", fontsize=_POINTS - 2)
@@ -59,6 +63,28 @@ def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        save(figure, png, format="png", pil_kwargs={"compress_level": 3})
-        save(figure, pdf, format="pdf", metadata={"CreationDate": None})
+        save(figure, png, format="png", pil_kwargs={"compress_level": 2})
+        with _fonts_without_layout():
+            save(figure, pdf, format="pdf", metadata={"CreationDate": None})
     return png.getvalue(), pdf.getvalue()
+
+
+@contextmanager
+def _fonts_without_layout() -> Iterator[None]:
+    """A PDF has its glyphs placed already, so the tables that place them need not be embedded.
+
+    Cutting those down takes a third of a figure's time, and matplotlib has no option against it.
+    """
+    load_font = subset.load_font
+
+    def load_glyphs(*arguments: Any, **options: Any) -> Any:
+        font = load_font(*arguments, **options)
+        for table in {"GDEF", "GPOS", "GSUB", "MATH", "kern"}.intersection(font.keys()):
+            del font[table]
+        return font
+
+    subset.load_font = load_glyphs
+    try:
+        yield
+    finally:
+        subset.load_font = load_font

@@ -16,7 +16,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, to_hex
-from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    LogFormatterMathtext,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    ScalarFormatter,
+)
 
 from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
@@ -266,8 +272,18 @@ def finish(ax: Axes, ylabel: str, analysis: Analysis | None = None) -> None:
             _log_ticks(axis)
         elif isinstance(axis.get_major_locator(), MaxNLocator):
             axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-            name: Any = "x" if axis is ax.xaxis else "y"
-            ax.ticklabel_format(axis=name, scilimits=(-3, 4), useOffset=False, useMathText=True)
+            axis.set_major_formatter(_PlainTicks())
+
+
+class _PlainTicks(ScalarFormatter):
+    """Only a common power of ten is set as a formula, which takes a hundred times as long."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=True)
+        self.set_powerlimits((-3, 4))
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
 
 
 def _colour_bar(ax: Axes, analysis: Analysis) -> None:

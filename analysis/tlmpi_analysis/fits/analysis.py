@@ -146,6 +146,8 @@ def _builtin(value: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     """With dicts for dataclasses, lists for tuples and arrays, and None for NaN."""
+    if type(value) is float:  # most are
+        return value if math.isfinite(value) else None
     if is_dataclass(value) or isinstance(value, dict):
         return {key: _plain(item) for key, item in _record(value).items()}
     if isinstance(value := _builtin(value), list | tuple):

@@ -2,34 +2,41 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tlmpi.arrays import usual_numerics
+from tlmpi.config.schema import stored_precision
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import LEVY
+from tlmpi.plan.noise import MISSED, expected_error
 from tlmpi_analysis import arguments
+from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.currents import current_cumulants
-from tlmpi_analysis.fits.moments.second_moments import second_moment_of
+from tlmpi_analysis.fits.moments.second_moments import SecondMoment, second_moment_of
 from tlmpi_analysis.fits.moments.sum_rules import SumRule, light_cone, sum_rules_of, verdict
 from tlmpi_analysis.fits.profile import WIDE, Profile, blocks_of, feels_ring, has_shape, profiles_of
 from tlmpi_analysis.fits.results import LagAnalysis, ModeAnalysis, ZIs
 from tlmpi_analysis.fits.shape.amplitudes import amplitude, role
-from tlmpi_analysis.fits.shape.l1 import fit_l1
-from tlmpi_analysis.fits.shape.peaks import effective_exponent, measure_peak
+from tlmpi_analysis.fits.shape.l1 import L1Fit, fit_l1
+from tlmpi_analysis.fits.shape.peaks import Peak, effective_exponent, measure_peak
 from tlmpi_analysis.fits.spectrum.fourier import FourierSettings, fit_fourier_by_first_lag
-from tlmpi_analysis.fits.spectrum.memory import fit_memory
+from tlmpi_analysis.fits.spectrum.memory import MemoryFit, fit_memory
 from tlmpi_analysis.fits.verdict.case import Case
 from tlmpi_analysis.fits.verdict.readings import measured_z
 from tlmpi_analysis.fits.verdict.rules import judge
 from tlmpi_analysis.run import Run, StructureFunction
 from tlmpi_analysis.warm_up import AGREE
+
+LAG_SECONDS, FOURIER_SECONDS = 0.02, 0.007  # about what one mode takes for each lag
 
 
 @usual_numerics
@@ -75,11 +82,11 @@ def analyse(
     modes: list[ModeAnalysis] = []
     cases: list[Case] = []
     if theory:
-        for block in blocks:
-            modes += _block_analysis(run, block, later, theory, fourier, z)
+        modes += _mode_analyses(run, blocks, later, theory, fourier, z)
         cases = [Case(run, theory, later, mode) for mode in modes]
         cautions = [*theory.warnings, *cautions]
         notes = [*notes, *theory.notes, *_ring_bias(modes), *_short_ring(modes)]
+        notes += _missed_precision(run, modes)
         if chosen[0] == 0:
             notes.append("At lag 0 a peak has no width, so that lag has sum rules but no fits.")
         if z is not None and all(mode.z_is != ZIs.CHOSEN for mode in modes):
@@ -146,6 +153,20 @@ def _short_ring(modes: list[ModeAnalysis]) -> list[str]:
     ]
 
 
+def _missed_precision(run: Run, modes: list[ModeAnalysis]) -> list[str]:
+    """A plan can only estimate the error of a fit whose curve misses the peak."""
+    wanted, last = stored_precision(run.result.plan.config_text), run.experiment.lags[-1]
+    if not wanted or run.partial:
+        return []
+    errors = [(mode.precision, mode.name) for mode in modes if mode.l1 and mode.l1[-1].lag == last]
+    return [
+        f"At lag {last:.12g} the scale of {name} has an error of {error:.2%}, where precision = "
+        f"{wanted:g} was asked for. To get there, repeat the run's command with precision = "
+        f"{wanted * min(wanted, expected_error(run.result.plan)) / error:.2g}."
+        for error, name in sorted(one for one in errors if one[0] > MISSED * wanted)[-1:]
+    ]
+
+
 def _lag_analysis(run: Run, s: StructureFunction, profiles: tuple[Profile, ...]) -> LagAnalysis:
     x, cone = light_cone(run, s, profiles)
     kept = np.flatnonzero(cone)[np.argsort(x[cone])]
@@ -156,43 +177,75 @@ def _lag_analysis(run: Run, s: StructureFunction, profiles: tuple[Profile, ...])
     )
 
 
-def _block_analysis(
+class _AtOneLag(NamedTuple):
+    """The fits that need no other lag, of a block of modes."""
+
+    l1: L1Fit
+    l1_free_asymmetry: L1Fit | None
+    peak: Peak
+    second_moment: SecondMoment | None
+    memory: MemoryFit | None
+
+
+def _mode_analyses(
     run: Run,
-    block: tuple[int, ...],
+    blocks: list[tuple[int, ...]],
     lags: list[LagAnalysis],
     theory: Theory,
     fourier: FourierSettings | None,
     z: float | None,
 ) -> Iterator[ModeAnalysis]:
-    """The modes of one velocity. They share all fits, but each has a current of its own."""
-    prediction, profiles = theory.modes[block[0]], tuple(one.profiles[block[0]] for one in lags)
-    shaped, peaks = has_shape(prediction), tuple(map(measure_peak, profiles))
-    levy = shaped and prediction.kind == LEVY
-    mode = ModeAnalysis(
-        number=block[0],
-        block=block,
-        role=role(run.model, theory, block),
-        prediction=prediction,
-        amplitude=amplitude(block[0], theory),
-        profiles=profiles,
-        l1=tuple(fit_l1(one, theory) for one in profiles),
-        l1_free_asymmetry=tuple(fit_l1(one, theory, True) for one in profiles if levy),
-        fourier_by_first_lag=fit_fourier_by_first_lag(profiles, theory, fourier) if shaped else (),
-        peaks=peaks,
-        exponents=tuple(effective_exponent(*pair) for pair in pairwise(peaks)),
-        second_moments=tuple(
-            second_moment_of(waves, block, one.met)
-            for one in profiles
-            if (waves := one.waves or run.long_waves(one.lag))
-        ),
-        memory=tuple(fit_memory(one, theory) for one in profiles if levy and one.waves),
-        collapse_z=prediction.z,
+    """Modes of one velocity share all fits, but each has a current of its own."""
+    shaped = [block for block in blocks if has_shape(theory.modes[block[0]])]
+    profiles = {a: tuple(one.profiles[a] for one in lags) for block in blocks for a in block}
+    long = [partial(fit_fourier_by_first_lag, profiles[a], theory, fourier) for a, *_ in shaped]
+    short = [
+        partial(_at_one_lag, run, block, one, theory)
+        for block in blocks
+        for one in profiles[block[0]]
+    ]
+    seconds = [FOURIER_SECONDS * len(lags)] * len(long) + [LAG_SECONDS] * len(short)
+    tasks: list[Callable[[], Any]] = [*long, *short]
+    found = iter(results_of(tasks, seconds, "fits"))
+    by_first_lag = dict(zip(shaped, found, strict=False))
+    for block in blocks:
+        fits: list[_AtOneLag] = list(islice(found, len(lags)))
+        prediction, peaks = theory.modes[block[0]], tuple(one.peak for one in fits)
+        mode = ModeAnalysis(
+            number=block[0],
+            block=block,
+            role=role(run.model, theory, block),
+            prediction=prediction,
+            amplitude=amplitude(block[0], theory),
+            profiles=profiles[block[0]],
+            l1=tuple(one.l1 for one in fits),
+            l1_free_asymmetry=tuple(filter(None, (one.l1_free_asymmetry for one in fits))),
+            fourier_by_first_lag=by_first_lag.get(block, ()),
+            peaks=peaks,
+            exponents=tuple(effective_exponent(*pair) for pair in pairwise(peaks)),
+            second_moments=tuple(filter(None, (one.second_moment for one in fits))),
+            memory=tuple(filter(None, (one.memory for one in fits))),
+            collapse_z=prediction.z,
+        )
+        if prediction.z is None:
+            z_is = ZIs.MEASURED if z is None else ZIs.CHOSEN
+            mode = replace(mode, collapse_z=z or measured_z(mode).best.value, z_is=z_is.value)
+        flows = "currents" in run.observables
+        for a in block:
+            own = profiles[a]
+            currents = tuple(current_cumulants(run, one, theory) for one in own if flows)
+            yield replace(
+                mode, number=a, prediction=theory.modes[a], profiles=own, currents=currents
+            )
+
+
+def _at_one_lag(run: Run, block: tuple[int, ...], profile: Profile, theory: Theory) -> _AtOneLag:
+    prediction, waves = theory.modes[block[0]], profile.waves or run.long_waves(profile.lag)
+    levy = has_shape(prediction) and prediction.kind == LEVY
+    return _AtOneLag(
+        fit_l1(profile, theory),
+        fit_l1(profile, theory, True) if levy else None,
+        measure_peak(profile),
+        second_moment_of(waves, block, profile.met) if waves else None,
+        fit_memory(profile, theory) if levy and profile.waves else None,
     )
-    if prediction.z is None:
-        z_is = ZIs.MEASURED if z is None else ZIs.CHOSEN
-        mode = replace(mode, collapse_z=z or measured_z(mode).best.value, z_is=z_is.value)
-    flows = "currents" in run.observables
-    for a in block:
-        own = tuple(one.profiles[a] for one in lags)
-        currents = tuple(current_cumulants(run, one, theory) for one in own if flows)
-        yield replace(mode, number=a, prediction=theory.modes[a], profiles=own, currents=currents)

@@ -12,7 +12,6 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CANONICAL, ring_deficit
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
-from tlmpi.physics.peak_sizes import APART
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.jackknife import jackknife_error
@@ -22,6 +21,7 @@ from tlmpi_analysis.scaling.binned import Transform, binned_curve, sum_over_site
 from tlmpi_analysis.scaling.levy import ComplexArray
 
 WIDE = 0.02  # a peak's spread over L, beyond which the ring's size shifts its scale
+APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ is linear in the sums and has no bias.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
@@ -93,7 +93,8 @@ class LongWaves:
         """In the data. Moves that are soon undone leave a peak narrower than its rates suggest."""
         for a in range(len(self.centres)):
             j, rows = self._excess("inside", a, a)
-            left = rows @ np.exp(-0.75j * np.pi * j) / self.mass[a, a]
+            wave = np.exp(-0.75j * np.pi * j) / self.mass[a, a]
+            left = rows @ wave.real + 1j * (rows @ wave.imag)
             if abs(left[0]) > _SHARP + 5 * jackknife_error(left[0], left[1:], self.weights):
                 return True
         return False
@@ -160,8 +161,10 @@ class LongWaves:
         ]
         beta = (peaks[0] + peaks[1]) / (1 + abs(peaks[0] * peaks[1]))
 
-        across = [(part, 1, a, b) for part in ("inside", "left", "right")]
-        equal = [(part, *side) for part in EQUAL_TIME for side in ((1, a, b), (-1, b, a))]
+        excess = cache(self._excess)  # for a = b, both sides are one
+        across = [(part, 1, *excess(part, a, b)) for part in ("inside", "left", "right")]
+        sides = (1, (a, b)), (-1, (b, a))
+        equal = [(part, sign, *excess(part, *two)) for part in EQUAL_TIME for sign, two in sides]
         rows = fft.irfft(self._transform(across, q) - beta * self._transform(equal, q), period)
         j = round(centre / self.spacing) - period // 2 + np.arange(period)
         return j, rows[:, j % period]
@@ -174,11 +177,10 @@ class LongWaves:
         left, right = (self.layout.displacements[side] for side in ("left", "right"))
         return fft.next_fast_len(int(right[-1] - left[-1]) + 4 * KNOT, real=True)
 
-    def _transform(self, pieces: list[tuple[str, int, int, int]], q: Array) -> ComplexArray:
-        """Of these parts together, each given as (part, the sign of its displacements, a, b)."""
+    def _transform(self, pieces: list[tuple[str, int, IntArray, Array]], q: Array) -> ComplexArray:
+        """Of these parts together, each given as (part, a sign, its displacements, its rows)."""
         fine, coarse = np.zeros((2, 1 + len(self.weights), self._period))
-        for part, sign, a, b in pieces:
-            j, rows = self._excess(part, a, b)
+        for part, sign, j, rows in pieces:
             if part not in COARSE:
                 fine[:, sign * j % self._period] = rows
             elif len(j):
@@ -187,6 +189,8 @@ class LongWaves:
         if self.layout.whole and pieces[0][0] in EQUAL_TIME:
             # The sums may leave out the bin opposite to 0, but the ring's total is known.
             fine[:, self._period // 2] -= fine.sum(axis=1) + coarse.sum(axis=1)
+        if not coarse.any():
+            return fft.rfft(fine)
         # Between the knots stands the broken line that is nearest to what was measured.
         projection = window_transform(q, KNOT) / (1 - (1 - KNOT**-2) * (1 - np.cos(q * KNOT)) / 3)
         return fft.rfft(fine) + projection * fft.rfft(coarse)
@@ -198,12 +202,15 @@ class LongWaves:
         if part == "inside" and not layout.surplus:
             j, sums = layout.first + np.arange(layout.window), self.window_sums
         equal_time = part in EQUAL_TIME
-        groups = np.einsum("ij,gijx->gx", np.outer(R[a], R[b]), sums) / (2 if equal_time else 1)
+        if not len(j):
+            return j, np.zeros((1 + len(self.weights), 0))
+        factors = np.outer(R[a], R[b]).ravel() / (2 if equal_time else 1)
+        groups = factors @ sums.reshape(len(sums), len(factors), -1).astype(float)
         rows = mean_rows(groups, self.weights)
         everywhere, at_zero = self._known_mean(a, b)
         at_zero += equal_time * self.mass[a, b] * layout.L
         known = everywhere + at_zero * (j % layout.ring == 0)
-        if equal_time:
+        if equal_time and self.equilibrium.short_range[1].any():
             known = known + self._short_range(a, b, j)
         return j, (rows - kept(part, known)) / layout.L
 

@@ -1,6 +1,7 @@
 """The report: one self-contained HTML page, with each figure and table also as a file."""
 
 import base64
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import jinja2
 
 from tlmpi.arrays import usual_numerics
 from tlmpi_analysis import arguments
+from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.figures.sheet import render
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison, compare
@@ -21,6 +23,7 @@ from tlmpi_analysis.report.sections import sections
 from tlmpi_analysis.run import Run
 
 PAGE = "index.html"
+FIGURE_SECONDS = 0.3
 
 
 @usual_numerics
@@ -55,8 +58,10 @@ def write_report(
     files = {f"{table.name}.csv": table.csv().encode() for table in listed}
     images = [f"{plot.name}.{kind}" for plot in plots for kind in ("png", "pdf")]
     manifest.claim(folder, [PAGE, *files, *images], owner, overwrite)
-    for plot in plots:
-        drawn = render(plot.draw, *plot.arguments, note="partial data" * partial)
+    note = "partial data" * partial
+    tasks = [functools.partial(render, plot.draw, *plot.arguments, note=note) for plot in plots]
+    rendered = results_of(tasks, [FIGURE_SECONDS] * len(tasks), "figures")
+    for plot, drawn in zip(plots, rendered, strict=True):
         files[f"{plot.name}.png"], files[f"{plot.name}.pdf"] = drawn
     files[PAGE] = _html(
         title=title + " (partial)" * partial,

@@ -9,6 +9,7 @@ transform, and the cosine series with those coefficients gives f between the gri
 Errors are absolute and below 1e-11, so the tail beyond |x| = 4, where f < 1e-10, is not resolved.
 """
 
+import math
 from functools import cache
 from importlib.resources import files
 
@@ -18,6 +19,8 @@ from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array, usual_numerics
 from tlmpi_analysis.arguments import real_numbers
+
+_KNOTS = 4096  # so that five terms of a Taylor series give the transform to rounding
 
 
 @usual_numerics
@@ -29,9 +32,30 @@ def prahofer_spohn(x: ArrayLike) -> Array:
 
 def prahofer_spohn_transform(k: ArrayLike) -> Array:
     """int f(x) exp(-i k x) dx, in the shape of k. It is real and even, and dips below zero."""
+    reach, series = _transform_series()
+    place = np.abs(np.asarray(k, dtype=float)).clip(max=reach) * (_KNOTS / reach)
+    knot = np.rint(np.fmax(place, 0.0)).astype(np.intp)  # NaN stays in `place`
+    step, total = place - knot, series[-1].take(knot)
+    for coefficients in series[-2::-1]:
+        total *= step
+        total += coefficients.take(knot)
+    return total[()]
+
+
+@cache
+def _transform_series() -> tuple[float, Array]:
+    """The k beyond which the transform is 0, and its Taylor series [power, knot] up to there.
+
+    Fits ask for it so often that the sum over the grid would take much of their time.
+    """
     x, f = _table()
-    spacing = x[1]
-    return _cosine_sum(spacing * _trapezoid_weights(len(f)) * f, k, np.pi / spacing)
+    reach, weights = np.pi / x[1], x[1] * _trapezoid_weights(len(f)) * f
+    angles, steps = np.outer(np.linspace(0, reach, _KNOTS + 1), x), x * reach / _KNOTS
+    series = np.array([
+        np.cos(angles + n * np.pi / 2) @ (weights * steps**n) / math.factorial(n) for n in range(5)
+    ])  # fmt: skip
+    series[:, -1] = 0
+    return reach, series
 
 
 @cache

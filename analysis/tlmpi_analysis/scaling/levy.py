@@ -33,7 +33,7 @@ _TERMS = 24
 _MAX_MOMENTUM = 38
 
 
-def levy_exponent(p: ArrayLike, z: float, asymmetry: float = 0.0) -> ComplexArray:
+def levy_exponent(p: ArrayLike, z: float, asymmetry: float | Array = 0.0) -> ComplexArray:
     """|p|^z (1 + i asymmetry tan(pi z/2) sgn p), which is -ln S(p) at scale 1.
 
     It is linear in the asymmetry, and takes any: a fit must be free to scatter beyond +-1.

@@ -20,7 +20,7 @@ from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.shape import l1_solver
 from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
-from tlmpi_analysis.scaling.binned import Shape
+from tlmpi_analysis.scaling.binned import Binning, Shape
 
 REACH = 10.0  # spreads either side of the peak; beyond them a Lévy tail pulls by under 1%
 DOMINATED = Outcome.UNRESOLVED.because("diffusion dominates the peak")
@@ -71,19 +71,23 @@ def fit_l1(
     asymmetry = mode.asymmetry or 0.0
 
     to_sites = _interpolation(data.x, data.width)
+    binning = Binning(data.x, data.origin, data.width, data.L)
 
-    def shape(point: Array) -> Shape:
+    def shape(points: Array) -> Shape:
         """The parameters are log (scale t)^(1/z) and, if it is free, the asymmetry."""
-        return Shape(mode.kind, mode.z, math.exp(point[0]), point[1] if free else asymmetry)
+        skew = points[..., 1:] if free else asymmetry
+        return Shape(mode.kind, mode.z, np.exp(points[..., :1]), skew)
 
-    def curve(point: Array) -> Array:
-        return to_sites @ data.curve(shape(point))
+    def curve(points: Array) -> Array:
+        return np.ascontiguousarray((to_sites @ binning(shape(points)).T).T)
 
     narrowest, widest = np.log(np.multiply(_EXTENTS, data.spread))
     low, high = np.array([[narrowest, -_MOST_ASYMMETRY], [widest, _MOST_ASYMMETRY]])[:, : 1 + free]
     starts = np.array([[math.log(data.spread * 2.0**k), asymmetry] for k in np.arange(-2, 2, 0.5)])
     value = to_sites @ data.value
-    start = min(starts[:, : 1 + free], key=lambda point: abs(value - curve(point)).sum())
+    starts = starts[:, : 1 + free]
+    misses = [abs(value - curve(alike)).sum(axis=1) for alike in np.split(starts, [2, 4])]
+    start = starts[np.concatenate(misses).argmin()]
     # A bin's noise over the peak's height is about the error of the parameters.
     tolerance = min(1e-4, 0.005 * float(np.nan_to_num(data.error.mean(), nan=1.0)) * data.spread)
     point, near, converged = l1_solver.minimise(curve, value, start, (low, high), tolerance)
@@ -114,7 +118,7 @@ def fit_l1(
         fit = replace(fit, asymmetry=float(point[1]), asymmetry_error=float(errors[1]))
     growth = 0.0
     if data.fixed:  # fit the curve as free particle numbers would widen it
-        wider = to_sites @ data.curve(lambda p: shape(point)(p) * np.exp(-data.ring_deficit(p)))
+        wider = to_sites @ binning(lambda p: shape(point)(p) * np.exp(-data.ring_deficit(p)))
         growth = near.descend((wider - near.value)[None], 0.01, 1e-5)[0, 0]
     return replace(
         fit,

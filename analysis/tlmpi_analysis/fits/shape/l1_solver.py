@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
 from tlmpi.arrays import Array, IntArray
 from tlmpi_analysis.jackknife import jackknife_error
 
-Curve = Callable[[Array], Array]
+Curve = Callable[[Array], Array]  # of one point, or of rows of them
 
 _DIFFERENCE = 1e-3
 _TRUSTED = 0.5  # the longest step for which an expansion stands in for the curve
 _FINEST = 1e-7
 _MOST_EXPANSIONS, _MOST_ROUNDS = 40, 300
+# Where all data lie to one side of the curve, the sum is flat. Rounding must not steer a step there.
+_TIE = 1e-12
+_IN_CACHE = 2**15  # numbers
 _TURN = math.pi * (3 - math.sqrt(5))
+_ANGLES = _TURN * np.arange(_MOST_ROUNDS)[:, None] + np.arange(6) * np.pi / 3
+_STARS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)  # [round, direction, parameter]
+_EITHER_WAY = np.array([[1.0], [-1.0]])
 
 
 class Expansion:
@@ -25,14 +33,16 @@ class Expansion:
     """
 
     def __init__(self, curve: Curve, point: Array) -> None:
-        self.value, steps = curve(point), _DIFFERENCE * np.eye(len(point))
-        ahead, behind = ([curve(point + sign * step) for step in steps] for sign in (1, -1))
+        count, steps = len(point), _DIFFERENCE * np.eye(len(point))
+        moves = [0 * point, *steps, *-steps, *[steps.sum(axis=0)] * (count - 1)]
+        self.value, *moved = curve(point + moves)
+        ahead, behind = moved[:count], moved[count : 2 * count]
         self.slope = np.subtract(ahead, behind) / (2 * _DIFFERENCE)
         bend = [
             ahead[i] + behind[i] - 2 * self.value
             if i == j
-            else curve(point + steps[i] + steps[j]) - ahead[i] - ahead[j] + self.value
-            for i, j in product(range(len(point)), repeat=2)
+            else moved[-1] - ahead[i] - ahead[j] + self.value
+            for i, j in product(range(count), repeat=2)
         ]
         self._terms = np.vstack([self.slope, np.array(bend) / (2 * _DIFFERENCE**2)])
 
@@ -42,30 +52,65 @@ class Expansion:
         A pattern search, from steps of `size` down to `finest`. Its directions turn from round
         to round, so that it does not stall on a crease.
         """
-        steps, sizes = np.zeros((len(residuals), len(self.slope))), np.full(len(residuals), size)
-        least = abs(residuals).sum(axis=1)
+        if len(residuals) == 1:
+            return self._descend_alone(residuals[0], size, finest)[None]
+        parts = np.array_split(residuals, -(-residuals.size // _IN_CACHE))
+        return np.vstack([self._descend(part, size, finest) for part in parts if len(part)])
+
+    def _descend(self, residuals: Array, size: float, finest: float) -> Array:
+        count, found = len(self.slope), np.zeros((len(residuals), len(self.slope)))
+        rows, steps, sizes = np.arange(len(found)), found.copy(), np.full((len(found), 1), size)
+        least, ones = abs(residuals).sum(axis=1), np.ones(residuals.shape[1])
         for turn in range(_MOST_ROUNDS):
-            rows = np.flatnonzero(sizes > finest)
+            if not (going := sizes[:, 0] > finest).all():
+                found[rows] = steps
+                rows, steps, sizes, least, residuals = (
+                    array[going] for array in (rows, steps, sizes, least, residuals)
+                )
             if not len(rows):
                 break
-            before, active = least[rows], residuals[rows]
+            before, misses = least, np.empty_like(residuals)
+            powers = np.empty((len(rows), count + count**2))
+            trial, squares = powers[:, :count], powers[:, count:].reshape(-1, count, count)
             for direction in self._directions(turn):
-                trial = np.clip(steps[rows] + sizes[rows, None] * direction, -_TRUSTED, _TRUSTED)
-                squares = (trial[:, :, None] * trial[:, None, :]).reshape(len(rows), -1)
-                distance = abs(active - np.hstack([trial, squares]) @ self._terms).sum(axis=1)
-                better = distance < least[rows]
-                steps[rows[better]], least[rows[better]] = trial[better], distance[better]
-            sizes[rows] *= np.where(least[rows] < before, 1.0, 0.4)
-        return steps
+                np.minimum(np.maximum(steps + sizes * direction, -_TRUSTED), _TRUSTED, out=trial)
+                np.multiply(trial[:, :, None], trial[:, None, :], out=squares)
+                np.subtract(residuals, np.dot(powers, self._terms, out=misses), out=misses)
+                distance = np.abs(misses, out=misses) @ ones
+                better = distance < least - _TIE
+                steps, least = (
+                    np.where(better[:, None], trial, steps),
+                    np.where(better, distance, least),
+                )
+            sizes[least >= before] *= 0.4
+        found[rows] = steps
+        return found
+
+    def _descend_alone(self, residual: Array, size: float, finest: float) -> Array:
+        """The same for one row, where NumPy's calls would take longer than their work."""
+        step, least = [0.0] * len(self.slope), dasum(residual)
+        for turn in range(_MOST_ROUNDS):
+            if not size > finest:
+                break
+            before = least
+            for direction in self._directions(turn).tolist():
+                moved = (x + size * along for x, along in zip(step, direction, strict=True))
+                trial = [min(max(x, -_TRUSTED), _TRUSTED) for x in moved]
+                powers = [*trial, *[x * y for x in trial for y in trial]]
+                if (distance := dasum(residual - np.dot(powers, self._terms))) < least - _TIE:
+                    step, least = trial, distance
+            size *= 1.0 if least < before else 0.4
+        return np.array(step)
 
     def _directions(self, turn: int) -> Array:
         """Steps that all change the curve as much as a unit step of the first parameter does."""
-        if len(self.slope) == 1:
-            return np.array([[1.0], [-1.0]])
+        return _EITHER_WAY if len(self.slope) == 1 else _STARS[turn] @ self._axes
+
+    @cached_property
+    def _axes(self) -> Array:
         squares, axes = np.linalg.eigh(self.slope @ self.slope.T)
         lengths = np.linalg.norm(self.slope[0]) / np.sqrt(squares.clip(1e-6 * squares[1] + 1e-300))
-        angles = turn * _TURN + np.arange(6) * np.pi / 3
-        return np.column_stack([np.cos(angles), np.sin(angles)]) * lengths @ axes.T
+        return lengths[:, None] * axes.T
 
 
 def minimise(
@@ -78,7 +123,7 @@ def minimise(
         step = near.descend((data - near.value)[None], size, tolerance / 4)[0]
         step = np.clip(point + step, *bounds) - point
         while abs(step).max() > tolerance:
-            if abs(data - curve(point + step)).sum() < abs(data - near.value).sum():
+            if abs(data - curve(point + step)).sum() < abs(data - near.value).sum() - _TIE:
                 break
             step = step / 2
         else:

@@ -9,7 +9,7 @@ measured errors would add a scatter that no replica shows.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
-from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, solve
+from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, Solver
 from tlmpi_analysis.fits.status import NOISY, OK, Outcome, clear, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.long_waves.spectrum import mode_spectrum
@@ -123,7 +123,7 @@ def fit_fourier(
 ) -> FourierFit:
     """Weighted least squares on the complex S(p, t) of one mode at the lags of `profiles`."""
     settings = _checked(settings)
-    return _fit(_spectra(profiles, theory, settings), theory, settings)
+    return next(_fits(_spectra(profiles, theory, settings), theory, settings))
 
 
 def fit_fourier_by_first_lag(
@@ -131,8 +131,7 @@ def fit_fourier_by_first_lag(
 ) -> tuple[FourierFit, ...]:
     """The fit of `fit_fourier`, then the same without its first lag, its first two, and so on."""
     settings = _checked(settings)
-    spectra = _spectra(profiles, theory, settings)
-    return tuple(_fit(spectra[k:], theory, settings) for k in range(max(1, len(spectra))))
+    return tuple(_fits(_spectra(profiles, theory, settings), theory, settings))
 
 
 def measured_spectrum(
@@ -206,82 +205,109 @@ def _spectrum(profile: Profile, theory: Theory, settings: FourierSettings) -> _S
         square = abs(expected * blur) ** 2
         turn = np.exp(-1j * np.angle(expected))
         variances = np.array([(1 - square) ** 2 / (1 + square), 1 - square]) / blur**2
-    return _Spectrum(profile, p, rows, Metric(turn, weight / variances))
+    return _Spectrum(profile, p, rows, Metric(turn, np.sqrt(weight / variances).T))
 
 
-def _fit(spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings) -> FourierFit:
+def _fits(
+    spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
+) -> Iterator[FourierFit]:
+    """From each of the lags on."""
     if not spectra:
         hint = "by default the fit needs a lag at which the mode is clear of the others"
         status = Outcome.NO_FIT.because(f"no lag in range has momenta in range; {hint}")
-        return FourierFit(status, settings.weights)
-    used, metric = [one.profile for one in spectra], Metric.joined([one.metric for one in spectra])
-    mode, total = theory.modes[used[0].mode], metric.weights.mean(axis=0).sum()
-    fit = FourierFit(
-        OK,
-        settings.weights,
-        used[0].lag,
-        used[-1].lag,
-        overlap=any(one.overlap for one in used),
-        met=any(one.met for one in used),
-        ranges=tuple(
-            MomentumRange(
-                one.profile.lag, one.p[0], one.p[-1], len(one.p), one.metric.weights.mean() / total
-            )
-            for one in spectra
-        ),
-        long_waves=bool(settings.long_waves) and all(one.waves for one in used),
-    )
-    p = np.concatenate([one.p for one in spectra])
-    if len(p) < _FEWEST_MOMENTA:
-        return marked(fit, Outcome.NO_FIT, f"only {len(p)} momenta lie in range")
-    t = np.repeat([one.lag for one in used], [len(one.p) for one in spectra])
-    rows = np.hstack([one.rows for one in spectra])
-    weights = joint_weights([one.weights for one in used])
-    diffusion = mode.kind == LEVY if settings.diffusion is None else bool(settings.diffusion)
-
-    curve, units = _curve(mode, p, t, used[-1], diffusion)
-    found = solve(curve, metric, rows)
-    if np.isnan(found[0]).any():
-        return marked(fit, Outcome.FAILED, "no convergence")
-    numbers = _numbers(mode, found, units)
-    errors = jackknife_error(numbers[0], numbers[1:], weights)
-    weighted = metric.weighted(rows)
-    noise = np.linalg.norm(jackknife_error(weighted[0], weighted[1:], weights))
-    residual = np.linalg.norm(weighted[0] - metric.weighted(curve(found[0])))
-    scale, free = float(numbers[0, 0]), numbers[0]
-    if used[0].fixed:  # fit the curve as free particle numbers would widen it
-        deficit = np.concatenate([one.profile.ring_deficit(one.p) for one in spectra])
-        free = _numbers(mode, solve(curve, metric, curve(found[:1]) * np.exp(-deficit)), units)[0]
-    if scale <= 0:
-        symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
-        fit = marked(fit, Outcome.AT_A_BOUND, f"{symbol} is not positive, so no {term} shows")
-    elif np.isnan(errors[0]) and np.isfinite(noise):
-        fit = marked(fit, Outcome.FAILED, "the fit to a replica did not converge")
-    elif errors[0] > 0.5 * scale:
-        fit = replace(fit, status=NOISY)
-    elif any(one.waves and not one.waves.resolved for one in used):
-        fit = marked(fit, Outcome.UNRESOLVED, "the bins are wider than a peak")
-    return replace(
-        fit,
-        scale=scale,
-        scale_error=float(errors[0]),
-        ratio=scale / (mode.scale or math.nan),
-        error=float(errors[0] / (mode.scale or math.nan)),
-        diffusion=float(numbers[0, 1]),
-        diffusion_error=float(errors[1]),
-        asymmetry=float(numbers[0, 2]),
-        asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
-        misfit=float(residual / (noise or math.nan)),
-        central_lag=_central_lag(curve, metric, found[:1], t),
-        ring_bias=scale / float(free[0] or math.nan) - 1,
-        diffusion_bias=float(numbers[0, 1] - free[1]),
-    )
+        return iter([FourierFit(status, settings.weights)])
+    joined = _Joined(spectra, theory.modes[spectra[0].profile.mode], settings)
+    return map(joined.fit_from, range(len(spectra)))
 
 
-def _central_lag(curve: Curve, metric: Metric, parameters: Array, t: Array) -> float:
+class _Joined:
+    """The spectra of all lags, end to end. A fit takes them from one lag on."""
+
+    def __init__(self, spectra: Sequence[_Spectrum], mode: Mode, settings: FourierSettings) -> None:
+        self.mode, self.settings = mode, settings
+        self.profiles = [one.profile for one in spectra]
+        counts, p = [len(one.p) for one in spectra], np.concatenate([one.p for one in spectra])
+        self.firsts = np.cumsum([0, *counts]).tolist()
+        self.t = np.repeat([one.lag for one in self.profiles], counts)
+        self.metric = Metric.joined([one.metric for one in spectra])
+        self.rows = self.metric.weighted(np.hstack([one.rows for one in spectra]))
+        self.samples = np.array([one.weights for one in self.profiles])
+        self.deficit = np.concatenate([one.profile.ring_deficit(one.p) for one in spectra])
+        self.ranges = [
+            (one.profile.lag, float(one.p[0]), float(one.p[-1]), len(one.p)) for one in spectra
+        ]
+        self.weights = np.array([(one.metric.roots**2).mean() for one in spectra])
+        self.totals = self.weights * counts
+        diffusion = mode.kind == LEVY if settings.diffusion is None else bool(settings.diffusion)
+        self.curve, self.units = _curve(mode, p, self.t, self.profiles[-1], diffusion)
+        self._noise: dict[bytes, Array] = {}
+        self._of_data, self._of_bias = (Solver(self.curve, self.metric) for _ in range(2))
+
+    def fit_from(self, k: int) -> FourierFit:
+        mode, used, first = self.mode, self.profiles[k:], self.firsts[k]
+        shares = (self.weights[k:] / self.totals[k:].sum()).tolist()
+        pairs = zip(self.ranges[k:], shares, strict=True)
+        fit = FourierFit(
+            OK,
+            self.settings.weights,
+            used[0].lag,
+            used[-1].lag,
+            overlap=any(one.overlap for one in used),
+            met=any(one.met for one in used),
+            ranges=tuple(MomentumRange(*where, share) for where, share in pairs),
+            long_waves=bool(self.settings.long_waves) and all(one.waves for one in used),
+        )
+        if len(t := self.t[first:]) < _FEWEST_MOMENTA:
+            return marked(fit, Outcome.NO_FIT, f"only {len(t)} momenta lie in range")
+        curve, metric = self.curve.tail(first), self.metric.tail(first)
+        rows, weights = self.rows[:, 2 * first :], joint_weights(self.samples[k:])
+
+        found = self._of_data.solve(first, rows)
+        if np.isnan(found[0]).any():
+            return marked(fit, Outcome.FAILED, "no convergence")
+        values = curve(found[:1])
+        numbers = _numbers(mode, found, self.units)
+        errors = jackknife_error(numbers[0], numbers[1:], weights)
+        noise = np.linalg.norm(self._errors_of_rows(weights)[2 * first :])
+        residual = np.linalg.norm(rows[0] - metric.weighted(values[0]))
+        scale, free = float(numbers[0, 0]), numbers[0]
+        if used[0].fixed:  # fit the curve as free particle numbers would widen it
+            wider = metric.weighted(values * np.exp(-self.deficit[first:]))
+            free = _numbers(mode, self._of_bias.solve(first, wider), self.units)[0]
+        if scale <= 0:
+            symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
+            fit = marked(fit, Outcome.AT_A_BOUND, f"{symbol} is not positive, so no {term} shows")
+        elif np.isnan(errors[0]) and np.isfinite(noise):
+            fit = marked(fit, Outcome.FAILED, "the fit to a replica did not converge")
+        elif errors[0] > 0.5 * scale:
+            fit = replace(fit, status=NOISY)
+        elif any(one.waves and not one.waves.resolved for one in used):
+            fit = marked(fit, Outcome.UNRESOLVED, "the bins are wider than a peak")
+        return replace(
+            fit,
+            scale=scale,
+            scale_error=float(errors[0]),
+            ratio=scale / (mode.scale or math.nan),
+            error=float(errors[0] / (mode.scale or math.nan)),
+            diffusion=float(numbers[0, 1]),
+            diffusion_error=float(errors[1]),
+            asymmetry=float(numbers[0, 2]),
+            asymmetry_error=float(errors[2]) if mode.asymmetry is None else math.nan,
+            misfit=float(residual / (noise or math.nan)),
+            central_lag=_central_lag(metric.weighted(curve.slopes(found[:1], values)[0, 0]), t),
+            ring_bias=scale / float(free[0] or math.nan) - 1,
+            diffusion_bias=float(numbers[0, 1] - free[1]),
+        )
+
+    def _errors_of_rows(self, weights: Array) -> Array:
+        if (key := weights.round(12).tobytes()) not in self._noise:
+            self._noise[key] = jackknife_error(self.rows[0], self.rows[1:], weights)
+        return self._noise[key]
+
+
+def _central_lag(slope: Array, t: Array) -> float:
     """The weights alone would not do: they are largest where S hardly depends on the scale."""
-    slope = curve.slopes(parameters, curve(parameters))[0, 0]
-    information = (metric.weighted(slope) ** 2).reshape(2, -1).sum(axis=0)
+    information = slope[::2] ** 2 + slope[1::2] ** 2
     return float(np.exp(information @ np.log(t) / (information.sum() or math.nan)))
 
 

@@ -4,9 +4,8 @@ import math
 
 from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import LONGEST_RUN
-from tlmpi.physics.peak_sizes import APART
 from tlmpi.physics.universality import DIFFUSIVE
-from tlmpi_analysis.fits.profile import WIDE
+from tlmpi_analysis.fits.profile import APART, WIDE
 from tlmpi_analysis.fits.results import LagAnalysis, Quantity
 from tlmpi_analysis.fits.verdict.case import MOST_DIFFUSION, Case, decay
 

@@ -2,8 +2,8 @@
 
 import math
 import time
+from typing import Protocol
 
-from tlmpi.cluster.console import Console
 from tlmpi.units import show_duration
 
 FIRST_LINE, LONGEST_SILENCE = 5.0, 600.0  # seconds; the gaps between lines grow from one to other
@@ -11,8 +11,19 @@ REDRAW = 0.25  # seconds
 WIDTH = 79
 
 
+class Screen(Protocol):
+    """Where a bar is drawn if a person watches, and lines are said if not."""
+
+    quiet: bool
+
+    def say(self, *lines: str) -> None: ...
+    def draw(self, text: str) -> None: ...
+    def is_watched(self) -> bool: ...
+    def has_unicode(self) -> bool: ...
+
+
 class Progress:
-    def __init__(self, done_before: float, console: Console) -> None:
+    def __init__(self, done_before: float, console: Screen) -> None:
         self.done = self._before = done_before
         self.seconds_left: float | None = None
         self._console, self._started = console, time.monotonic()
