@@ -22,7 +22,9 @@ from tlmpi_analysis import Run
 
 
 def plan_of(config="demo", **settings):
-    """The plan of a preset or file, with keys changed as by --set."""
+    """The plan of a preset or file, with keys changed as by --set. The demo gets sizes by hand."""
+    if config == "demo":
+        settings = {"L": 12_000, "P": "fill", "M": 40, "tau": 500} | settings
     return make_plan(load_config(config, [f"{key}={value}" for key, value in settings.items()]))
 
 

@@ -33,12 +33,12 @@ def results_of(tasks: Sequence[Callable[[], T]], seconds: Sequence[float], what:
     Forked processes share all data, so only the results need to pickle.
     """
     processes = min(usable_cores(), len(tasks), int(sum(seconds) / FORK_SECONDS))
-    found, left = [], sum(seconds)
+    found, left, whole = [], sum(seconds), sum(seconds) or 1.0
     with threadpool_limits(1), Progress(0.0, _Stderr(what)) as progress:
         each = _forked(tasks, processes) if processes > 1 else (task() for task in tasks)
         for result, share in zip(each, seconds, strict=True):
             found.append(result)
-            progress.update(max(0.0, left := left - share) / sum(seconds))
+            progress.update(max(0.0, left := left - share) / whole)
     return found
 
 

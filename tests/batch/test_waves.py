@@ -158,7 +158,7 @@ def test_hops_are_paired_only_while_no_short_lag_is_under_way():
     ("model", "L"),
     [
         (EXAMPLE, 20_001),
-        (EXAMPLE, 1000),
+        (EXAMPLE, 200),
         (replace(TASEP, m=2), 20_000),
         (Model([0.5], [1.0], [1.0]), 20_000),
     ],
@@ -182,4 +182,4 @@ def test_a_lane_that_hops_both_ways_is_paired_only_if_its_errors_stay_true():
     model = Model([0.55, 0.45, 0.05], [1.0, 1.0, 0.99], [0.0, 0.0, 0.99])
     in_parts, whole = (plan_for(model, L=2048, P=P, lags=[3200.0]).stages[0] for P in (512, 2**14))
     assert (in_parts.batch, in_parts.parts, in_parts.pairing) == (512, 32, None)
-    assert (whole.batch, whole.parts, whole.pairing.first_lag) == (512, 1, 3200)
+    assert (whole.batch, whole.parts, whole.pairing.first_lag) == (1024, 1, 3200)

@@ -5,14 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from helpers import plan_of
 from launching import QUICK, after_steps, assert_bits_of_a_straight_run, sets, tlmpi
-from tlmpi import cgroups
+from tlmpi import cgroups, load_config
 from tlmpi.cluster import launcher, machine
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.placement import foreseen, placed, work_order
 from tlmpi.cost import preflight
 from tlmpi.cost.footprint import Footprint
+from tlmpi.plan import make_plan
 from tlmpi.runner.briefing import advice
 
 
@@ -73,7 +73,8 @@ def job(monkeypatch):
 
 def said(placement, ranks, L=10**6):
     busy = len(placement.threads)
-    return " ".join(advice(plan_of("example1", L=L, P=512 * busy), busy, ranks, placement))
+    config = load_config("example1", {"L": L, "P": 512 * busy})
+    return " ".join(advice(make_plan(config), config.run, busy, ranks, placement))
 
 
 TWO_NODES = [0] * 4 + [4] * 4, [{core} for core in range(4)] * 2
@@ -152,7 +153,8 @@ def test_a_bound_rank_works_on_its_idle_neighbours_core(output):
     patch = "import os, tlmpi.cluster.launcher as l\n"
     patch += f"os.sched_setaffinity(0, [{pair}[l.find().rank]])"
     patch += after_steps(
-        2, "print(self._current.batch.team.threads, 'on', sorted(os.sched_getaffinity(0)))"
+        2,
+        "print([*self.under_way.values()][0].batch.team.threads, 'on', sorted(os.sched_getaffinity(0)))",
     )
     free = {"OMP_NUM_THREADS": ""}
     status, text = tlmpi("demo", "-o", output, *sets(settings), ranks=2, patch=patch, env=free)

@@ -12,7 +12,7 @@ from tlmpi import Model, TlmpiError, paper_model
 from tlmpi.observables import currents
 from tlmpi.physics import lanes
 from tlmpi.physics.hydrodynamics import hydrodynamics
-from tlmpi_analysis import baik_rains
+from tlmpi_analysis import baik_rains, jackknife_error
 from tlmpi_analysis.scaling.baik_rains import KURTOSIS, SKEWNESS, VARIANCE
 
 TWO_LANES = Model([1.0, 0.5], m=2, right=[1, 0.4], left=[0, 0.2], right_coupling=[[0, 1], [1, 0]])
@@ -130,7 +130,10 @@ def test_histogram_lies_on_baik_rains_and_has_the_cumulants_of_the_sums(moving_t
     assert_within_errors(found.histogram[0][core], baik_rains(J[core] / unit) / abs(unit))
     shares = found.histogram.value[0] * (J[1] - J[0])
     assert shares.sum() + found.outside[0] == pytest.approx(1)
-    assert shares @ J**2 == pytest.approx(found.variance.value[0] + found.smoothing[0], rel=1e-3)
+    histogram, variance = found.histogram[0], found.variance[0]
+    binned = histogram.apply(lambda density: density @ J**2 * (J[1] - J[0]))
+    surplus = binned.value - variance.value, binned.replicas - variance.replicas
+    assert abs(surplus[0] - found.smoothing[0]) < 4 * jackknife_error(*surplus, variance.weights)
 
 
 def test_currents_beyond_the_histogram_count_in_full():

@@ -90,6 +90,6 @@ def test_a_seed_keeps_its_bits():
     )
     assert [hashlib.sha256(one.tobytes()).hexdigest()[:8] for one in sums] == [
         "3ff4cc13",
-        "d4878af6",
+        "e30bfc63",
         "ad65f0e4",
     ]

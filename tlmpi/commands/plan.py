@@ -115,7 +115,7 @@ def _show(config: Config, launch: _Launch) -> None:
 
     hours = launch.rank_seconds(plan, probes).sum() * threads / 3600
     print(f"  time    about {show_duration(launch.seconds(plan))}, or {hours:.3g} core-hours")
-    if ranks > 1 and "P" in run.left_out:
+    if ranks > 1 and run.P == "auto":
         print(f"  reach   {within_reach(config, plan, ranks)}")
     if probes and plan.experiment.L * plan.experiment.system.dynamics.cells > MEASURED_CELLS:
         print("note: that leaves out the observables, which are not timed on so long a ring")

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from tlmpi.config.lags import read_lags
 from tlmpi.config.values import listed, number, require, whole, whole_or
@@ -19,10 +19,10 @@ USUAL_PRECISION = 0.01
 
 @dataclass(frozen=True)
 class RunSettings:
-    """The [run] table. None is "auto", and no seed. For P it is "fill", unless `P_is_auto`."""
+    """The [run] table. None is "fill" for P, "auto" for any other size, and no seed."""
 
     L: int | None
-    P: int | None
+    P: int | Literal["auto"] | None
     M: int | None
     tau: float | None
     lags: tuple[float, ...]
@@ -35,18 +35,21 @@ class RunSettings:
     start: Initial | None = None
     bond: int | None = None
     precision: float | None = None  # None if it is not given, and no size needs it
-    P_is_auto: bool = False
 
     @property
     def left_out(self) -> list[str]:
         """The sizes that tlmpi is to choose. One origin needs no tau."""
         chosen = {
             "L": self.L is None,
-            "P": self.P is None and self.P_is_auto,
+            "P": self.P == "auto",
             "M": self.M is None,
             "tau": self.tau is None and self.M != 1,
         }
         return [key for key, wanted in chosen.items() if wanted]
+
+    @property
+    def given_P(self) -> int | None:
+        return None if self.P == "auto" else self.P
 
     @property
     def wanted_error(self) -> float:
@@ -62,9 +65,9 @@ class RunSettings:
 
     def table(self) -> dict[str, Any]:
         """The keys that give these settings, without those that have their default."""
-        keys = vars(self) | {"P": None if "P" in self.left_out else self.P or "fill"}
+        keys = vars(self) | {"P": None if self.P == "auto" else self.P or "fill"}
         defaults = None, (), self.L and CANONICAL
-        return {key: x for key, x in keys.items() if key != "P_is_auto" and x not in defaults}
+        return {key: x for key, x in keys.items() if x not in defaults}
 
 
 def read_run(table: dict[str, Any]) -> RunSettings:
@@ -72,13 +75,11 @@ def read_run(table: dict[str, Any]) -> RunSettings:
     sizes = {key: table[key] for key in ("L", "P", "M", "tau") if _is_given(table.get(key))}
     L = whole("L", sizes["L"], 4, MOST_SITES) if "L" in sizes else None
     M = whole("M", sizes["M"], 1) if "M" in sizes else None
-    if table.get("P", 0) is None and L and M and "precision" not in table:  # from Python
-        sizes["P"] = "fill"
     longest = L or MOST_SITES
     usual = None if L and M and "P" in sizes else USUAL_PRECISION
     return RunSettings(
         L=L,
-        P=whole_or("fill", "P", sizes["P"]) if "P" in sizes else None,
+        P=whole_or("fill", "P", sizes["P"]) if "P" in sizes else "auto",
         M=M,
         tau=_tau(sizes.get("tau"), M),
         lags=read_lags(table["lags"]),
@@ -91,7 +92,6 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         start=read_initial(table["start"]) if "start" in table else None,
         bond=whole("bond", table["bond"], 0, longest) if "bond" in table else None,
         precision=_precision(table["precision"]) if "precision" in table else usual,
-        P_is_auto="P" not in sizes,
     )
 
 

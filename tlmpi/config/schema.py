@@ -84,8 +84,8 @@ def load_config(
     `Rules`.
 
     `overrides` is a dict such as `{"P": 64, "lags": range(100, 500, 100)}`, or a list of strings
-    `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill" in
-    a run that has L and M, and no precision. The parameters of rules count as keys.
+    `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill",
+    unless that dict also has a precision or None for L. The parameters of rules count as keys.
     """
     if isinstance(source, Config):
         text, applied = _text_of(source)
@@ -250,7 +250,8 @@ def _assignments(
             home, key = find_key(
                 f"{table}.{written}" if table else written, "", _parameters(tables)
             )
-            yield home, key, plain(key, value)
+            sized = entries.get("L", 0) is None or entries.get("precision") is not None
+            yield home, key, "auto" if key == "P" and value is None and sized else plain(key, value)
         elif isinstance(value, Model | Rules | RunSettings):
             yield from _assignments(value.table(), tables, written.lower())
         elif isinstance(value, Mapping):
@@ -266,7 +267,7 @@ def _assign(tables: Tables, table: str, key: str, value: Any) -> None:
     elif value is None and key != "P":
         tables.get(table, {}).pop(key, None)
     else:
-        tables.setdefault(table, {})[key] = value
+        tables.setdefault(table, {})[key] = "fill" if value is None else value
 
 
 @contextlib.contextmanager

@@ -53,7 +53,7 @@ def costly_settings(
             f"note: batches of {plan.stages[0].batch} take over half as long as full ones, which "
             f'are often worth several times as much; P = {full} with batch = "auto" fills them'
         ] * (plan.stages[0].batch < FULL_BATCH // 4 and plan.batches < 2 * FEWEST_GROUPS)
-    notes, for_precision = [], bool(run and "P" in run.left_out)
+    notes, for_precision = [], bool(run and run.P == "auto")
     for choice in _choices(plan, share_left, run if for_precision else None):
         slow, fast = choice.slow, choice.fast
         mine, theirs = _worths(slow), _worths(fast)
@@ -79,7 +79,7 @@ def _choices(plan: Plan, share_left: float | None, sized: RunSettings | None) ->
         experiment.resolution, None, (), system.ensemble, system.warm_up,
     )  # fmt: skip
     if sized:
-        run = replace(run, P=None, P_is_auto=True, precision=sized.precision)
+        run = replace(run, P="auto", precision=sized.precision)
 
     def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
         with contextlib.suppress(TlmpiError):

@@ -50,7 +50,7 @@ def reasons(plan: Plan, run: RunSettings) -> list[str]:
 
 def unmet_precision(plan: Plan, run: RunSettings) -> list[str]:
     """A sentence, if the config's precision cannot act on this run."""
-    if run.precision is None or "P" in run.left_out:
+    if run.precision is None or run.P == "auto":
         return []
     if not plan.experiment.system.sampled_equilibrium:
         return ["note: precision is not used, since this run has no modes; P sets its errors"]

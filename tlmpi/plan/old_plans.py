@@ -92,7 +92,7 @@ def as_begun(config: Config, old: Plan | None) -> tuple[Config, list[str]]:
     run = config.require_run()
     by_hand = same_preset and stored_precision(old.config_text) is None
     if by_hand and "precision" not in overridden_keys(config.text):  # as the preset once was
-        run = replace(run, P_is_auto=False)
+        run = replace(run, P=run.given_P)
     lags = {kept for lag in run.lags for kept in _spellings(lag, old.experiment.lags)}
     return replace(config, run=replace(run, lags=tuple(sorted(lags)))), notes
 

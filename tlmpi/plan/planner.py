@@ -43,8 +43,8 @@ def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Pl
     system.require_runnable()
     density = unasked or run.asks_for(DENSITY)
     whole_batches |= density
-    for_precision = "P" in run.left_out
-    P = run.P or ranks * (run.batch or FULL_BATCH)
+    for_precision = run.P == "auto"
+    P = run.given_P or ranks * (run.batch or FULL_BATCH)
     M, tau = choose_origins(system, run, None if for_precision else P)
     grids = choose_grids(system, M, tau, run.lags, run.resolution, density)
     experiment = Experiment(system, M, tau, run.resolution, grids)
@@ -77,8 +77,8 @@ def extended(plan: Plan, old: Plan, config: Config) -> Plan:
     """`plan`, made to keep an earlier run's choices. Lags that are new get stages of their own."""
     run = config.require_run()
     longer = run.lags[-1] > old.experiment.lags[-1]
-    if "P" not in run.left_out or not (longer or asks_for_more(old, run)):
-        return _extended(plan, old, run, run.P or old.P)
+    if run.P != "auto" or not (longer or asks_for_more(old, run)):
+        return _extended(plan, old, run, run.given_P or old.P)
     error, batch = expected_error(_extended(plan, old, run, old.P)), old.stages[0].batch
     needed = float(f"{old.P * (error / run.wanted_error) ** 2 / batch:.3g}")
     return _extended(plan, old, run, max(old.P, batch * math.ceil(needed)))
@@ -94,7 +94,7 @@ def _extended(plan: Plan, old: Plan, run: RunSettings, P: int) -> Plan:
     stages = tuple(replace(stage, P=-(-stage.P * P // old.P)) for stage in old.stages)
     if grids := tuple(one for one in plan.experiment.grids if one.lag not in experiment.grid_at):
         new, longest = replace(experiment, grids=grids), plan.experiment.grids[-1]
-        seed, for_precision = stages[0].seed, "P" in run.left_out
+        seed, for_precision = stages[0].seed, run.P == "auto"
         added = choose_stages(new, P, seed, run.batch, plan.whole_batches, longest, for_precision)
         grids = experiment.grids + with_origins(new, added, P).grids
         experiment = replace(experiment, grids=tuple(sorted(grids, key=lambda grid: grid.lag)))

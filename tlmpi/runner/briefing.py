@@ -111,7 +111,7 @@ def _idle_ranks(
             note += f", as this ring keeps only about {useful} thread(s) a rank busy"
         elif not placement.asked:
             note += ", as a batch's threads stay on one node"
-    if "P" in run.left_out:
+    if run.P == "auto":
         note += ". A smaller precision would give every rank a batch"
     elif full > plan.P:
         note += f'. P = {full} (or "fill") would give every rank a batch'

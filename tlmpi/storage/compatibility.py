@@ -49,7 +49,7 @@ def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan
         asked = getattr(run, key)
         if asked is not None and getattr(first, key) not in (asked, getattr(plan.stages[0], key)):
             changed.append(_change(key, getattr(first, key), asked))
-    if (P := run.P or old.P) < old.P:
+    if (P := run.given_P or old.P) < old.P:
         changed.append(_change("P", old.P, P) + ", which may only be raised")
     give_up = (
         f"{'delete that folder' if holder.is_dir() else 'pass --overwrite'} to give up that run"

@@ -17,7 +17,7 @@ _DIFFERENCE = 1e-3
 _TRUSTED = 0.5  # the longest step for which an expansion stands in for the curve
 _FINEST = 1e-7
 _MOST_EXPANSIONS, _MOST_ROUNDS = 40, 300
-# Where all data lie to one side of the curve, the sum is flat. Rounding must not steer a step there.
+# Where all data lie to one side of the curve, the sum is flat, and rounding must not steer a step.
 _TIE = 1e-12
 _IN_CACHE = 2**15  # numbers
 _TURN = math.pi * (3 - math.sqrt(5))
@@ -64,9 +64,8 @@ class Expansion:
         for turn in range(_MOST_ROUNDS):
             if not (going := sizes[:, 0] > finest).all():
                 found[rows] = steps
-                rows, steps, sizes, least, residuals = (
-                    array[going] for array in (rows, steps, sizes, least, residuals)
-                )
+                rows, steps, sizes = rows[going], steps[going], sizes[going]
+                least, residuals = least[going], residuals[going]
             if not len(rows):
                 break
             before, misses = least, np.empty_like(residuals)

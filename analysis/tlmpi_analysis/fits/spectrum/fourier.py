@@ -31,6 +31,7 @@ from tlmpi_analysis.scaling.levy import ComplexArray, levy_exponent
 WEIGHTS = ("samples", "equal")
 HIGHEST = 5.0  # over the spread: the default end of the momenta, where S(p) is below 0.2%
 _FEWEST_MOMENTA = 4
+_FEW_LAGS = 12  # whose fits each start afresh, and so have the very bits of `fit_fourier`
 
 
 @dataclass(frozen=True)
@@ -216,8 +217,10 @@ def _fits(
         hint = "by default the fit needs a lag at which the mode is clear of the others"
         status = Outcome.NO_FIT.because(f"no lag in range has momenta in range; {hint}")
         return iter([FourierFit(status, settings.weights)])
-    joined = _Joined(spectra, theory.modes[spectra[0].profile.mode], settings)
-    return map(joined.fit_from, range(len(spectra)))
+    mode, firsts = theory.modes[spectra[0].profile.mode], range(len(spectra))
+    if len(spectra) <= _FEW_LAGS:
+        return (_Joined(spectra[k:], mode, settings).fit_from(0) for k in firsts)
+    return map(_Joined(spectra, mode, settings).fit_from, firsts)
 
 
 class _Joined:
