@@ -9,10 +9,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from one_core import ATTEMPTS, compiled, textbook
-from timing import Rate, compare, show, timed
+from timing import Rate, compare, show, steady, timed
 from tlmpi import load_config
 from tlmpi._dynamics import TASKS
 from tlmpi.batch import buffer_words, choose_instruction_set
@@ -49,11 +47,6 @@ def job(preset: str, threads: int = 1, **changes: Any) -> tuple[float, int]:
 
 def rate(preset: str, threads: int = 1, **changes: Any) -> Rate:
     return lambda: job(preset, threads, **changes)[0]
-
-
-def steady(brief: Rate) -> Rate:
-    """The machine's speed changes within seconds, so a job is held against many brief timings."""
-    return lambda: 1 / float(np.mean([1 / brief() for _ in range(6)]))
 
 
 def scalar_ahr() -> Rate:

@@ -5,19 +5,22 @@ import platform
 import re
 from pathlib import Path
 
+from analyses import analyses
 from one_core import one_core
 from open_chains import open_chains
 from rule_models import rule_models
-from runs import settings, time_to_an_error, whole_runs
+from runs import settings, whole_runs
+from to_an_error import time_to_an_error
 from two_cores import two_cores
 from whole_job import whole_job
 
 PARTS = {
+    "errors": time_to_an_error,
     "runs": whole_runs,
     "kernel": one_core,
     "threads": two_cores,
     "settings": settings,
-    "errors": time_to_an_error,
+    "analysis": analyses,
     "rules": rule_models,
     "chains": open_chains,
     "job": whole_job,

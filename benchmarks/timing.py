@@ -70,6 +70,11 @@ def kernel(batch: Batch, paired: bool = True, first_lag: int = 0) -> Rate:
     return lambda: batch.size * MODEL.lanes * batch.L * EPOCHS * epoch / timed(run)
 
 
+def steady(brief: Rate) -> Rate:
+    """The machine's speed changes within seconds, so a job is held against many brief timings."""
+    return lambda: 1 / float(np.mean([1 / brief() for _ in range(6)]))
+
+
 def compare(task: Rate, reference: Rate, rounds: int) -> np.ndarray:
     """[round, (task, reference)], with the reference timed just before and just after."""
     rows, before = [], reference()

@@ -174,7 +174,11 @@ def add_segment_spectra(double complex[:, ::1] sums, const int32_t[:, :, :, ::1]
     cdef int64_t first = 0, signal, segment, k
     cdef const int32_t* segments[SEGMENTS]
     cdef double weights[SEGMENTS]
-    if not (size >= max(8, bins) and size & (size - 1) == 0 and turns.shape[0] >= size - 4
+    cdef int64_t even = size, needed = 0
+    for radix in (3, 5, 7):
+        while even and even % radix == 0:
+            needed, even = needed + radix + even - even // radix, even // radix
+    if not (size >= bins and even >= 8 and even & (even - 1) == 0 and turns.shape[0] >= needed + even - 4
             and sums.shape[1] == lanes * (3 * lanes + 1) // 2 and ends.shape[1] == 2
             and (count - 1) * step + bins <= ends.shape[3]
             and scratch.shape[0] >= SEGMENTS * (2 * lanes * stride + 1)):

@@ -30,7 +30,7 @@ include "short_ring.pxi"
 
 cdef enum:
     MARGIN = 2  # sites that a zone may grow before a chunk is sifted again
-    MOST_SLABS = 4
+    MOST_SLABS = 8
     AFTER_ALL = 2  # beyond any share of an epoch; a compiler may assume that nothing is infinite
 
 cdef enum Task:

@@ -36,9 +36,45 @@ TARGET INLINE void NAMED(butterflies)(Eight *x, int64_t quarter, const double *t
     }
 }
 
-/* The discrete Fourier transform, in place, for a power of two from 8 up. Its frequencies come out in
- * bit-reversed order. `turns` has those for this size, then for a quarter of it, and so on. */
+/* One step of an odd radix. `turns` has its roots of unity, and then w^j, w^2j, ... for each j < part,
+ * with w = exp(-2 pi i / (radix part)). */
+TARGET INLINE void NAMED(odd_step)(Eight *x, int radix, int64_t part, const double *turns) {
+    for (const double *own = turns + 2 * radix; own < turns + 2 * radix + 2 * (radix - 1) * part; own += 2 * radix - 2, x++) {
+        Eight first = *x, sums[3], differences[3], out[7];
+        _Pragma("GCC unroll 3") for (int q = 0; q < radix / 2; q++) {
+            Eight a = x[(q + 1) * part], b = x[(radix - 1 - q) * part];
+            sums[q] = (Eight){a.re + b.re, a.im + b.im}, differences[q] = (Eight){a.re - b.re, a.im - b.im};
+            x->re += sums[q].re, x->im += sums[q].im;
+        }
+        _Pragma("GCC unroll 3") for (int k = 1; k <= radix / 2; k++) {
+            Eight even = first, odd = {{0}, {0}};
+            _Pragma("GCC unroll 3") for (int q = 0; q < radix / 2; q++) {
+                const double *root = turns + 2 * (k * (q + 1) % radix);
+                even.re += sums[q].re * root[0], even.im += sums[q].im * root[0];
+                odd.re -= differences[q].im * root[1], odd.im += differences[q].re * root[1];
+            }
+            out[k] = (Eight){even.re + odd.re, even.im + odd.im};
+            out[radix - k] = (Eight){even.re - odd.re, even.im - odd.im};
+        }
+        _Pragma("GCC unroll 6") for (int k = 1; k < radix; k++) {
+            double cosine = own[2 * k - 2], sine = own[2 * k - 1];
+            x[k * part] = (Eight){out[k].re * cosine - out[k].im * sine, out[k].re * sine + out[k].im * cosine};
+        }
+    }
+}
+
+/* The discrete Fourier transform, in place, for a power of two from 8 up times any of 3, 5 and 7. Its
+ * frequencies come out in digit-reversed order. `turns` has those of each step in turn. */
 TARGET static void NAMED(transform)(Eight *x, int64_t size, const double *turns) {
+    if (size & (size - 1)) {
+        int radix = size % 3 == 0 ? 3 : size % 5 == 0 ? 5 : 7;
+        int64_t part = size / radix;
+        if (radix == 3) NAMED(odd_step)(x, 3, part, turns);
+        else if (radix == 5) NAMED(odd_step)(x, 5, part, turns);
+        else NAMED(odd_step)(x, 7, part, turns);
+        for (int k = 0; k < radix; k++) NAMED(transform)(x + k * part, part, turns + 2 * (radix + size - part));
+        return;
+    }
     int64_t quarter = size / 4;
     if (quarter < 2) __builtin_unreachable();
     NAMED(butterflies)(x, quarter, turns);

@@ -1,7 +1,7 @@
 """What the kernel can hold, and what a user may ask for. docs/config.md lists the limits."""
 
 FULL_BATCH = 512  # configurations whose cell is one cache line; P = "fill" gives a rank as many
-WIDEST_BATCH = 2048  # made of slabs of FULL_BATCH, as wider cells would overflow the level-1 cache
+WIDEST_BATCH = 4096  # made of slabs of FULL_BATCH, as wider cells would overflow the level-1 cache
 MOST_CELLS = 768  # on a site, lanes * m: the kernel's offsets are 16 bits wide
 MOST_PAIRED_MOVES = 16  # as in cython_src/moves.pxi
 MOST_WAVE_EVENTS = 128  # as in cython_src/waves.pxi

@@ -152,10 +152,8 @@ def test_a_bound_rank_works_on_its_idle_neighbours_core(output):
     settings, pair = QUICK | {"P": 32}, sorted(machine.my_cores())[:2]
     patch = "import os, tlmpi.cluster.launcher as l\n"
     patch += f"os.sched_setaffinity(0, [{pair}[l.find().rank]])"
-    patch += after_steps(
-        2,
-        "print([*self.under_way.values()][0].batch.team.threads, 'on', sorted(os.sched_getaffinity(0)))",
-    )
+    threads = "[*self.under_way.values()][0].batch.team.threads"
+    patch += after_steps(2, f"print({threads}, 'on', sorted(os.sched_getaffinity(0)))")
     free = {"OMP_NUM_THREADS": ""}
     status, text = tlmpi("demo", "-o", output, *sets(settings), ranks=2, patch=patch, env=free)
     assert status == 0 and "1 of 2 busy, with 2 thread(s)" in text and f"2 on {pair}" in text

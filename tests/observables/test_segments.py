@@ -41,7 +41,7 @@ def test_segments_give_the_bits_of_the_direct_sum(lanes, reach, reaches, more, P
 @pytest.mark.parametrize("L", [20_000, 20_011])
 def test_a_run_has_the_same_sums_with_segments_and_without(L, monkeypatch):
     plan = plan_of("example1", L=L, P=3, M=2, tau=20, lags=[0, 3, 200], batch=3)
-    assert all(segments_for(L, grid) for grid in plan.experiment.grids)
+    assert all(segments_for(L, grid, 3) for grid in plan.experiment.grids)
     assert {grid.width for grid in plan.experiment.grids} > {1}
     in_segments = record(plan, choose_instruction_set()).tally
     monkeypatch.setattr(Segments, "pay", lambda ring, reach: False)

@@ -122,14 +122,14 @@ def read_warm_up(value: Any) -> float:
 
 
 def _batch(value: Any) -> int | None:
-    wide = (2 * FULL_BATCH, WIDEST_BATCH)
+    wide = range(FULL_BATCH, WIDEST_BATCH + 1, FULL_BATCH)
     with contextlib.suppress(TlmpiError):
         batch = whole_or("auto", "batch", value)
         if batch is None or batch <= FULL_BATCH or batch in wide:
             return batch
     raise TlmpiError(
         f"batch = {value} is not allowed; give a whole number from 1 to {FULL_BATCH}, "
-        f'{wide[0]} or {wide[1]}, or "auto"'
+        f'a multiple of {FULL_BATCH} up to {WIDEST_BATCH}, or "auto"'
     )
 
 

@@ -22,7 +22,7 @@ from tlmpi.observables.closed_ring import (
     rounded_at,
 )
 from tlmpi.observables.recorder import Recorder, Sampling
-from tlmpi.observables.segments import Segments
+from tlmpi.observables.segments import AT_ONCE, Segments
 from tlmpi.plan.grids import NUMBERS, Grid, S
 from tlmpi.plan.long_waves import NAME as LONG_WAVES
 from tlmpi.plan.schedule import Stop
@@ -47,13 +47,15 @@ def transform_sizes(L: int, grid: Grid) -> tuple[int, int]:
     return ring + grid.bins - 1, fast_length(ring + grid.bins - 1)
 
 
-def segments_for(L: int, grid: Grid) -> Segments | None:
-    """None where one transform of the whole closed ring serves as well."""
+def segments_for(L: int, grid: Grid, together: int) -> Segments | None:
+    """For groups of so many configurations. None where NumPy's transforms serve as well."""
     if not grid.has_long_waves:
         return None
     layout = grid.layout(L)
     reach = max(int(abs(x).max(initial=0)) for x in layout.displacements.values())
-    return Segments.cheapest(layout.ring, reach) if Segments.pay(layout.ring, reach) else None
+    if Segments.pay(layout.ring, reach):
+        return Segments.cheapest(layout.ring, reach)
+    return Segments.whole(layout.ring) if 2 * together >= AT_ONCE else None
 
 
 class ParticleNumbers(Recorder):
@@ -92,7 +94,7 @@ class StructureFunction(Recorder):
         for index, origin in stop.due:
             grid = self.grids[index]
             tiles = self.L % grid.width == 0
-            if segments_for(self.L, grid):
+            if self._segments(grid):
                 passes[self._correlate_segments, index].append((grid, origin))
             elif tiles or grid.has_long_waves:
                 passes[self._correlate_closed, grid.width].append((grid, origin))
@@ -118,7 +120,7 @@ class StructureFunction(Recorder):
         """Spectra, an inverse transform of them, and a chunk."""
         L, N, most, whole_ring = self.L, self.dynamics.species, 0, []
         for grid in self.grids:
-            if segments := segments_for(L, grid):
+            if segments := self._segments(grid):
                 most = max(most, segments.workspace_bytes(N))
             if not segments or L % grid.width:
                 whole_ring.append(grid)
@@ -131,6 +133,10 @@ class StructureFunction(Recorder):
 
     def weight(self, stop: Stop) -> float:
         return sum(1 / self.grids[index].width for index, _ in stop.due)
+
+    def _segments(self, grid: Grid) -> Segments | None:
+        stage = self.stage
+        return segments_for(self.L, grid, min(stage.P, stage.batch // stage.parts))
 
     def _widths_using(self, origin: int, first: int = 0) -> Iterator[int]:
         """Each once, of the lags from that index on."""
@@ -214,7 +220,7 @@ class StructureFunction(Recorder):
     ) -> None:
         """The same sums for one lag, on a ring that is far longer than their displacements."""
         ((grid, origin),) = due
-        ring, segments = ClosedRing(self.experiment, grid), segments_for(self.L, grid)
+        ring, segments = ClosedRing(self.experiment, grid), self._segments(grid)
         assert segments
 
         def ends() -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -9,12 +9,13 @@ from collections.abc import Iterable
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.stage import Span, Stage
-from tlmpi.seams import Dynamics
+from tlmpi.seams import Dynamics, System
 
 # An event takes at least the first time, or the second and for each full batch the third.
 SINGLE, PAIRED = (2.9, 0.9, 3.5), (4.1, 1.9, 3.2)
-SHIFT = 8.0  # a cell of a full batch
-BIN = 12.0  # correlating one bin of one species of one sample; twice that on a short ring
+SHIFT, LONG_SHIFT = 5.0, 9.5  # a cell of a full batch, and the same beyond the cache
+CACHED_CELLS = 2**18
+BIN = 12.0  # correlating one bin of one species of one sample
 GROUP = 2  # samples' worth, for the inverse transforms of a group
 DRAW = 0.9  # a cell of one configuration
 BATCH, STOP = 5e5, 2.5e5  # setting one up, and Python's share of a measurement
@@ -33,9 +34,10 @@ def hop_effort(dynamics: Dynamics, paired: bool, size: int) -> float:
     return dynamics.hops(paired).rate * max(least, shared + each * _slabs(size))
 
 
-def shift_effort(dynamics: Dynamics, size: int) -> float:
+def shift_effort(system: System, size: int) -> float:
     """Of one site of `size` configurations."""
-    return SHIFT * dynamics.cells * _slabs(size)
+    cells = system.dynamics.cells
+    return (SHIFT if system.L * cells <= CACHED_CELLS else LONG_SHIFT) * cells * _slabs(size)
 
 
 def batch_effort(experiment: Experiment, stage: Stage, size: int) -> float:
@@ -46,7 +48,7 @@ def batch_effort(experiment: Experiment, stage: Stage, size: int) -> float:
         under_way = (one.origins - 1) * min(one.lag, one.stride * stage.tau) + one.lag
         time = left if one is timings[-1] else min(left, max(0.0, under_way - passed))
         passed, left, paired = passed + time, left - time, stage.pairs(one.lag)
-        shifts = shift_effort(dynamics, size) / one.shift
+        shifts = shift_effort(experiment.system, size) / one.shift
         evolving += time * (hop_effort(dynamics, paired, size) + shifts)
     pairs = zip(timings, experiment.grids_of(stage), strict=True)
     measuring = (

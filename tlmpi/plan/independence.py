@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
+from tlmpi.limits import FULL_BATCH
 from tlmpi.plan.effort import hop_effort, shift_effort
 from tlmpi.plan.excess import Clocks
 from tlmpi.plan.grids import Grid
@@ -25,6 +25,7 @@ FEWEST_GROUPS = 16  # that the automatic choice settles for
 MOST_EXCESS = 0.15, 0.23  # of long waves and of positions: errors keep 0.93 and 0.90 of the truth
 TICKS_PER_CONFIGURATION = 0.9  # of the slowest lane, in the shortest lag, at least
 SITES_PER_CONFIGURATION = 4  # on the ring, at least
+WIDEST_IN_PARTS = 2048
 
 # The ticks between shifts to choose from. Few values, so that the last bit of an eigenvalue is
 # most unlikely to change the streams.
@@ -39,6 +40,7 @@ BATCH_EVENTS, STOP_EVENTS = 2e5, 2e4
 MOST_SHIFTS = 2  # for each event on the ring: more part nothing
 
 # Between shifts, at least, or paired hops do not pay. A narrow batch gains less from them.
+# Whole batches need half as many, since pairs do not make their shifts any closer.
 PAIRED_TICKS, NARROW_PAIRED_TICKS = 7.0, 16.0
 
 
@@ -86,7 +88,9 @@ class Sharing:
         divisible = min(self.widest(lag, False) for lag in lags)
         if automatic := batch is None:
             batch = min(most, max(1, divisible, min(shared, P // FEWEST_GROUPS)))
-            if P < GROUPS or batch > FULL_BATCH:  # to be cut down to configurations, or to slabs
+            if FULL_BATCH < batch <= P // FEWEST_GROUPS:
+                batch -= batch % FULL_BATCH
+            elif P < GROUPS or batch > FULL_BATCH:  # to be cut down to configurations, or to slabs
                 batch = 1 << batch.bit_length() - 1
         elif P <= divisible < batch:
             batch = divisible  # one batch either way, and this stays safe if P is raised later
@@ -114,6 +118,7 @@ class Sharing:
         if (epoch := self.kernel.paired_epoch) is None:
             return None
         fewest, pairing = PAIRED_TICKS if batch >= FULL_BATCH else NARROW_PAIRED_TICKS, None
+        fewest /= 1 if parted else 2
         for lag in reversed(lags):
             apart = min(lag, self._gap(lag, True, batch, parted))
             too_wide = parted and batch > self.widest(lag, True)
@@ -129,7 +134,7 @@ class Sharing:
         clocks = self.clocks(paired)
         ticks = lag / clocks.slowest_tick
         most = min(ticks / TICKS_PER_CONFIGURATION, self.system.L / SITES_PER_CONFIGURATION)
-        batches = range(1, int(min(most, WIDEST_BATCH)) + 1)
+        batches = range(1, int(min(most, WIDEST_IN_PARTS)) + 1)
         return bisect.bisect(batches, 1.0, key=lambda batch: _strain(lag, GAPS[0], clocks, batch))
 
     def _gap(self, lag: float, paired: bool, batch: int, parted: bool) -> float:
@@ -143,7 +148,7 @@ class Sharing:
         elif lag > 0 and (equilibrium := self.system.sampled_equilibrium):
             # The time to a given error is (1 + shift / (hops gap)) (1 + excess_rate gap).
             dynamics, excess = self.system.dynamics, excess_rate(equilibrium.sizes, lag, batch)
-            cost = shift_effort(dynamics, batch) / hop_effort(dynamics, paired, batch)
+            cost = shift_effort(self.system, batch) / hop_effort(dynamics, paired, batch)
             ticks = GAPS[max(0, bisect.bisect(GAPS, math.sqrt(cost / excess) / tick) - 1)]
         return float(f"{ticks * tick:.2g}")
 

@@ -15,19 +15,19 @@ from functools import cache, partial
 
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.physics.peak_sizes import PeakSizes
-from tlmpi.plan.effort import run_effort
+from tlmpi.plan.effort import CACHED_CELLS, run_effort
 from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
-from tlmpi.plan.independence import FEWEST_GROUPS, Sharing, has_parts
+from tlmpi.plan.independence import FEWEST_GROUPS, WIDEST_IN_PARTS, Sharing, has_parts
 from tlmpi.plan.noise import independent_origins
 from tlmpi.plan.stage import Stage
 
 Stages = tuple[Stage, ...]
 
-WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_BATCH)
+WIDTHS = (FULL_BATCH, 2 * FULL_BATCH, WIDEST_IN_PARTS)
 GAIN, LEAST_SAVING = 1.1, 1.5e8  # for which a plainer plan is given up; some tenths of a second
-WIDER_GAIN = 1.03  # for which fewer whole batches, and so fewer groups, are accepted
+WIDER_GAIN = 1.01  # for which fewer whole batches, and so fewer groups, are accepted
 SPLIT_COST = 1.08  # that a wide batch may add where ranks run it a full batch each
 LAG_RATIO = 2.5  # between the lags at which a stage may begin
 CLOSE_SHIFTS = 4  # ticks apart, at which shifts take about a third of the time
@@ -73,13 +73,16 @@ def choose_stages(
         allowed, thinned = SPLIT_COST * effort(best, FULL_BATCH), len(best) > 1
         wide = (one for most in WIDTHS[1:] for one in options.all(most, thinned))
         best = better(one for one in wide if effort(one, FULL_BATCH) <= allowed)
+    if plain.parts > 1 and system.L * system.dynamics.cells > CACHED_CELLS:
+        # Shifts are dear beyond the cache, and half a batch needs a third as many.
+        best = better(options.all(FULL_BATCH // 2, thinned=len(best) > 1))
     return tuple(replace(stage, number=number) for number, stage in enumerate(best))
 
 
-def widths_for(experiment: Experiment) -> tuple[int, ...]:
+def widths_for(experiment: Experiment) -> range:
     """Of whole batches. Only theory tells what a wide one is worth, and only to S."""
     known = experiment.system.sampled_equilibrium and not experiment.at_sites
-    return WIDTHS if known else WIDTHS[:1]
+    return range(FULL_BATCH, (WIDEST_BATCH if known else FULL_BATCH) + 1, FULL_BATCH)
 
 
 def narrowest_that_pays(experiment: Experiment, stages: Sequence[Stage]) -> Stage:

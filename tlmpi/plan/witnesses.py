@@ -5,9 +5,11 @@ So the first few configurations of each batch, its *witnesses*, keep some sums b
 [witness, column], with the number of samples in column 0.
 """
 
+from functools import cache
+
 import numpy as np
 
-from tlmpi.arrays import IntArray
+from tlmpi.arrays import IntArray, read_only
 from tlmpi.seams import System
 
 WITNESSES = 32
@@ -33,7 +35,8 @@ def shape_of(columns: int) -> tuple[int, int]:
     return WITNESSES, 1 + columns
 
 
+@cache
 def entries_of(size: int) -> IntArray:
     """The places that witnesses keep of a user's sample with so many numbers, evenly spread."""
     count = min(size, ENTRIES)
-    return (2 * np.arange(count) + 1) * size // (2 * count)
+    return read_only((2 * np.arange(count) + 1) * size // (2 * count))
