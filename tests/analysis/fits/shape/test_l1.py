@@ -111,3 +111,13 @@ def test_lags_are_marked_while_modes_overlap_and_once_they_have_met(synthetic):
     sound = [profiles(run, lag)[0] for lag in run.lags]
     assert [peak.overlap for peak in sound] == [True, False, True, False]
     assert [peak.met for peak in sound] == [False, False, False, True]
+
+
+def test_rounding_does_not_move_a_fit_whose_data_all_lie_above_the_curve(synthetic):
+    """The sum of the misses is then the same for a whole range of scales."""
+    run = synthetic("tasep", noise=1e-5)
+    (peak,) = profiles(run, run.lags[-1])
+    lifts = 0.02 * peak.value.max() * (1 + 1e-14 * np.arange(6))
+    lifted = (replace(peak, value=peak.value + x, replicas=peak.replicas + x) for x in lifts)
+    scales = [fit_l1(one, run.theory()).scale for one in lifted]
+    assert scales == pytest.approx(scales[:1] * 6, rel=1e-9)

@@ -8,6 +8,7 @@ from helpers import plan_of, run_of
 from tlmpi import TlmpiError
 from tlmpi_analysis import FourierSettings, fit_fourier, load, profiles
 from tlmpi_analysis.fits.spectrum.fourier import fit_fourier_by_first_lag, fitted_spectrum
+from tlmpi_analysis.fits.spectrum.fourier_solver import Solver
 from tlmpi_analysis.scaling.kpz import prahofer_spohn_transform
 
 
@@ -140,3 +141,25 @@ def test_long_waves_cut_the_variance_of_a_diffusion_constant():
         assert fit.status == "ok" and fit.scale == fit.diffusion and np.isnan(fit.ratio)
         assert abs(fit.scale - run.model.right[0]) < 4 * fit.scale_error
     assert new.scale_error < 0.75 * plain.scale_error
+
+
+@pytest.mark.parametrize(
+    ("mode", "diffusion", "skewed"), [(0, None, 0), (0, True, 0), (1, None, 0), (1, None, 1)]
+)
+def test_many_first_lags_give_what_newtons_method_gives_on_the_curve_itself(
+    synthetic, monkeypatch, mode, diffusion, skewed
+):
+    run = synthetic(L=4000, lags=range(900, 3000, 150), diffusion=0.095, asymmetry=0.5 * skewed)
+    theory, settings = run.theory(), FourierSettings(diffusion=diffusion)
+    if skewed:
+        modes = [replace(one, asymmetry=None) if one.z > 1.6 else one for one in theory.modes]
+        theory = replace(theory, modes=tuple(modes))
+    peaks = [profiles(run, lag)[mode] for lag in run.lags]
+    table = fit_fourier_by_first_lag(peaks, theory, settings)
+    monkeypatch.setattr(Solver, "_near", lambda *_: None)
+    assert len(table) == 14
+    for fit in table[::3]:
+        plain = fit_fourier(peaks, theory, replace(settings, first_lag=fit.first_lag))
+        for name in ("scale", "scale_error", "diffusion_error", "misfit", "central_lag", "ring_bias"):
+            assert getattr(fit, name) == pytest.approx(getattr(plain, name), rel=1e-6, nan_ok=True)
+        assert [one.weight for one in fit.ranges] == pytest.approx([x.weight for x in plain.ranges])
