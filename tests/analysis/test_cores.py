@@ -26,7 +26,9 @@ def python(program, **options):
 
 
 def test_several_processes_give_the_very_numbers_of_one(tmp_path):
-    write_result(path := tmp_path / "run.h5", result_of(plan_of(L=1500, P=64, M=1, lags=[200, 400, 600])))
+    write_result(
+        path := tmp_path / "run.h5", result_of(plan_of(L=1500, P=64, M=1, lags=[200, 400, 600]))
+    )
     job = python(f"import tlmpi_analysis.cli as c; c.main(['fit', '--json', {str(path)!r}])")
     assert json.loads(job.communicate()[0]) == json.loads(json.dumps(analyse(load(path)).as_dict()))
 
@@ -48,7 +50,9 @@ def test_a_process_that_is_killed_gives_an_error_and_no_hang():
 
 
 def test_no_process_outlives_the_analysis():
-    job = python("cores.results_of([lambda: (os.write(1, b'\\n'), time.sleep(99))] * 2, [1, 1], '')")
+    job = python(
+        "cores.results_of([lambda: (os.write(1, b'\\n'), time.sleep(99))] * 2, [1, 1], '')"
+    )
     assert [job.stdout.readline() for _ in range(2)] == ["\n"] * 2
     assert len(psutil.Process(job.pid).children()) == 2
     os.kill(job.pid, signal.SIGKILL)

@@ -54,7 +54,9 @@ def test_a_run_has_the_same_sums_with_segments_and_without(L, monkeypatch):
 def test_a_whole_ring_gives_the_bits_of_the_direct_sum(ring, instruction_set):
     later, earlier = np.random.default_rng(ring).integers(-900, 999, (2, 11, 2, ring))
     ends = iter([(later[:8], earlier[:8]), (later[8:], earlier[8:])])
-    found = Segments.whole(ring).correlate(ends, lambda n, out: np.copyto(out, n), 2, instruction_set)
+    found = Segments.whole(ring).correlate(
+        ends, lambda n, out: np.copyto(out, n), 2, instruction_set
+    )
     expected = direct_sums(later, earlier, range(ring))
     assert np.allclose(found, expected, rtol=0, atol=1e-3)
 

@@ -21,7 +21,16 @@ from tlmpi.plan.sizes import round_ring
 from tlmpi_analysis import analyse, fit_l1, profiles
 
 LEFT_OUT = dict.fromkeys(("L", "P", "M", "tau", "ensemble"))
-NO_THEORY = {"abc", "flat", "langmuir", "open-tasep", "ribosomes", "second-class", "slow-bond", "step"}
+NO_THEORY = {
+    "abc",
+    "flat",
+    "langmuir",
+    "open-tasep",
+    "ribosomes",
+    "second-class",
+    "slow-bond",
+    "step",
+}
 
 
 def config_of(preset, **keys):

@@ -38,7 +38,9 @@ def test_the_same_or_a_coarser_precision_leaves_a_run_as_it_is(finished, monkeyp
     written = finished.read_bytes()
     monkeypatch.setattr("tlmpi.plan.noise.LEAST_SQUARES", 500)  # as a later version might
     for precision in (0.02, 0.1):
-        assert simulate("demo", finished, **SHORT | {"precision": precision}).read_bytes() == written
+        assert (
+            simulate("demo", finished, **SHORT | {"precision": precision}).read_bytes() == written
+        )
 
 
 def test_longer_lags_are_added_while_the_ring_holds_them(finished):

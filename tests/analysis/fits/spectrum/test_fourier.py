@@ -160,6 +160,13 @@ def test_many_first_lags_give_what_newtons_method_gives_on_the_curve_itself(
     assert len(table) == 14
     for fit in table[::3]:
         plain = fit_fourier(peaks, theory, replace(settings, first_lag=fit.first_lag))
-        for name in ("scale", "scale_error", "diffusion_error", "misfit", "central_lag", "ring_bias"):
+        for name in (
+            "scale",
+            "scale_error",
+            "diffusion_error",
+            "misfit",
+            "central_lag",
+            "ring_bias",
+        ):
             assert getattr(fit, name) == pytest.approx(getattr(plain, name), rel=1e-6, nan_ok=True)
         assert [one.weight for one in fit.ranges] == pytest.approx([x.weight for x in plain.ranges])
