@@ -17,7 +17,7 @@ from tlmpi.plan.noise import expected_error
 from tlmpi_analysis import analyse
 
 LEFT_OUT = dict.fromkeys(("L", "P", "M", "tau", "ensemble"))
-CASES = (300, 0.003), (1000, 0.005), (4000, 0.01)  # ticks in the lag, and the precision
+CASES = (300, 0.003), (1000, 0.005), (4000, 0.01), (16000, 0.01)  # ticks in the lag, precision
 
 
 def plan_of(preset: str, **keys: Any) -> Plan:

@@ -191,7 +191,7 @@ def test_every_preset_runs_full_batches_without_a_warning(name):
 def test_the_default_config_is_the_local_file_or_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "demo").mkdir()
-    assert load_config(default_config()).run.P is None
+    assert load_config(default_config()).run == load_config("demo").run
     (tmp_path / "tlmpi.toml").write_text(CLEAN)
     assert load_config(default_config()).run.P == 64
     with pytest.raises(TlmpiError, match=r"no such file or preset.*example1"):

@@ -142,7 +142,7 @@ def test_a_wide_batch_gives_the_same_sums_whole_and_in_pieces():
         ({"batch": 64}, 'batch = 64 makes.*batch = "auto"'),
         ({"resolution": 1}, 'resolution = 1 makes.*resolution = "auto"'),
         ({"P": 520}, "P = 520 makes.*P = 512"),
-        ({"lags": "{from=1, to=10000, count=200}"}, r"lag\(s\) below .*leaving them out"),
+        ({"lags": [*range(1, 11), 20, 50, 100, 1000]}, r"lag\(s\) below .*leaving them out"),
     ],
 )
 def test_a_costly_setting_is_named_with_the_cheaper_choice(change, words):

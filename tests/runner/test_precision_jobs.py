@@ -64,7 +64,11 @@ def test_threads_share_a_long_ring_and_take_a_batch_each_on_a_short_one():
         return at_once(plan, deal(plan, 1)[0], threads)
 
     assert [batches(threads) for threads in (1, 6, 64)] == [1, 6, 16]
-    assert (batches(8, L=10**6), batches(8, L=65536), batches(8, lags=[1])) == (1, 2, 1)
+    assert (batches(8, L=10**6), batches(8, L=65536), batches(8, lags=[1], precision=0.1)) == (
+        1,
+        2,
+        1,
+    )
 
 
 @pytest.fixture

@@ -5,7 +5,15 @@ import hashlib
 import pytest
 
 import tlmpi
-from helpers import assert_stops_change_no_bit, plan_for, plan_of, result_of, same_sums, sums_of
+from helpers import (
+    assert_stops_change_no_bit,
+    plan_for,
+    plan_of,
+    result_of,
+    same_sums,
+    sums_of,
+    with_stage,
+)
 from launching import sets
 from launching import tlmpi as launch
 from plain_rules import abc, ahr, kls, lane_changes
@@ -84,12 +92,10 @@ def test_plan_takes_rules(capsys, monkeypatch):
 def test_a_seed_keeps_its_bits():
     """A change here needs a new STREAMS_VERSION, with the old bits kept for old runs."""
     cases = [(kls(), {}), (lane_changes(), {"ensemble": "grand"}), (abc(0.5), {"warm_up": 9.0})]
-    sums = (
-        sums_of(result_of(plan_for(model, L=2500, P=16, batch=8, lags=[700.0], **more)).tally)[0]
-        for model, more in cases
-    )
+    plans = (plan_for(model, L=2500, P=16, batch=8, lags=[700.0], **more) for model, more in cases)
+    sums = (sums_of(result_of(with_stage(plan, [44.0])).tally)[0] for plan in plans)
     assert [hashlib.sha256(one.tobytes()).hexdigest()[:8] for one in sums] == [
         "3ff4cc13",
-        "e30bfc63",
+        "d4878af6",
         "ad65f0e4",
     ]

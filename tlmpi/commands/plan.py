@@ -60,12 +60,8 @@ class _Launch:
     def __init__(
         self, observables: list[Observable], ranks: int, threads: int | None, kernel: str
     ) -> None:
-        self.observables, self.ranks, self.threads, self.kernel = (
-            observables,
-            ranks,
-            threads,
-            kernel,
-        )
+        self.observables, self.kernel = observables, kernel
+        self.ranks, self.threads = ranks, threads
         here = machine.my_cores()
         self.cores = max(1, int(machine.core_share(here, [here])))
         self._timed: dict[object, Array] = {}

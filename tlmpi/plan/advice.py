@@ -91,10 +91,8 @@ def _choices(plan: Plan, share_left: float | None, sized: RunSettings | None) ->
     if share_left is None:
         yield Choice(f"batch = {plan.stages[0].batch}", 'batch = "auto"', plan, automatic)
     else:
-        kept, new = (
-            "keeping the batches that it began with",
-            "a new one, with another seed, to merge",
-        )
+        kept = "keeping the batches that it began with"
+        new = "a new one, with another seed, to merge"
         yield Choice(kept, new, plan, automatic, share=share_left)
     for setting, cheaper, changes in _alternatives(plan):
         costly = COSTLY_LAGS if "lags" in changes else COSTLY

@@ -20,9 +20,7 @@ from tlmpi.storage.checkpoints import Entry
 from tlmpi.storage.hdf5 import Piece
 from tlmpi.team import Team
 
-ROUND_SECONDS = (
-    0.4  # for which batches move side by side; at its end they wait for the slowest step
-)
+ROUND_SECONDS = 0.4  # for which batches move side by side, before they wait for the slowest step
 
 
 def shares_left(
