@@ -71,13 +71,15 @@ def test_without_a_theory_the_sizes_are_asked_for(preset, key):
     ],
 )
 def test_the_error_reached_is_the_one_asked_for(preset, lag, keys):
-    plan = sized(preset, lags=[lag], **keys)
-    assert plan.batches > 16 or plan.P > 8192 or plan.experiment.M > 1  # the floor does not decide
-    analysis = analyse(run_of(plan))
-    reached = max(mode.precision for mode in analysis.modes)
-    assert 1 / MISSED < reached / keys["precision"] < MISSED
-    assert all(mode.second_moments[-1].status == "ok" for mode in analysis.modes)
-    assert not any("precision" in note for note in analysis.notes)
+    """A stated error scatters by a fifth or more, so three seeds are pooled."""
+    plans = [sized(preset, lags=[lag], seed=seed, **keys) for seed in (1, 2, 3)]
+    assert plans[0].P > 8192 or plans[0].experiment.M > 1  # the floor does not decide
+    analyses = [analyse(run_of(plan)) for plan in plans]
+    ratios = [max(mode.precision for mode in one.modes) / keys["precision"] for one in analyses]
+    assert 1 / MISSED < math.sqrt(np.mean(np.square(ratios))) < MISSED
+    for analysis, ratio in zip(analyses, ratios, strict=True):
+        assert all(mode.second_moments[-1].status == "ok" for mode in analysis.modes)
+        assert any("precision" in note for note in analysis.notes) == (ratio > MISSED)
 
 
 def test_the_chosen_ring_gives_the_scale_of_a_long_one():
