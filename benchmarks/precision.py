@@ -17,7 +17,13 @@ from tlmpi.plan.noise import expected_error
 from tlmpi_analysis import analyse
 
 LEFT_OUT = dict.fromkeys(("L", "P", "M", "tau", "ensemble"))
-CASES = (300, 0.003), (1000, 0.005), (4000, 0.01), (16000, 0.01)  # ticks in the lag, precision
+CASES: dict[str, tuple[int, dict[str, Any]]] = {  # the ticks in the lag, and the keys
+    "300": (300, {"precision": 0.003}),
+    "1000": (1000, {"precision": 0.005}),
+    "4000": (4000, {"precision": 0.01}),
+    "16000": (16000, {"precision": 0.01}),
+    "given-P": (1000, {"precision": 0.01, "P": 512}),
+}
 
 
 def plan_of(preset: str, **keys: Any) -> Plan:
@@ -40,16 +46,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("presets", nargs="*", help="default: all")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--case", choices=CASES, help="default: all")
     arguments, ticks_of = parser.parse_args(), presets()
     print("| preset | lag | L | P | precision | expected | reached | over expected |")
     print("|---" * 8 + "|")
     for name in arguments.presets or ticks_of:
-        for ticks, precision in CASES:
+        for ticks, keys in [CASES[arguments.case]] if arguments.case else CASES.values():
             lag = float(f"{ticks * ticks_of[name]:.2g}")
-            plan = plan_of(name, lags=[lag], precision=precision, seed=arguments.seed)
+            plan = plan_of(name, lags=[lag], seed=arguments.seed, **keys)
             reached = max(mode.precision for mode in analyse(run_of([plan])).modes)
             expected = expected_error(plan) or math.nan
-            cells = name, f"{lag:g}", plan.experiment.L, plan.P, precision, expected
+            cells = name, f"{lag:g}", plan.experiment.L, plan.P, keys["precision"], expected
             print("|", *(f"{cell} |" for cell in cells), end=" ")
             print(f"{reached:.3g} | {reached / expected:.2f} |", flush=True)
 

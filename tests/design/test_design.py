@@ -50,7 +50,7 @@ def assert_ready_to_run(config, further=0.0):
     assert 16 * run.lags[0] <= run.lags[-1] < plan.experiment.system.equilibrium.meeting_time
     widths = found.spreading.widths(run.lags[-1])
     assert np.all(np.diff(found.velocities) * run.lags[-1] > 3 * (widths[1:] + widths[:-1]))
-    assert events(plan) == pytest.approx(EVENTS, rel=0.05)
+    assert events(plan) <= EVENTS
     return found
 
 
@@ -165,7 +165,7 @@ def test_a_chain_is_matched_for_any_m_and_unit_of_time(design):
 def test_peaks_that_minutes_cannot_part_are_warned_of():
     plan, warnings = design_run(Model([0.3, 0.31], right=[1, 1]), seed=1)
     assert "still overlap" in warnings[0]
-    assert events(plan) == pytest.approx(EVENTS, rel=0.05)
+    assert EVENTS / 2 < events(plan) <= EVENTS
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,19 @@ from hypothesis import strategies as st
 
 from helpers import run_of
 from strategies import models
-from tlmpi import TlmpiError, load_config
+from tlmpi import Model, TlmpiError, load_config, simulate
 from tlmpi.config import parse_config, preset_names
 from tlmpi.plan import make_plan
+from tlmpi.plan.cautions import start_in_words
 from tlmpi.plan.chosen import reasons, unmet_precision, within_reach
-from tlmpi.plan.dealing import deal, load
+from tlmpi.plan.dealing import deal
+from tlmpi.plan.dealing import load as load_of
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.noise import MISSED, expected_error
 from tlmpi.plan.sizes import round_ring
-from tlmpi_analysis import analyse, fit_l1, profiles
+from tlmpi_analysis import analyse, fit_l1, load, profiles
+from tlmpi_analysis.fits.verdict import advice
+from tlmpi_analysis.fits.verdict.case import Case
 
 LEFT_OUT = dict.fromkeys(("L", "P", "M", "tau", "ensemble"))
 NO_THEORY = {
@@ -50,6 +54,7 @@ def test_every_preset_with_a_theory_gets_whole_batches_on_a_ring_that_holds_its_
     assert all(stage.parts == 1 and stage.groups >= 16 for stage in plan.stages)
     assert plan.stages[0].batch >= 512 and 0.0036 < expected_error(plan) < 0.00402
     assert plan == sized(preset, 512, precision=0.004)
+    assert not unmet_precision(plan, config_of(preset, precision=0.004).run)
 
 
 @pytest.mark.parametrize("preset", sorted(NO_THEORY))
@@ -68,6 +73,7 @@ def test_without_a_theory_the_sizes_are_asked_for(preset, key):
         ("kls", 400, {"precision": 0.006}),
         ("two-lane-umbilic", 200, {"precision": 0.007}),
         ("tasep", 500, {"precision": 0.006, "P": 8192}),
+        ("ssep", 200, {"precision": 0.015, "P": 256}),
     ],
 )
 def test_the_error_reached_is_the_one_asked_for(preset, lag, keys):
@@ -123,6 +129,40 @@ def test_fixed_numbers_get_a_ring_on_which_their_bias_is_below_the_precision():
     assert 0.003 < abs(system.equilibrium.sizes.ring_bias(8000)).max() < 0.00505
 
 
+def test_currents_get_a_ring_that_takes_less_of_their_variance_than_the_precision(tmp_path):
+    """On an endless ring it would be the sum of |x - v t| S(x, t)."""
+    keys = LEFT_OUT | {"lags": [200], "seed": 1, "observables": ["currents"], "precision": 0.01}
+    run = load(simulate("tasep", tmp_path / "run.h5", **keys))
+    (mode,), variance = analyse(run).modes, run.currents(200).variance.value[0]
+    assert mode.second_moments[0].value / run.L < 0.01 * variance
+    assert mode.currents[0].status == "ok"
+
+
+def test_a_peak_with_fine_detail_is_warned_of_and_more_samples_are_not_advised():
+    config = config_of("facilitated", densities={"1": 0.52}, lags=[150])
+    plan = make_plan(config)
+    assert "precision may be missed" in unmet_precision(plan, config.run)[0]
+    (note,) = (note for note in analyse(run_of(plan)).notes if "precision" in note)
+    assert "finer detail" in note and "repeat" not in note
+
+
+def test_the_verdicts_advice_leaves_the_sizes_to_tlmpi():
+    run = run_of(sized("tasep", lags=[20, 40]))
+    analysis = analyse(run)
+    case = Case(run, run.theory(), analysis.lags, analysis.modes[0])
+    assert advice.longer_lags(case, 400) == "extend the lags to about 400, in a new run"
+    assert advice.longer_ring(case, 2).endswith('ensemble = "grand"')
+    finer = float(advice.more_samples(case, 3).removeprefix("lower precision to "))
+    assert pytest.approx(9 * run.P, rel=0.2) == sized("tasep", lags=[40], precision=finer).P
+
+
+def test_a_lane_that_never_moves_gets_sizes_without_a_numerical_fault():
+    model = Model([0.25, 0.25], right=[1, 0])
+    with np.errstate(all="raise", under="ignore"):
+        plan = make_plan(load_config({"model": model, "run": {"lags": [100]}}))
+        assert "free" in start_in_words(plan.experiment)
+
+
 def test_short_lags_cost_little():
     many, few = (sized("kls", lags=lags) for lags in ({"from": 1, "to": 8000, "count": 30}, [8000]))
     efforts = [run_effort(plan.experiment, plan.stages) for plan in (many, few)]
@@ -135,7 +175,9 @@ def test_many_ranks_are_busy_if_the_work_allows_and_else_told_what_they_could_re
     plan = make_plan(config)
     offered = float(within_reach(config, plan, 512).split("precision = ")[1].split(",")[0])
     now, then = (deal(one, 512) for one in (plan, sized("demo", precision=offered)))
-    assert len(now) == 16 and len(then) > 400 and load(then[0]) < 1.1 * load(now[0])
+    assert len(now) == 16 and len(then) > 400 and load_of(then[0]) < 1.1 * load_of(now[0])
+    finer = config_of("demo", precision=offered)
+    assert within_reach(finer, make_plan(finer), 512).startswith("no finer")
 
 
 def test_each_size_that_is_left_out_gets_its_reason():
@@ -159,6 +201,11 @@ def test_a_precision_that_cannot_act_is_not_passed_over():
 def test_a_precision_out_of_range_is_refused(value):
     with pytest.raises(TlmpiError, match="precision = "):
         load_config("demo", {"precision": value})
+
+
+def test_a_precision_beyond_the_limits_is_named_as_the_cause():
+    with pytest.raises(TlmpiError, match="precision = 1e-06 needs"):
+        sized("demo", precision=1e-6)
 
 
 @pytest.mark.parametrize("keys", [{}, {"P": "fill"}, {"ensemble": "canonical"}, {"M": 2, "L": 99}])

@@ -15,6 +15,7 @@ from tlmpi.plan.noise import expected_error
 from tlmpi.runner.worker import Worker
 from tlmpi.storage import checkpoints
 from tlmpi.storage.hdf5 import read_result
+from tlmpi.storage.merge import merge
 
 SHORT = {"lags": [20, 50], "precision": 0.02}
 SIDE_BY_SIDE = {"L": 2048, "P": 384, "M": 2, "tau": 300, "lags": [600], "batch": 64, "seed": 1}
@@ -51,6 +52,23 @@ def test_longer_lags_are_added_while_the_ring_holds_them(finished):
     assert (plan.experiment.L, plan.experiment.lags) == (L, (5, 20, 50, 51))
 
 
+def test_an_extended_run_does_not_claim_to_have_chosen_what_it_kept(tmp_path, capsys):
+    command = ["demo", "-o", str(tmp_path / "run.h5"), *sets({"lags": "[50]", "precision": 0.05})]
+    assert main([*command, "--set=P=64"]) == 0 and "is what P = 64" in capsys.readouterr().out
+    assert main([*command, "--set=precision=0.03"]) == 0
+    text = capsys.readouterr().out
+    assert "stay as the run began" in text and "whole batches" not in text
+
+
+def test_runs_on_chosen_rings_merge_once_the_refusal_is_followed(finished, tmp_path):
+    keys = SHORT | {"lags": [20], "seed": 2}
+    with pytest.raises(TlmpiError) as refusal:
+        merge([finished, simulate("demo", tmp_path / "short.h5", **keys)])
+    L, ensemble = re.search(r'with L = (\d+) and ensemble = "(\w+)"', str(refusal.value)).groups()
+    other = simulate("demo", tmp_path / "other.h5", **keys, L=L, ensemble=ensemble)
+    assert merge([finished, other])[0].plan.seeds == (1, 2)
+
+
 def test_a_run_of_the_demo_from_when_it_had_sizes_is_not_extended_unasked(tmp_path):
     config = load_config("demo", {"precision": None, "L": 200, "P": 32, "M": 2, "lags": [9]})
     written = (path := simulate(config, tmp_path / "run.h5")).read_bytes()
@@ -64,11 +82,8 @@ def test_threads_share_a_long_ring_and_take_a_batch_each_on_a_short_one():
         return at_once(plan, deal(plan, 1)[0], threads)
 
     assert [batches(threads) for threads in (1, 6, 64)] == [1, 6, 16]
-    assert (batches(8, L=10**6), batches(8, L=65536), batches(8, lags=[1], precision=0.1)) == (
-        1,
-        2,
-        1,
-    )
+    assert (batches(8, L=10**6), batches(8, L=65536)) == (1, 2)
+    assert batches(8, lags=[1], precision=0.1) == 1
 
 
 @pytest.fixture
@@ -123,3 +138,6 @@ def test_a_factor_in_a_note_of_plan_is_the_ratio_of_its_own_times(tmp_path, monk
     found = re.search(r"time +about (\S+) s.*about (\S+) times as slow.*about (\S+) s", text, re.S)
     slow, factor, fast = map(float, found.groups())
     assert slow == 34 and factor == pytest.approx(slow / fast, rel=0.06)
+    monkeypatch.setattr("tlmpi.commands.plan.task_seconds", lambda *_: np.array([9.0]))
+    assert main(["plan", "example1", "--threads=1", *sets(keys)]) == 0
+    assert "hardly any slower" in capsys.readouterr().out

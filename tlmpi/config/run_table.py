@@ -14,6 +14,7 @@ from tlmpi.physics.initial import Initial, StartArray, StartFunction, read_initi
 
 # Observables that are no classes: the run has recorders of its own for them.
 DENSITY, FLOW = "density", "flow"
+CURRENTS = "currents"
 USUAL_PRECISION = 0.01
 
 
@@ -107,7 +108,8 @@ def _tau(value: Any, M: int | None) -> float | None:
 
 
 def _precision(value: Any) -> float:
-    if not FINEST_PRECISION <= (precision := number("precision", value)) < 1:
+    precision = number("precision", value, "a number, such as 0.01 for 1%")
+    if not FINEST_PRECISION <= precision < 1:
         raise TlmpiError(
             f"precision = {precision:g} is the relative error wanted of each mode's scale; give a "
             f"number from {FINEST_PRECISION:g} to below 1, such as 0.01 for 1%"

@@ -129,11 +129,20 @@ def stored_keys(text: str, table: str) -> dict[str, Any]:
     return tables.get(table, {})
 
 
+def stored_choices(text: str) -> list[str]:
+    """The sizes that a stored config leaves to tlmpi."""
+    return run.left_out if (run := _stored_run(text)) else []
+
+
 def stored_precision(text: str) -> float | None:
     """The precision that set a stored run's P or M, if one did."""
+    run = _stored_run(text)
+    return run.precision if run and {"P", "M"} & set(run.left_out) else None
+
+
+def _stored_run(text: str) -> RunSettings | None:
     with contextlib.suppress(TlmpiError):
-        run = read_run(stored_keys(text, "run"))
-        return run.precision if {"P", "M"} & set(run.left_out) else None
+        return read_run(stored_keys(text, "run"))
     return None
 
 

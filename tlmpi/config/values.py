@@ -93,8 +93,8 @@ def _decimal(key: str, value: Any, wanted: str = "a number") -> Decimal:
     return exact
 
 
-def number(key: str, value: Any) -> float:
-    return float(_decimal(key, value))
+def number(key: str, value: Any, wanted: str = "a number") -> float:
+    return float(_decimal(key, value, wanted))
 
 
 def whole(key: str, value: Any, least: int, most: int = 2**63 - 1, word: str = "") -> int:

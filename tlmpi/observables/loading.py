@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
-from tlmpi.config.run_table import DENSITY, FLOW
+from tlmpi.config.run_table import CURRENTS, DENSITY, FLOW
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
@@ -16,7 +16,7 @@ from tlmpi.observables.neighbours import run_file
 from tlmpi.paths import found_file
 from tlmpi.plan.grids import S
 
-BUILT_IN = {"currents": "tlmpi.observables.currents:Currents"}
+BUILT_IN = {CURRENTS: "tlmpi.observables.currents:Currents"}
 
 Wanted = str | Observable | type[Observable]
 

@@ -46,6 +46,8 @@ def ring_deficit(fluid: Hydrodynamics, a: int, p: Array, t: float) -> Array:
 
 def missing_variance(fluid: Hydrodynamics, a: int, width: float, t: float, L: float) -> float:
     """What fixed numbers take from the variance of a peak that is `width` sites wide."""
+    if not width:  # of a lane that never moves
+        return 0.0
     return 2 * width**2 * float(ring_deficit(fluid, a, np.array([1 / width]), t)[0]) / L
 
 

@@ -18,6 +18,7 @@ from tlmpi.units import show_duration
 
 COSTLY = 1.5  # times the time of the cheaper choice, to the same error
 COSTLY_LAGS = 2.0  # the same for leaving out lags, which also gives less
+SLIGHT = 1.1  # the same, below which timings differ by chance
 SHORT_RUN = 2e9  # an effort that is not worth a word
 SPARED_SHARE = 0.25  # of P, at most, that advice gives up
 
@@ -65,9 +66,11 @@ def costly_settings(
         said, than = f"note: {choice.setting} makes this run", f"times as slow as {choice.cheaper}"
         if seconds is None:
             notes.append(f"{said} up to {factor:.1f} {than}; `plan` times both")
-        elif (factor := gain * seconds(slow) / (less := seconds(fast))) > choice.costly:
+        elif (factor := gain * seconds(slow) / (less := seconds(fast))) > SLIGHT:
             took = f"; the same error would then take about {show_duration(less / gain)}"
             notes.append(f"{said} about {factor:.1f} {than}{took}")
+        else:
+            notes.append(f"{said} hardly any slower here than {choice.cheaper}")
     return notes
 
 

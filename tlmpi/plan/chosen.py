@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 
-from tlmpi.config.run_table import RunSettings
+from tlmpi.config.run_table import CURRENTS, RunSettings
 from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CANONICAL
 from tlmpi.plan.dealing import deal, load
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.independence import FEWEST_GROUPS
-from tlmpi.plan.noise import MISSED, expected_error
+from tlmpi.plan.noise import MISSED, ROUGH, expected_error
 from tlmpi.plan.planner import make_plan
 
 SAME_TIME = 1.1
@@ -18,8 +18,11 @@ SAME_TIME = 1.1
 _STEPS = (*range(90, 40, -5), *range(40, 20, -2), *range(20, 9, -1))
 
 
-def reasons(plan: Plan, run: RunSettings) -> list[str]:
-    """A line on the error to expect, and one on each size that `run` leaves out."""
+def reasons(plan: Plan, run: RunSettings, extends: bool = False) -> list[str]:
+    """A line on the error to expect, and one on each size that `run` leaves out.
+
+    A plan that `extends` a finished run chose none but P, and that only as a number of its batches.
+    """
     experiment, stage, left_out = plan.experiment, plan.stages[0], run.left_out
     if not (left_out and (equilibrium := experiment.system.sampled_equilibrium)):
         return []
@@ -28,11 +31,14 @@ def reasons(plan: Plan, run: RunSettings) -> list[str]:
     if lag:
         aim = f" for precision = {run.wanted_error:g}" * bool({"P", "M"} & set(left_out))
         said = [f"chosen{aim}: expect {_percent(error)} in the noisiest scale at lag {lag:.12g}"]
+    if extends:
+        return [*said, "L, M, tau and the width of a batch stay as the run began"]
     if "L" in left_out:
         cone, width = sizes.light_cone(lag), sizes.widest(lag)
         held = f"the light cone of {cone:.0f} sites and " * (cone >= 1)
         held += f"the tails of peaks up to {width:.0f} wide"
         bias = ", and keeps the bias of fixed numbers small" * (run.ensemble == CANONICAL)
+        bias += ", and takes little from the currents" * run.asks_for(CURRENTS)
         said.append(f"L = {experiment.L} holds {held}{bias}")
     if "M" in left_out and "P" in left_out and experiment.M == 1:
         said.append("M = 1, since a fresh configuration tells more than a later origin")
@@ -40,7 +46,7 @@ def reasons(plan: Plan, run: RunSettings) -> list[str]:
         said.append(f"M = {experiment.M} is what P = {plan.P} configurations need")
     if "tau" in left_out and experiment.M > 1:
         said.append(f"tau = {experiment.tau:.12g}, since closer origins repeat each other")
-    if "P" in left_out:
+    if "P" in left_out and stage.parts == 1:
         fewest = ", the fewest for true error bars" * (stage.batches == FEWEST_GROUPS)
         gap = stage.timings[-1].shift
         shifts = f"; shifts {gap:g} apart reach that error soonest" * bool(lag and gap < math.inf)
@@ -50,10 +56,14 @@ def reasons(plan: Plan, run: RunSettings) -> list[str]:
 
 def unmet_precision(plan: Plan, run: RunSettings) -> list[str]:
     """A sentence, if the config's precision cannot act on this run."""
-    if run.precision is None or run.P == "auto":
+    if run.precision is None:
         return []
-    if not plan.experiment.system.sampled_equilibrium:
+    if not (equilibrium := plan.experiment.system.sampled_equilibrium):
         return ["note: precision is not used, since this run has no modes; P sets its errors"]
+    if (lag := plan.experiment.lags[-1]) and not equilibrium.sizes.is_smooth(lag):
+        return [f"warning: precision may be missed: at lag {lag:.12g}, {ROUGH}"]
+    if run.P == "auto":
+        return []
     error, way_out = expected_error(plan), 'set P = "auto" to let precision choose it'
     if "M" not in run.left_out and not {"L", "tau"} & set(run.left_out):
         return [
@@ -72,7 +82,7 @@ def within_reach(config: Config, plan: Plan, ranks: int) -> str:
     run, error, shares = config.require_run(), expected_error(plan), deal(plan, ranks)
     if not error:
         return "lag 0 has no scale for precision to act on"
-    allowed, best = SAME_TIME * load(shares[0]), (run.wanted_error, len(shares))
+    allowed, said = SAME_TIME * load(shares[0]), "no finer precision in the same time"
     power = math.floor(math.log10(error))
     offers = (float(f"{step}e{power - k}") for k in range(1, 6) for step in _STEPS)
     ring = replace(run, L=plan.experiment.L, seed=plan.seeds[0])
@@ -82,10 +92,11 @@ def within_reach(config: Config, plan: Plan, ranks: int) -> str:
         except TlmpiError:  # beyond the limits
             break
         if load(finer[0]) <= allowed:
-            best = precision, len(finer)
+            busy = f"{len(finer)} of {ranks} ranks busy"
+            said = f"in the same time, precision = {precision:g}, which keeps {busy}"
         elif len(finer) == ranks:
             break
-    return f"in the same time, precision = {best[0]:g}, which keeps {best[1]} of {ranks} ranks busy"
+    return said
 
 
 def _percent(error: float) -> str:

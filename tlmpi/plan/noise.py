@@ -16,6 +16,10 @@ from tlmpi.plan.experiment import Experiment, Plan
 from tlmpi.plan.stage import Stage
 
 MISSED = 1.5  # times the precision: an error beyond this gets a word
+ROUGH = (
+    "S still has finer detail than its peaks, which can make an L1 fit far noisier than expected; "
+    "trust the Fourier fit, or take longer lags"
+)
 LEAST_SQUARES = 5.6
 # An L1 fit's error over that of least squares. It is larger where a peak is not as skewed as its
 # curve, as the fit then follows a few bins: where diffusion blurs a Lévy peak, or two peaks touch.
@@ -24,6 +28,7 @@ TOUCHING = 1.5  # times the sum of their spreads
 # What shared clocks add to the variance of a full batch, times the shifts in the lag: a constant,
 # from configurations that merge, and a term in 1 / spread, from events that all of them see.
 MERGED, GRAINY = 4.0, 110.0
+MEMORY = 2.5  # lags for which a scale's noise lasts: its longest waves outlive the lag
 
 
 def sample_variance(sizes: PeakSizes, lag: float, L: int) -> float:
@@ -40,9 +45,9 @@ def sample_variance(sizes: PeakSizes, lag: float, L: int) -> float:
     return LEAST_SQUARES * float((factors**2 * z**2 * spreads).max()) / L
 
 
-def independent_origins(origins: int, spacing: float, lag: float) -> float:
-    """Origins within one lag of each other repeat most of their noise."""
-    return min(origins, 1 + (origins - 1) * spacing / lag) if lag else 1.0
+def independent_origins(origins: int, spacing: float, memory: float) -> float:
+    """Origins within the time `memory` of each other repeat most of their noise."""
+    return min(origins, 1 + (origins - 1) * spacing / memory) if memory else 1.0
 
 
 def excess_rate(sizes: PeakSizes, lag: float, batch: int) -> float:
@@ -62,7 +67,7 @@ def stage_variance(experiment: Experiment, stage: Stage) -> float:
     if not lag:
         return 0.0
     shared = 1 + min(gap, lag) * excess_rate(equilibrium.sizes, lag, min(stage.batch, stage.P))
-    samples = stage.P * independent_origins(origins, stride * stage.tau, lag)
+    samples = stage.P * independent_origins(origins, stride * stage.tau, MEMORY * lag)
     return sample_variance(equilibrium.sizes, lag, experiment.L) * shared / samples
 
 

@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 
-from tlmpi.config.run_table import RunSettings
+from tlmpi.config.run_table import CURRENTS, RunSettings
 from tlmpi.errors import TlmpiError
-from tlmpi.limits import MOST_SITES
+from tlmpi.limits import MOST_BATCHES, MOST_SITES
 from tlmpi.physics.peak_sizes import FREE_WIDTHS, PeakSizes
 from tlmpi.physics.rules.model import Rules
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
-from tlmpi.plan.noise import sample_variance, stage_variance
+from tlmpi.plan.noise import MEMORY, sample_variance, stage_variance
 from tlmpi.plan.staging import narrowest_that_pays, widths_for
 from tlmpi.seams import AnyModel, System, system_of
 
@@ -43,6 +43,8 @@ def needed_ring(model: AnyModel, run: RunSettings) -> float:
     sizes, lag = require_theory(trial, run), run.lags[-1]
     width = sizes.widest(lag)
     L = max(sizes.light_cone(lag) + FREE_WIDTHS * width, RING_WIDTHS * width, SHORTEST_RING)
+    if run.asks_for(CURRENTS):  # the ring takes about the share width / L of their variance
+        L = max(L, width / run.wanted_error)
     L = max(L, 2 * (run.resolution or 0), 1 + (run.bond or 0))
     while L < MOST_SITES and abs(sizes.ring_bias(lag, L)).max() > run.wanted_error:
         L *= 1.05
@@ -65,7 +67,7 @@ def choose_origins(system: System, run: RunSettings, P: int | None) -> tuple[int
     if run.M is None and P and lag:
         variance = sample_variance(require_theory(system, run), lag, system.L)
         needed = float(f"{variance / P / run.wanted_error**2:.3g}")
-        M = 1 + max(0, round((needed - 1) * max(1.0, lag / tau)))
+        M = 1 + max(0, round((needed - 1) * max(1.0, MEMORY * lag / tau)))
     return M, run.tau or (tau if M > 1 else 1.0)
 
 
@@ -77,4 +79,9 @@ def choose_configurations(experiment: Experiment, precision: float, batch: int |
         one = rules.stage(width, experiment.tau, longest, 0, width)
         batches = float(f"{stage_variance(experiment, one) / precision**2:.3g}")
         options.append(replace(one, P=width * max(FEWEST_GROUPS, math.ceil(batches))))
-    return narrowest_that_pays(experiment, options).P
+    if (best := narrowest_that_pays(experiment, options)).batches > MOST_BATCHES:
+        raise TlmpiError(
+            f"precision = {precision:g} needs {best.batches:.2g} batches, and the limit is "
+            f"{MOST_BATCHES}; ask for less, or set a larger L"
+        )
+    return best.P

@@ -177,7 +177,7 @@ class _Options:
         if experiment.resolution or grid == longest or not slows:
             return grid.origins
         spacing = longest.stride * experiment.tau
-        independent = independent_origins(longest.origins, spacing, longest.lag)
+        independent = independent_origins(longest.origins, spacing, longest.lag)  # at most
         narrower = (1 + peaks.narrowest(grid.lag)) / (1 + peaks.narrowest(longest.lag))
         needed = independent * narrower / worth(grid.lag, self.shared or 1, tick)
         return min(grid.origins, float(f"{needed:.2g}"))  # the same on any machine

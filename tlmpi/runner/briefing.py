@@ -21,6 +21,7 @@ def briefing(
     busy: int,
     threads: int | str,
     kernel: str,
+    extends: bool = False,
 ) -> list[str]:
     experiment, first = plan.experiment, plan.stages[0]
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids if grid.bins]
@@ -32,8 +33,11 @@ def briefing(
         f"  model   {experiment.system.words}, on L = {experiment.L} sites{chain}",
         f"  start   {start_in_words(experiment)}",
         f"  run     P = {first.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
-        f"{first.seed}, up to t = {first.duration:.12g}",
-        *(f"  {'' if k else 'sizes':8}{line}" for k, line in enumerate(reasons(plan, run))),
+        f"{first.seed}, up to t = {max(stage.duration for stage in plan.stages):.12g}",
+        *(
+            f"  {'' if k else 'sizes':8}{line}"
+            for k, line in enumerate(reasons(plan, run, extends))
+        ),
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}{bins}",
         *(line for stage in plan.stages for line in _stage(stage, several=len(plan.stages) > 1)),
         *([f"  {'also   ' if widths else 'records'} {', '.join(names)}"] * bool(names)),
@@ -102,7 +106,12 @@ def _idle_ranks(
     if busy == ranks:
         return []
     working, full = _working(placement, useful), ranks * min(plan.stages[0].batch, FULL_BATCH)
-    note = f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes a whole batch"
+    least = (
+        "a whole batch" if plan.stages[0].batch <= FULL_BATCH else f"{FULL_BATCH} configurations"
+    )
+    note = (
+        f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes at least {least}"
+    )
     if working > busy and not placement.asked:
         note += "; the busy ranks' threads take over their cores"
     if working < placement.cores:
@@ -112,7 +121,9 @@ def _idle_ranks(
         elif not placement.asked:
             note += ", as a batch's threads stay on one node"
     if run.P == "auto":
-        note += ". A smaller precision would give every rank a batch"
+        note += ". A smaller precision would give every rank work"
+    elif "M" in run.left_out:
+        note += '. P = "auto" would share the same work among more ranks'
     elif full > plan.P:
         note += f'. P = {full} (or "fill") would give every rank a batch'
     return [note]

@@ -146,10 +146,11 @@ class Job:
         warnings = world.from_root(lambda: preflight.check_disk(output.folder, needs, space))
         if world.rank:
             return
-        run = self.request.config.require_run()
+        run, threads = self.request.config.require_run(), placement.thread_counts
+        extends = claim.existing is not None
         lines = [
             f"tlmpi {__version__}: {plan.name} -> {shown(output.path)}",
-            *briefing(plan, run, needs, world.size, len(shares), placement.thread_counts, kernel),
+            *briefing(plan, run, needs, world.size, len(shares), threads, kernel, extends),
             f"  MPI     {world.library}; {writers}"
             if world.library
             else f"  MPI     {world.absence}, so this runs on one process",

@@ -8,6 +8,7 @@ from itertools import accumulate, combinations
 from pathlib import Path
 
 from tlmpi.config.lags import close_lags, same_lags
+from tlmpi.config.schema import stored_choices
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.fingerprint import CHANGED, compared, unchecked_note, with_answers
 from tlmpi.observables.tally import Result, Tally
@@ -82,9 +83,16 @@ def _with_lags(plan: Plan, lags: Mapping[float, float]) -> Plan:
 def _check_alike(first: Described, other: Described) -> None:
     both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble", "warm_up")
     if changed := differences(first[1], other[1], keys):
+        ring, plans = first[1].experiment.system, (first[1], other[1])
+        alike = all(change.split()[0] in ("L", "ensemble") for change in changed)
+        chosen = alike and any("L" in stored_choices(plan.config_text) for plan in plans)
+        cure = (
+            f". tlmpi chose a ring for the lags: to match {first[0]}, repeat the "
+            f'other with L = {ring.L} and ensemble = "{ring.ensemble}"'
+        )
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
-            "Runs may differ only in seed, P, batch, M, tau and lags"
+            f"Runs may differ only in seed, precision, P, batch, M, tau and lags{cure * chosen}"
         )
 
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlmpi.arrays import usual_numerics
-from tlmpi.config.schema import stored_precision
+from tlmpi.config.schema import stored_choices, stored_precision
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import LEVY
-from tlmpi.plan.noise import MISSED, expected_error
+from tlmpi.plan.noise import MISSED, ROUGH, expected_error
 from tlmpi_analysis import arguments
 from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.fits.analysis import Analysis
@@ -156,14 +156,21 @@ def _short_ring(modes: list[ModeAnalysis]) -> list[str]:
 def _missed_precision(run: Run, modes: list[ModeAnalysis]) -> list[str]:
     """A plan can only estimate the error of a fit whose curve misses the peak."""
     wanted, last = stored_precision(run.result.plan.config_text), run.experiment.lags[-1]
-    if not wanted or run.partial:
+    if not wanted or run.partial or len(run.result.plan.seeds) > 1:
         return []
     errors = [(mode.precision, mode.name) for mode in modes if mode.l1 and mode.l1[-1].lag == last]
+    if not (missed := [one for one in errors if one[0] > MISSED * wanted]):
+        return []
+    (error, name), plan = max(missed), run.result.plan
+    finer = f"precision = {wanted * min(wanted, expected_error(plan)) / error:.2g}"
+    if "P" not in stored_choices(plan.config_text):
+        finer = f'P = "auto" and {finer}'
+    cure = f"To get there, repeat the run's command with {finer}."
+    if not run.sizes.is_smooth(last):
+        cure = f"The cause is that {ROUGH}."
     return [
         f"At lag {last:.12g} the scale of {name} has an error of {error:.2%}, where precision = "
-        f"{wanted:g} was asked for. To get there, repeat the run's command with precision = "
-        f"{wanted * min(wanted, expected_error(run.result.plan)) / error:.2g}."
-        for error, name in sorted(one for one in errors if one[0] > MISSED * wanted)[-1:]
+        f"{wanted:g} was asked for. {cure}"
     ]
 
 

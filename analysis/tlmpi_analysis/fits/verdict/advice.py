@@ -2,9 +2,11 @@
 
 import math
 
+from tlmpi.config.schema import stored_choices, stored_precision
 from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import LONGEST_RUN
 from tlmpi.physics.universality import DIFFUSIVE
+from tlmpi.plan.noise import expected_error
 from tlmpi_analysis.fits.profile import APART, WIDE
 from tlmpi_analysis.fits.results import LagAnalysis, Quantity
 from tlmpi_analysis.fits.verdict.case import MOST_DIFFUSION, Case, decay
@@ -27,6 +29,8 @@ def longer_lags(case: Case, wanted: float) -> str:
     step, outlook = _rounded_up(_MOST_FACTOR * last.lag), ""
     if lag > step:
         lag, outlook = step, f" (a first step: it may take lags near 1e{math.log10(lag):.0f})"
+    if _was_chosen(case, "L"):
+        return f"extend the lags to about {lag:.12g}, in a new run{outlook}"
     z = mode.collapse_z if mode.collapse_z > 1 else 1.5
     spread = last.profiles[mode.number].spread * (lag / last.lag) ** (1 / z)
     cone = 1.2 * run.L * lag / run.meeting_time
@@ -70,13 +74,15 @@ def later_peaks(case: Case) -> str:
 
 
 def better_fit(case: Case) -> str:
-    return "check the ranges of the fit; " * (case.mode.quantity == Quantity.E) + more_samples(3)
+    return "check the ranges of the fit; " * (case.mode.quantity == Quantity.E) + more_samples(
+        case, 3
+    )
 
 
 def better_data(case: Case) -> str:
     """More samples, longer lags or both, as the noise or the drift stands in the way."""
     shrinkage = 2 * case.noise / case.tolerance
-    ways = [more_samples(shrinkage)] if shrinkage > 1 else []
+    ways = [more_samples(case, shrinkage)] if shrinkage > 1 else []
     if case.to_come > max(case.tolerance / 2, case.noise):
         ways.append(outlast_drift(case))
     elif shrinkage**2 > _MOST_FACTOR:  # a wider range of lags shows a drift more cheaply
@@ -96,14 +102,22 @@ def free_numbers(case: Case, factor: float) -> str:
 
 
 def longer_ring(case: Case, factor: float) -> str:
-    return f"raise L to {_rounded_up(1.2 * case.run.L * factor):.12g} or more"
+    free = f", and set {CURE}" * (_was_chosen(case, "L") and case.run.ensemble != CANONICAL)
+    return f"raise L to {_rounded_up(1.2 * case.run.L * factor):.12g} or more{free}"
 
 
-def more_samples(shrinkage: float) -> str:
+def more_samples(case: Case, shrinkage: float) -> str:
     """For errors that are this many times smaller. More origins would gain less: they overlap."""
-    if shrinkage**2 > _MOST_FACTOR:
-        return f"raise P by a factor of {_MOST_FACTOR} or more"
-    return f"raise P by a factor of {max(2, math.ceil(shrinkage**2))}"
+    plan, more = case.run.result.plan, shrinkage**2 > _MOST_FACTOR
+    factor = _MOST_FACTOR if more else max(2, math.ceil(shrinkage**2))
+    if _was_chosen(case, "P") and len(plan.seeds) == 1:
+        now = min(expected_error(plan), stored_precision(plan.config_text) or 1.0)
+        return f"lower precision to {now / math.sqrt(factor):.2g}{' or less' * more}"
+    return f"raise P by a factor of {factor}{' or more' * more}"
+
+
+def _was_chosen(case: Case, size: str) -> bool:
+    return size in stored_choices(case.run.result.plan.config_text)
 
 
 def _outlast(case: Case, excess: float, lag: float) -> str:

@@ -40,7 +40,7 @@ RULES = (
          lambda c: "raise P to 16 or more"),
     # Such a peak gets a huge spread, and would seem to overlap or to fill the ring.
     Rule(lambda c: c.doubtful and c.mass_error > _LOST,
-         UNDECIDED, "the peaks hardly stand out of the noise", lambda c: advice.more_samples(5)),
+         UNDECIDED, "the peaks hardly stand out of the noise", lambda c: advice.more_samples(c, 5)),
     Rule(lambda c: c.doubtful and c.ring > _FULL_RING,
          UNDECIDED, "the peak fills the ring",
          lambda c: advice.longer_ring(c, c.ring * advice.room(c))),
@@ -63,7 +63,7 @@ RULES = (
          "z needs two lags a factor of 2 apart, at which the peak is clear of the others",
          advice.later_peaks),
     Rule(lambda c: c.doubtful and Outcome.of(c.status) in (Outcome.OK, Outcome.NOISY),
-         UNDECIDED, "every fit is too noisy", lambda c: advice.more_samples(3)),
+         UNDECIDED, "every fit is too noisy", lambda c: advice.more_samples(c, 3)),
     Rule(lambda c: c.doubtful,
          UNDECIDED, "the fit says '{c.status}'", advice.better_fit),
     # From here on the estimate carries no remark.
