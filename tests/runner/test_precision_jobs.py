@@ -66,7 +66,7 @@ def test_runs_on_chosen_rings_merge_once_the_refusal_is_followed(finished, tmp_p
         merge([finished, simulate("demo", tmp_path / "short.h5", **keys)])
     L, ensemble = re.search(r'with L = (\d+) and ensemble = "(\w+)"', str(refusal.value)).groups()
     other = simulate("demo", tmp_path / "other.h5", **keys, L=L, ensemble=ensemble)
-    assert merge([finished, other])[0].plan.seeds == (1, 2)
+    assert merge([finished, other])[0].plan.seeds == [1, 2]
 
 
 def test_a_run_of_the_demo_from_when_it_had_sizes_is_not_extended_unasked(tmp_path):

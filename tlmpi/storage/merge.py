@@ -83,12 +83,14 @@ def _with_lags(plan: Plan, lags: Mapping[float, float]) -> Plan:
 def _check_alike(first: Described, other: Described) -> None:
     both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble", "warm_up")
     if changed := differences(first[1], other[1], keys):
-        ring, plans = first[1].experiment.system, (first[1], other[1])
+        plans = first[1], other[1]
+        longer, shorter = sorted((first, other), key=lambda one: -one[1].experiment.L)
+        ring = longer[1].experiment.system
         alike = all(change.split()[0] in ("L", "ensemble") for change in changed)
         chosen = alike and any("L" in stored_choices(plan.config_text) for plan in plans)
         cure = (
-            f". tlmpi chose a ring for the lags: to match {first[0]}, repeat the "
-            f'other with L = {ring.L} and ensemble = "{ring.ensemble}"'
+            f". tlmpi chose a ring for the lags, so repeat the run of {shorter[0]} "
+            f'with L = {ring.L} and ensemble = "{ring.ensemble}"'
         )
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
