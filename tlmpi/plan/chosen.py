@@ -18,21 +18,22 @@ SAME_TIME = 1.1
 _STEPS = (*range(90, 40, -5), *range(40, 20, -2), *range(20, 9, -1))
 
 
-def reasons(plan: Plan, run: RunSettings, extends: bool = False) -> list[str]:
+def reasons(plan: Plan, run: RunSettings, begun: bool = False) -> list[str]:
     """A line on the error to expect, and one on each size that `run` leaves out.
 
-    A plan that `extends` a finished run chose none but P, and that only as a number of its batches.
+    A run that has `begun` keeps its sizes, whatever the reasons for them were.
     """
     experiment, stage, left_out = plan.experiment, plan.stages[0], run.left_out
     if not (left_out and (equilibrium := experiment.system.sampled_equilibrium)):
         return []
     lag, sizes, error = experiment.lags[-1], equilibrium.sizes, expected_error(plan)
+    expect = f"expect {_percent(error)} in the noisiest scale at lag {lag:.12g}"
+    if begun:
+        return ["L, M, tau and the width of a batch stay as the run began", *[expect] * bool(lag)]
     said = ["the least that give true error bars, since lag 0 has no scale"]
     if lag:
         aim = f" for precision = {run.wanted_error:g}" * bool({"P", "M"} & set(left_out))
-        said = [f"chosen{aim}: expect {_percent(error)} in the noisiest scale at lag {lag:.12g}"]
-    if extends:
-        return [*said, "L, M, tau and the width of a batch stay as the run began"]
+        said = [f"chosen{aim}: {expect}"]
     if "L" in left_out:
         cone, width = sizes.light_cone(lag), sizes.widest(lag)
         held = f"the light cone of {cone:.0f} sites and " * (cone >= 1)
@@ -46,7 +47,7 @@ def reasons(plan: Plan, run: RunSettings, extends: bool = False) -> list[str]:
         said.append(f"M = {experiment.M} is what P = {plan.P} configurations need")
     if "tau" in left_out and experiment.M > 1:
         said.append(f"tau = {experiment.tau:.12g}, since closer origins repeat each other")
-    if "P" in left_out and stage.parts == 1:
+    if "P" in left_out:
         fewest = ", the fewest for true error bars" * (stage.batches == FEWEST_GROUPS)
         gap = stage.timings[-1].shift
         shifts = f"; shifts {gap:g} apart reach that error soonest" * bool(lag and gap < math.inf)

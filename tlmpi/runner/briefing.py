@@ -21,7 +21,7 @@ def briefing(
     busy: int,
     threads: int | str,
     kernel: str,
-    extends: bool = False,
+    begun: bool = False,
 ) -> list[str]:
     experiment, first = plan.experiment, plan.stages[0]
     lags, widths = experiment.lags, [grid.width for grid in experiment.grids if grid.bins]
@@ -34,10 +34,7 @@ def briefing(
         f"  start   {start_in_words(experiment)}",
         f"  run     P = {first.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{first.seed}, up to t = {max(stage.duration for stage in plan.stages):.12g}",
-        *(
-            f"  {'' if k else 'sizes':8}{line}"
-            for k, line in enumerate(reasons(plan, run, extends))
-        ),
+        *(f"  {'' if k else 'sizes':8}{line}" for k, line in enumerate(reasons(plan, run, begun))),
         f"  lags    {len(lags)} from {lags[0]:.12g} to {lags[-1]:.12g}{bins}",
         *(line for stage in plan.stages for line in _stage(stage, several=len(plan.stages) > 1)),
         *([f"  {'also   ' if widths else 'records'} {', '.join(names)}"] * bool(names)),

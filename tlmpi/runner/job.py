@@ -147,10 +147,10 @@ class Job:
         if world.rank:
             return
         run, threads = self.request.config.require_run(), placement.thread_counts
-        extends = claim.existing is not None
+        begun = resumed or claim.existing is not None
         lines = [
             f"tlmpi {__version__}: {plan.name} -> {shown(output.path)}",
-            *briefing(plan, run, needs, world.size, len(shares), threads, kernel, extends),
+            *briefing(plan, run, needs, world.size, len(shares), threads, kernel, begun),
             f"  MPI     {world.library}; {writers}"
             if world.library
             else f"  MPI     {world.absence}, so this runs on one process",
