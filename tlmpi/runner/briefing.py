@@ -103,12 +103,8 @@ def _idle_ranks(
     if busy == ranks:
         return []
     working, full = _working(placement, useful), ranks * min(plan.stages[0].batch, FULL_BATCH)
-    least = (
-        "a whole batch" if plan.stages[0].batch <= FULL_BATCH else f"{FULL_BATCH} configurations"
-    )
-    note = (
-        f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes at least {least}"
-    )
+    note = f"note: {ranks - busy} of {ranks} ranks will stand idle, as a rank takes at least "
+    note += f"{FULL_BATCH} configurations" if plan.stages[0].batch > FULL_BATCH else "a whole batch"
     if working > busy and not placement.asked:
         note += "; the busy ranks' threads take over their cores"
     if working < placement.cores:
