@@ -49,6 +49,11 @@ class RunSettings:
         return [key for key, wanted in chosen.items() if wanted]
 
     @property
+    def aims_at_precision(self) -> bool:
+        """Whether the precision sets its P or M."""
+        return self.P == "auto" or self.M is None
+
+    @property
     def given_P(self) -> int | None:
         return None if self.P == "auto" else self.P
 

@@ -137,7 +137,7 @@ def stored_choices(text: str) -> list[str]:
 def stored_precision(text: str) -> float | None:
     """The precision that set a stored run's P or M, if one did."""
     run = _stored_run(text)
-    return run.precision if run and {"P", "M"} & set(run.left_out) else None
+    return run.precision if run and run.aims_at_precision else None
 
 
 def _stored_run(text: str) -> RunSettings | None:

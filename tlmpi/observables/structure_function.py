@@ -218,7 +218,7 @@ class StructureFunction(Recorder):
     def _correlate_segments(
         self, seen: Sampling, due: Due, group: int, first: int, stop: int
     ) -> None:
-        """The same sums for one lag, on a ring that is far longer than their displacements."""
+        """The same sums for one lag, by the kernel's transform of segments or of a short ring."""
         ((grid, origin),) = due
         ring, segments = ClosedRing(self.experiment, grid), self._segments(grid)
         assert segments

@@ -32,7 +32,7 @@ def reasons(plan: Plan, run: RunSettings, begun: bool = False) -> list[str]:
         return ["L, M, tau and the width of a batch stay as the run began", *[expect] * bool(lag)]
     said = ["the least that give true error bars, since lag 0 has no scale"]
     if lag:
-        aim = f" for precision = {run.wanted_error:g}" * bool({"P", "M"} & set(left_out))
+        aim = f" for precision = {run.wanted_error:g}" * run.aims_at_precision
         said = [f"chosen{aim}: {expect}"]
     if "L" in left_out:
         cone, width = sizes.light_cone(lag), sizes.widest(lag)
@@ -66,7 +66,7 @@ def unmet_precision(plan: Plan, run: RunSettings) -> list[str]:
     if run.P == "auto":
         return []
     error, way_out = expected_error(plan), 'set P = "auto" to let precision choose it'
-    if "M" not in run.left_out and not {"L", "tau"} & set(run.left_out):
+    if not run.left_out:
         return [
             f"note: precision is not used, since every size is given. Expect {_percent(error)} in "
             f"the noisiest scale; {way_out}"

@@ -34,10 +34,13 @@ def hop_effort(dynamics: Dynamics, paired: bool, size: int) -> float:
     return dynamics.hops(paired).rate * max(least, shared + each * _slabs(size))
 
 
+def beyond_cache(system: System) -> bool:
+    return system.L * system.dynamics.cells > CACHED_CELLS
+
+
 def shift_effort(system: System, size: int) -> float:
     """Of one site of `size` configurations."""
-    cells = system.dynamics.cells
-    return (SHIFT if system.L * cells <= CACHED_CELLS else LONG_SHIFT) * cells * _slabs(size)
+    return (LONG_SHIFT if beyond_cache(system) else SHIFT) * system.dynamics.cells * _slabs(size)
 
 
 def batch_effort(experiment: Experiment, stage: Stage, size: int) -> float:

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from tlmpi.config.schema import stored_precision
 from tlmpi.limits import FULL_BATCH
 from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.physics.universality import LEVY, MODIFIED_KPZ
@@ -75,3 +76,8 @@ def expected_error(plan: Plan) -> float:
     """At the longest lag of a run with one seed, to three digits: the same on any machine."""
     last = max(plan.stages, key=lambda stage: stage.lags[-1])
     return float(f"{math.sqrt(stage_variance(plan.experiment, last)):.3g}")
+
+
+def present_precision(plan: Plan) -> float:
+    """What a finer precision must go below to add samples. 16 batches may beat the one asked."""
+    return min(expected_error(plan), stored_precision(plan.config_text) or math.inf)

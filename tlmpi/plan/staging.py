@@ -15,7 +15,7 @@ from functools import cache, partial
 
 from tlmpi.limits import FULL_BATCH, WIDEST_BATCH
 from tlmpi.physics.peak_sizes import PeakSizes
-from tlmpi.plan.effort import CACHED_CELLS, run_effort
+from tlmpi.plan.effort import beyond_cache, run_effort
 from tlmpi.plan.excess import worth
 from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.grids import Grid
@@ -73,7 +73,7 @@ def choose_stages(
         allowed, thinned = SPLIT_COST * effort(best, FULL_BATCH), len(best) > 1
         wide = (one for most in WIDTHS[1:] for one in options.all(most, thinned))
         best = better(one for one in wide if effort(one, FULL_BATCH) <= allowed)
-    if plain.parts > 1 and system.L * system.dynamics.cells > CACHED_CELLS:
+    if plain.parts > 1 and beyond_cache(system):
         # Shifts are dear beyond the cache, and half a batch needs a third as many.
         best = better(options.all(FULL_BATCH // 2, thinned=len(best) > 1))
     return tuple(replace(stage, number=number) for number, stage in enumerate(best))

@@ -83,19 +83,24 @@ def _with_lags(plan: Plan, lags: Mapping[float, float]) -> Plan:
 def _check_alike(first: Described, other: Described) -> None:
     both, keys = f"{first[0]} and {other[0]}", ("L", "resolution", "ensemble", "warm_up")
     if changed := differences(first[1], other[1], keys):
-        plans = first[1], other[1]
-        longer, shorter = sorted((first, other), key=lambda one: -one[1].experiment.L)
-        ring = longer[1].experiment.system
-        alike = all(change.split()[0] in ("L", "ensemble") for change in changed)
-        chosen = alike and any("L" in stored_choices(plan.config_text) for plan in plans)
-        cure = (
-            f". tlmpi chose a ring for the lags, so repeat the run of {shorter[0]} "
-            f'with L = {ring.L} and ensemble = "{ring.ensemble}"'
-        )
+        only_rings = all(change.split()[0] in ("L", "ensemble") for change in changed)
+        cure = _ring_to_share(first, other) if only_rings else ""
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
-            f"Runs may differ only in seed, precision, P, batch, M, tau and lags{cure * chosen}"
+            f"Runs may differ only in seed, precision, P, batch, M, tau and lags{cure}"
         )
+
+
+def _ring_to_share(*runs: Described) -> str:
+    """A further sentence, if tlmpi chose the ring of either."""
+    if not any("L" in stored_choices(plan.config_text) for _, plan in runs):
+        return ""
+    (_, longer), (shorter, _) = sorted(runs, key=lambda run: -run[1].experiment.L)
+    ring = longer.experiment.system
+    return (
+        f". tlmpi chose a ring for the lags, so repeat the run of {shorter} "
+        f'with L = {ring.L} and ensemble = "{ring.ensemble}"'
+    )
 
 
 def _check_answers(described: Sequence[Described]) -> list[str]:

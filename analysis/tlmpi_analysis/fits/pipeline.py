@@ -16,7 +16,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import LEVY
-from tlmpi.plan.noise import MISSED, ROUGH, expected_error
+from tlmpi.plan.noise import MISSED, ROUGH, present_precision
 from tlmpi_analysis import arguments
 from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.fits.analysis import Analysis
@@ -155,14 +155,14 @@ def _short_ring(modes: list[ModeAnalysis]) -> list[str]:
 
 def _missed_precision(run: Run, modes: list[ModeAnalysis]) -> list[str]:
     """A plan can only estimate the error of a fit whose curve misses the peak."""
-    wanted, last = stored_precision(run.result.plan.config_text), run.experiment.lags[-1]
-    if not wanted or run.partial or len(run.result.plan.seeds) > 1:
+    plan, last = run.result.plan, run.experiment.lags[-1]
+    if not (wanted := stored_precision(plan.config_text)) or run.partial or len(plan.seeds) > 1:
         return []
     errors = [(mode.precision, mode.name) for mode in modes if mode.l1 and mode.l1[-1].lag == last]
     if not (missed := [one for one in errors if one[0] > MISSED * wanted]):
         return []
-    (error, name), plan = max(missed), run.result.plan
-    finer = f"precision = {wanted * min(wanted, expected_error(plan)) / error:.2g}"
+    error, name = max(missed)
+    finer = f"precision = {wanted * present_precision(plan) / error:.2g}"
     if "P" not in stored_choices(plan.config_text):
         finer = f'P = "auto" and {finer}'
     cure = f"To get there, repeat the run's command with {finer}."

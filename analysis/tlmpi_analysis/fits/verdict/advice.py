@@ -2,11 +2,11 @@
 
 import math
 
-from tlmpi.config.schema import stored_choices, stored_precision
+from tlmpi.config.schema import stored_choices
 from tlmpi.physics.ensembles import CANONICAL, CURE, NOTABLE_BIAS
 from tlmpi.physics.mode_coupling import LONGEST_RUN
 from tlmpi.physics.universality import DIFFUSIVE
-from tlmpi.plan.noise import expected_error
+from tlmpi.plan.noise import present_precision
 from tlmpi_analysis.fits.profile import APART, WIDE
 from tlmpi_analysis.fits.results import LagAnalysis, Quantity
 from tlmpi_analysis.fits.verdict.case import MOST_DIFFUSION, Case, decay
@@ -74,9 +74,8 @@ def later_peaks(case: Case) -> str:
 
 
 def better_fit(case: Case) -> str:
-    return "check the ranges of the fit; " * (case.mode.quantity == Quantity.E) + more_samples(
-        case, 3
-    )
+    ranges = "check the ranges of the fit; " * (case.mode.quantity == Quantity.E)
+    return ranges + more_samples(case, 3)
 
 
 def better_data(case: Case) -> str:
@@ -111,8 +110,8 @@ def more_samples(case: Case, shrinkage: float) -> str:
     plan, more = case.run.result.plan, shrinkage**2 > _MOST_FACTOR
     factor = _MOST_FACTOR if more else max(2, math.ceil(shrinkage**2))
     if _was_chosen(case, "P") and len(plan.seeds) == 1:
-        now = min(expected_error(plan), stored_precision(plan.config_text) or 1.0)
-        return f"lower precision to {now / math.sqrt(factor):.2g}{' or less' * more}"
+        finer = present_precision(plan) / math.sqrt(factor)
+        return f"lower precision to {finer:.2g}{' or less' * more}"
     return f"raise P by a factor of {factor}{' or more' * more}"
 
 
