@@ -1,5 +1,6 @@
 #!/bin/bash
-# One run for each value of a config key. Keep --array in step with VALUES.
+# A scan of a config key, with a job for each value. Keep --array in step with VALUES.
+# Afterwards: python -m tlmpi_analysis report scan/
 #SBATCH --job-name=tlmpi
 #SBATCH --array=0-3
 #SBATCH --ntasks=2
@@ -25,7 +26,7 @@ for _ in $(seq "${SLURM_RESTART_COUNT:-0}"); do srun --nodes=1 --ntasks=1 true; 
 cancelled=no
 trap cancelled=yes TERM  # scancel must not end this script, and srun with it, before the ranks
 srun --mpi="$MPI" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=1 --disable-status \
-    python -m tlmpi "$CONFIG" -o "$KEY-$value.h5" --set "$KEY=$value" "$@"
+    python -m tlmpi "$CONFIG" -o scan/ --scan "$KEY=$value" "$@"
 status=$?
 if [ "$status" -eq 75 ] && [ "$cancelled" = no ]; then  # unfinished, with all work saved
     scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"

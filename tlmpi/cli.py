@@ -18,6 +18,7 @@ from tlmpi.version import __version__
 COMMANDS = {
     "run": "simulate, and write the structure function to a file (the default)",
     "theory": "print what mode-coupling theory predicts",
+    "picture": "draw one configuration in space and time",
     "design": "find a model with the classes or couplings wanted",
     "plan": "estimate a run's time, memory and disk",
     "status": "show how far a run has come",

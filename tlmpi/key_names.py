@@ -17,5 +17,5 @@ RESERVED = (
     *KEYS,
     *(key for keys in KEYS.values() for key in keys),
     *("config", "output", "threads", "kernel", "checkpoint_every", "walltime"),
-    *("overwrite", "quiet", "set"),
+    *("overwrite", "quiet", "set", "scan"),
 )

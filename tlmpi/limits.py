@@ -22,3 +22,4 @@ MOST_RULES, WIDEST_RULE, MOST_RULE_LANES, MOST_STATES = 1024, 32, 16, 32
 LONGEST_FORMULA = 300  # characters
 MOST_SITE_VALUES = 250_000  # of a parameter, in a list or a file: they must fit a config
 MOST_UNLIKE_SITES = 2**26  # with walls, site rates, a start or a flow: each is listed in the plan
+MOST_POINTS = 10_000  # of a scan

@@ -68,7 +68,7 @@ drain() { await 600 "the queue did not empty" has_left_the_queue; }
 ended_with() { on head scontrol show job "$1" | grep "ExitCode=$2:0" > /dev/null; }
 
 has_straight_bits() {
-    python -W ignore - "$D/straight.h5" "$@" <<'END' || fail "a result differs from the straight run"
+    python -W ignore - "${STRAIGHT:-$D/straight.h5}" "$@" <<'END' || fail "a result differs from the straight run"
 import sys
 from tlmpi_analysis import load
 

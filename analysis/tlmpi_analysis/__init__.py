@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tlmpi.plotting import import_matplotlib
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.comparison import compare
 from tlmpi_analysis.fits.moments.second_moments import SecondMoment, measure_second_moment
@@ -16,7 +17,6 @@ from tlmpi_analysis.fits.spectrum.memory import MemoryFit, fit_memory
 from tlmpi_analysis.flow import Flow
 from tlmpi_analysis.jackknife import jackknife_error
 from tlmpi_analysis.long_waves.spectrum import Spectrum
-from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.run import Run, StructureFunction, load
 from tlmpi_analysis.scaling.baik_rains import baik_rains
 from tlmpi_analysis.scaling.kpz import prahofer_spohn

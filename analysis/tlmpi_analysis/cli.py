@@ -16,6 +16,7 @@ from pathlib import Path
 from tlmpi.errors import TlmpiError
 from tlmpi.outlets import guarded
 from tlmpi.paths import settled, shown
+from tlmpi.plotting import import_matplotlib
 from tlmpi.storage.paths import output_path
 from tlmpi.version import __version__
 from tlmpi_analysis.cores import collect_rarely
@@ -25,7 +26,6 @@ from tlmpi_analysis.fits.comparison import Comparison, compare, scanned_paramete
 from tlmpi_analysis.fits.moments.sum_rules import verdict
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.spectrum.fourier import WEIGHTS, FourierSettings
-from tlmpi_analysis.plotting import import_matplotlib
 from tlmpi_analysis.report import site_tables, tables
 from tlmpi_analysis.report.fit_tables import fit_tables
 from tlmpi_analysis.report.formats import printable

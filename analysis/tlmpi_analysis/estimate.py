@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tlmpi.arrays import IntArray
+from tlmpi.arrays import Array, IntArray
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis.jackknife import jackknife_error
 
@@ -86,6 +86,19 @@ def mean_of(sums: np.ndarray, samples: IntArray) -> Estimate:
     return Estimate.from_replicas(
         value, value - (sums - samples.reshape(shape) * value) / rest, samples
     )
+
+
+def mean_of_rounded(sums: IntArray, samples: IntArray, step: Array) -> Estimate:
+    """The same for sums in units of `step`. Rounding averages out only if the samples vary more."""
+    mean = mean_of(sums, samples)
+    both = step * mean.value, step * np.hypot(mean.error, within_a_step(sums, samples) / 2)
+    value, error = (x if np.ndim(x) else float(x) for x in both)
+    return Estimate(value, error, step * mean.replicas, mean.weights)
+
+
+def within_a_step(sums: IntArray, samples: IntArray) -> np.ndarray:
+    """For each entry, whether one sample varies by less than 1."""
+    return np.asarray(mean_of(sums, samples).error * math.sqrt(samples.sum()) < 1)
 
 
 def _text(value: Any, error: float) -> str:

@@ -28,7 +28,7 @@ from tlmpi.seams import AnyModel
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
-from tlmpi_analysis.estimate import Estimate, mean_of
+from tlmpi_analysis.estimate import Estimate, mean_of, mean_of_rounded, within_a_step
 from tlmpi_analysis.flow import Flow, flow_of
 from tlmpi_analysis.jackknife import FEW_GROUPS, effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
@@ -142,6 +142,7 @@ class Run:
             )
         fewest = min((row for row in self.result.tally.counts() if row.any()), key=effective_groups)
         notes += [self.warm_up_check.text] if self.warm_up_check else []
+        notes += filter(None, map(self._coarse_steps, self.own_observables))
         return [*notes, *self._doubts, *filter(None, [self._why_few_groups(fewest)])]
 
     @usual_numerics
@@ -315,9 +316,23 @@ class Run:
         )
 
     def _mean(self, name: str, lag: float) -> Estimate:
-        sums, samples = self._summed(self.grid(lag))
+        sums, samples = self._summed(grid := self.grid(lag))
         self._warn_of_doubts(samples, 5)
-        return mean_of(sums[name], samples)
+        if grid.exponents(name) is None:
+            return mean_of(sums[name], samples)
+        return mean_of_rounded(sums[name], samples, grid.step(name))
+
+    def _coarse_steps(self, name: str) -> str:
+        for grid in (grid for grid in map(self.grid, self.lags) if name in dict(grid.steps)):
+            sums, samples = self._summed(grid)
+            if (still := within_a_step(sums[name], samples)).any():
+                return (
+                    f"At lag {grid.lag:.12g}, {still.sum()} of the {still.size} entries of {name} "
+                    "vary by less than the step to which they are rounded, so their error is half "
+                    "a step. Unless they are constant, give the class a smaller rounding_step than "
+                    f"{grid.step(name)[still].min():.2g}, for a new run."
+                )
+        return ""
 
     def _required_long_waves(self, lag: float, wanted: str) -> LongWaves:
         if waves := self.long_waves(lag):

@@ -141,6 +141,7 @@ def _quantities(
     for name in (name for name in dict(experiment.observables) if name in both[0][0]):
         rows = np.array([mean_rows(sums[name].astype(float), samples) for sums, samples in both])
         entries = witnesses.entries_of(math.prod(dict(grid.shapes)[name])).tolist()
+        rows = rows * np.ravel(grid.step(name))[entries]
         for column, entry in enumerate(entries):
             yield f"entry {entry} of " * (len(entries) > 1) + name, rows[..., column]
     if grid.has(S):

@@ -161,7 +161,7 @@ def test_changed_code_is_refused_with_a_way_out_and_reading_runs_none(source, ca
 @pytest.mark.parametrize(
     ("measure", "words"),
     [
-        (lambda n: n.mean(axis=-1), "returned float64"),
+        (lambda n: n.mean(axis=-1) * 1j, "returned complex128"),
         (lambda n: None, "returned NoneType"),
         (lambda n: n.sum(), "keep the first axis"),
         (lambda n: n.sum(axis=0), r"shape \(3, 300\) for 1 conf"),

@@ -1,6 +1,7 @@
 """The ranks of a job. This is the only module that knows MPI, and it works without it too."""
 
 import atexit
+import math
 import os
 import sys
 import time
@@ -58,6 +59,10 @@ def _is_mpich_wheel() -> bool:
 
 class World:
     """All ranks, or one process where there is no MPI. Every wait sleeps: none burns a core."""
+
+    # Where these are only some of a job's ranks: their part of this node's cores, and the job's
+    # ranks on this node for each of them.
+    cores_on_node, crowding = math.inf, 1.0
 
     def __init__(self, mpi: Any = None, absence: str = "not started") -> None:
         """`absence` says why there is no `mpi`."""

@@ -76,7 +76,8 @@ def placed(world: World, busy: int, flag: int | None) -> Iterator[Placement]:
         offered = lent_cores(list(on_node.values()), busy_here.index(world.rank), len(busy_here))
     # The ranks of a node move together or not at all, lest two end up on the same cores.
     moving = any(world.from_node(lending and (asked or math.inf) > shares[world.rank]))
-    bound_off = _bound_off(list(on_node.values())) if world.rank == min(on_node) else 0
+    judges = world.rank == min(on_node) and world.crowding == 1
+    bound_off = _bound_off(list(on_node.values())) if judges else 0
 
     with machine.running_on(offered if moving else own):
         mine = machine.my_cores() if moving else offered  # a control group may allow less
@@ -84,6 +85,7 @@ def placed(world: World, busy: int, flag: int | None) -> Iterator[Placement]:
             cores for rank, cores in world.from_node((world.rank, mine)) if rank in busy_here
         ]
         share = machine.core_share(mine, working, len(on_node)) if world.rank in busy_here else 0.0
+        share = min(share, world.cores_on_node / max(1, len(busy_here)))
         found = world.from_all(lambda: (asked or max(1, int(share)), share, bound_off))
         yield Placement(
             {rank: found[rank][0] for rank in order},

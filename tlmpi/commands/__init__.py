@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 
 from tlmpi.config.files import default_config, preset_names
+from tlmpi.config.run_table import NoLags
 from tlmpi.config.schema import Config, load_config
 from tlmpi.limits import MOST_THREADS
 
@@ -26,12 +27,28 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def config_from(arguments: argparse.Namespace) -> Config:
+def add_scan_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scan",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="a result for each value, in one folder, as in --scan g=0,0.4,0.8 or --scan "
+        "g=0.1,0.2,...,1; several make a grid",
+    )
+
+
+def config_from(arguments: argparse.Namespace, needs_lags: bool = True) -> Config:
     name = arguments.config
     if name is None:
         name = default_config()
         print(f"tlmpi: no config was named, so using {name}", file=sys.stderr)
-    return load_config(name, arguments.set)
+    try:
+        return load_config(name, arguments.set)
+    except NoLags:
+        if needs_lags:
+            raise
+        return load_config(name, [*arguments.set, "lags=0"])
 
 
 def add_thread_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,13 +1,12 @@
 """python -m tlmpi merge: add up independent runs."""
 
 import argparse
-import os
 import sys
 
 from tlmpi.errors import TlmpiError
 from tlmpi.paths import settled, shown
 from tlmpi.storage import checkpoints, hdf5, lock
-from tlmpi.storage.atomic import check_writable, replacing
+from tlmpi.storage.atomic import check_new, replacing
 from tlmpi.storage.merge import merge
 from tlmpi.storage.paths import output_path
 
@@ -27,11 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     output = output_path(arguments.output)
-    check_writable(output)
-    if os.path.exists(output) and not arguments.overwrite:
-        raise TlmpiError(
-            f"{output} exists and will not be replaced; choose another -o, or pass --overwrite"
-        )
+    check_new(output, arguments.overwrite)
     folder = checkpoints.folder_of(output)
     if checkpoints.piece_paths(folder) or lock.owner(folder):
         raise TlmpiError(f"{output} is the output of an unfinished run; choose another -o")

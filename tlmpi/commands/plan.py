@@ -7,7 +7,14 @@ from tlmpi.arrays import Array
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster import machine
 from tlmpi.cluster.placement import foreseen
-from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from, count_up_to
+from tlmpi.commands import (
+    add_config_arguments,
+    add_scan_argument,
+    add_thread_arguments,
+    config_from,
+    count_up_to,
+)
+from tlmpi.config.scan import points_of, read_scan
 from tlmpi.config.schema import Config
 from tlmpi.cost.calibration import MEASURED_CELLS, task_seconds
 from tlmpi.cost.footprint import footprint
@@ -23,6 +30,7 @@ from tlmpi.plan.cautions import cautions
 from tlmpi.plan.chosen import unmet_precision, within_reach
 from tlmpi.plan.dealing import at_once, deal
 from tlmpi.plan.experiment import Plan
+from tlmpi.plan.squads import dealt, load_of
 from tlmpi.runner.briefing import advice, briefing
 from tlmpi.team import Team
 from tlmpi.units import show_duration
@@ -32,6 +40,7 @@ START_AND_END = 1.0  # seconds to start Python and MPI, and to write the file
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
+    add_scan_argument(parser)
     parser.add_argument(
         "--ranks",
         type=count_up_to(MOST_RANKS),
@@ -46,7 +55,10 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         config, kernel = config_from(arguments), choose_instruction_set(arguments.kernel)
         observables = load_observables(config.require_run().observables, config.folder)
-        _show(config, _Launch(observables, arguments.ranks, arguments.threads, kernel))
+        if arguments.scan:
+            _show_scan(config, arguments, observables, kernel)
+        else:
+            _show(config, _Launch(observables, arguments.ranks, arguments.threads, kernel))
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None
@@ -96,7 +108,30 @@ def _shape(plan: Plan) -> object:
     return plan.experiment.L, plan.experiment.resolution, plan.stages
 
 
-def _show(config: Config, launch: _Launch) -> None:
+def _show_scan(
+    base: Config, arguments: argparse.Namespace, observables: list[Observable], kernel: str
+) -> None:
+    """Only the costliest point is timed. The others count by their effort."""
+    points, configs, loads = points_of(read_scan(arguments.scan, base)), [], []
+    for point in points:
+        with point.named_in_errors():
+            configs.append(point.config(base))
+            loads.append(load_of(make_plan(configs[-1], 1, need_whole_batches(observables))))
+    hands = dealt(loads, arguments.ranks)
+    ranks = arguments.ranks // len(hands)
+    times = [load.time_on(ranks) for load in loads]
+    longest = times.index(max(times))
+    print(f"The longest of {len(points)} point(s) is {points[longest].name}.")
+    seconds = _show(configs[longest], _Launch(observables, ranks, arguments.threads, kernel))
+    total = seconds / times[longest] * max(sum(times[k] for k in hand) for hand in hands)
+    print(
+        f"The scan takes about {show_duration(total)} on {arguments.ranks} rank(s), with "
+        f"{len(hands)} point(s) at a time."
+    )
+
+
+def _show(config: Config, launch: _Launch) -> float:
+    """Returns the seconds."""
     run, ranks = config.require_run(), launch.ranks
     plan, probes = launch.observing(
         make_plan(config, ranks, need_whole_batches(launch.observables))
@@ -120,5 +155,7 @@ def _show(config: Config, launch: _Launch) -> None:
     if fault := shortage_alone(needs):
         print(f"warning: on this machine, {fault}")
     hints = advice(plan, run, len(spans), ranks, placement)
+    hints += [f"note: {note}" for note in config.notes]
     for line in unmet_precision(plan, run) + cautions(plan, None, run, launch.seconds) + hints:
         print(line)
+    return launch.seconds(plan)

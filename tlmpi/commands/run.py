@@ -9,20 +9,28 @@ from pathlib import Path
 from tlmpi.cluster import launcher
 from tlmpi.cluster.mpi import Refused, World
 from tlmpi.cluster.signals import UNFINISHED, Signals
-from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
+from tlmpi.commands import (
+    add_config_arguments,
+    add_scan_argument,
+    add_thread_arguments,
+    config_from,
+)
+from tlmpi.config.scan import read_scan
 from tlmpi.errors import TlmpiError
 from tlmpi.paths import shown
 from tlmpi.runner.job import Job
-from tlmpi.runner.request import Request, default_output
-from tlmpi.storage.paths import named, output_path, stem_of
+from tlmpi.runner.request import Request, output_of
+from tlmpi.runner.scan import Scan, job_for
+from tlmpi.storage.paths import report_folder_of
 from tlmpi.units import positive_duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help="default: the config's name with .h5"
+        "-o", "--output", metavar="FILE", help="default: the config's name with .h5, or with -scan"
     )
+    add_scan_argument(parser)
     add_thread_arguments(parser)
     parser.add_argument(
         "--checkpoint-every", type=_duration, metavar="TIME",
@@ -51,7 +59,7 @@ def launch(
     try:
         world.check_launcher()
         request = world.from_root(lambda: _request(parser, words))
-        return _run(Job(world, request, signals, started)) if request else 0
+        return _run(job_for(world, request, signals, started)) if request else 0
     except Refused:
         if world.rank == 0:
             raise
@@ -60,13 +68,13 @@ def launch(
         world.fail(f"tlmpi: error: {world.explain(error)}")
 
 
-def _run(job: Job) -> int:
+def _run(job: Job | Scan) -> int:
     job.console.warn(*launcher.notes())
-    outcome, path = job.run(), shown(job.output.path)
+    outcome, path = job.run(), shown(job.request.output)
     if not outcome.finished:
         job.console.say(f"{outcome.account} The same command resumes it, on any number of ranks.")
         return UNFINISHED
-    names = map(_as_typed, (path, named(path.parent, stem_of(path), "-report")))
+    names = map(_as_typed, (path, shown(report_folder_of(job.request.output))))
     job.console.say("Next: python -m tlmpi_analysis report {} -o {}".format(*names))
     return 0
 
@@ -84,13 +92,14 @@ def _request(parser: argparse.ArgumentParser, words: list[str]) -> Request | Non
     config = config_from(arguments)
     return Request(
         config,
-        default_output(config) if arguments.output is None else output_path(arguments.output),
+        output_of(arguments.output, config, bool(arguments.scan)),
         arguments.threads,
         arguments.kernel,
         arguments.checkpoint_every,
         arguments.walltime,
         arguments.overwrite,
         arguments.quiet,
+        scan=read_scan(arguments.scan, config) if arguments.scan else None,
     )
 
 

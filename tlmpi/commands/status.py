@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.paths import settled, shown
 from tlmpi.storage import checkpoints, hdf5, lock
 from tlmpi.storage.checkpoints import EXTENSION, REPLACEMENT
+from tlmpi.storage.scans import results_in
 from tlmpi.units import show_bytes, show_duration
 
 MOST_CHECKED = 4e9  # bytes of checkpoints; a large job has terabytes
@@ -17,13 +19,22 @@ MOST_CHECKED = 4e9  # bytes of checkpoints; a large job has terabytes
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=settled, metavar="FILE", help="the run's output, as given to -o"
+        "file", type=settled, metavar="FILE", help="the output of a run or scan, as given to -o"
     )
 
 
 def main(arguments: argparse.Namespace) -> int:
-    print(*status(arguments.file), sep="\n")
-    return 0
+    if not os.path.isdir(arguments.file):
+        print(*status(arguments.file), sep="\n")
+        return 0
+    faults = 0
+    for output in results_in(arguments.file):
+        try:
+            print(*status(output), sep="\n")
+        except TlmpiError as error:
+            print(f"tlmpi: error: {error}", file=sys.stderr)
+            faults += 1
+    return int(faults > 0)
 
 
 def status(output: Path) -> list[str]:

@@ -34,7 +34,7 @@ def main(arguments: argparse.Namespace) -> int:
     model, run = config.model, config.run
     L = rounding_ring(run.L, run.ensemble) if run and run.L else None
     title = f"{config.name}: {model.words}{'' if L is None else f', on a ring of L = {L}'}\n"
-    notes = [] if L is None else model.rounding_notes(L)
+    notes = config.notes + ([] if L is None else model.rounding_notes(L))
     if isinstance(model, Rules):
         bound = model.at_length(run.L) if run and run.L else model
         if model.unevenness:

@@ -9,6 +9,7 @@ from tlmpi.key_names import KEYS, RULE_KEYS
 
 Tables = dict[str, dict[str, Any]]
 PARAMETER = "parameters."  # before a parameter's name, which makes it a key
+CLOSE = 0.65  # the share of letters that two words have in common, if one is a slip for the other
 
 
 class UnknownKey(TlmpiError):
@@ -23,8 +24,10 @@ def sorted_tables(raw: dict[str, Any]) -> Tables:
             raise TlmpiError(f"{key} = {entries!r} stands in no table; move it under [{table}]")
         table = heading.lower()
         if table not in KEYS:
-            meant = f"model.{table}" if table in RULE_KEYS else _nearest(heading, KEYS)
-            raise TlmpiError(f"unknown table [{heading}]; did you mean [{meant}]?")
+            meant = _nearest(heading, (*KEYS, *RULE_KEYS))
+            meant = f"model.{meant}" if meant in RULE_KEYS else meant
+            hint = f"did you mean [{meant}]?" if meant else "the tables are [model] and [run]"
+            raise TlmpiError(f"unknown table [{heading}]; {hint}")
         for written, value in entries.items():
             if ">" in written:
                 raise TlmpiError(
@@ -63,16 +66,22 @@ def find_key(written: str, table: str = "", parameters: Collection[str] = ()) ->
         return (exact or loose)[0]
     everything = [key for _, key in known]
     yours = f", and the model's parameters {', '.join(parameters)}" if parameters else ""
+    meant = _nearest(written, (*parameters, *KEYS.get(table, ()), *everything))
+    own = f". A number of your own goes in [model], as parameters = {{{name} = ...}}"
     error = UnknownKey(
         f"unknown key {written!r}{f' in [{table}]' if table else ''}; "
-        f"did you mean {_nearest(written, (*parameters, *KEYS.get(table, ()), *everything))!r}? "
-        f"The keys are {', '.join(KEYS.get(table, everything))}{yours}"
+        + (f"did you mean {meant!r}? The" if meant else "the")
+        + f" keys are {', '.join(KEYS.get(table, everything))}{yours}"
+        + own * (not meant and table != "run" and name.isidentifier())
     )
     error.written = written
     raise error
 
 
 def _nearest(word: str, known: Iterable[str]) -> str:
-    return max(
-        known, key=lambda key: difflib.SequenceMatcher(None, word.lower(), key.lower()).ratio()
-    )
+    """Empty if none is close."""
+
+    def likeness(key: str) -> float:
+        return difflib.SequenceMatcher(None, word.lower(), key.lower()).ratio()
+
+    return max((key for key in known if likeness(key) >= CLOSE), key=likeness, default="")

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from tlmpi.config.lane_formulas import worked_out
 from tlmpi.config.values import listed, number, require, vector, whole
 from tlmpi.errors import TlmpiError
 from tlmpi.key_names import KEYS, PAPER_KEYS, RATE_FIELDS, RATE_KEYS, RULE_KEYS
@@ -14,14 +15,10 @@ from tlmpi.physics.rules.model import Rules
 
 def read_model(table: dict[str, Any], folder: Path | None = None) -> Model | Rules:
     """Files are sought in `folder`, and then in the current one."""
-    return _rules(table, folder) if any(key in table for key in RULE_KEYS) else _lanes(table)
+    return _rules(table, folder) if "rules" in table else _lanes(worked_out(table))
 
 
 def _rules(table: dict[str, Any], folder: Path | None) -> Rules:
-    if "rules" not in table:
-        raise TlmpiError(
-            "[model] has parameters, which only rules can use; add [model.rules], or take them out"
-        )
     if others := [key for key in table if key not in ("densities", *RULE_KEYS)]:
         raise TlmpiError(
             f"[model] mixes rules with {others[0]}, a key of lane models; give rules only "

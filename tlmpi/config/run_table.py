@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from tlmpi.config.lags import read_lags
-from tlmpi.config.values import listed, number, require, whole, whole_or
+from tlmpi.config.values import listed, number, whole, whole_or
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FINEST_PRECISION, FULL_BATCH, MOST_OBSERVABLES, MOST_SITES, WIDEST_BATCH
 from tlmpi.physics.ensembles import CANONICAL, GRAND, read_ensemble
@@ -16,6 +16,10 @@ from tlmpi.physics.initial import Initial, StartArray, StartFunction, read_initi
 DENSITY, FLOW = "density", "flow"
 CURRENTS = "currents"
 USUAL_PRECISION = 0.01
+
+
+class NoLags(TlmpiError):
+    """A picture does without them."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,8 @@ class RunSettings:
 
 
 def read_run(table: dict[str, Any]) -> RunSettings:
-    require("run", table, ("lags",))
+    if "lags" not in table:
+        raise NoLags("[run] lacks lags; add a line such as `lags = ...`")
     sizes = {key: table[key] for key in ("L", "P", "M", "tau") if _is_given(table.get(key))}
     L = whole("L", sizes["L"], 4, MOST_SITES) if "L" in sizes else None
     M = whole("M", sizes["M"], 1) if "M" in sizes else None

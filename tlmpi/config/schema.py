@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tlmpi import toml_writer
-from tlmpi.config import toml_reader
+from tlmpi.config import lane_formulas, toml_reader
 from tlmpi.config.files import is_preset, read_text
 from tlmpi.config.keys import PARAMETER, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
@@ -21,6 +21,7 @@ from tlmpi.paths import settled
 from tlmpi.physics.initial import StartArray, is_from_python
 from tlmpi.physics.model import Model
 from tlmpi.physics.rules.model import Rules
+from tlmpi.physics.rules.parameters import unused_note
 
 OVERRIDE_MARK = "# run with --set "  # such lines at the end of a stored text are its overrides
 END_OF_FILE = "# end of the file\n"
@@ -46,6 +47,17 @@ class Config:
                 f"{self.name}: there is no [run] table; add one with lags, such as [1000, 4000]"
             )
         return self.run
+
+    @property
+    def unused_parameters(self) -> list[str]:
+        if isinstance(self.model, Rules):
+            return self.model.unused_parameters
+        return lane_formulas.unused_parameters(self.model_keys)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a lane model cannot say itself, since it keeps only numbers."""
+        return list(map(unused_note, self.unused_parameters)) * isinstance(self.model, Model)
 
     def to_toml(self) -> str:
         """The text of a file that loads to exactly this model and run, overrides included.
@@ -85,7 +97,7 @@ def load_config(
 
     `overrides` is a dict such as `{"P": 64, "lags": range(100, 500, 100)}`, or a list of strings
     `"KEY=VALUE"` as after `--set`. In a dict, None leaves the key out; for P it means "fill",
-    unless that dict also has a precision or None for L. The parameters of rules count as keys.
+    unless that dict also has a precision or None for L. The model's parameters count as keys.
     """
     if isinstance(source, Config):
         text, applied = _text_of(source)

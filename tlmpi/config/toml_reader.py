@@ -42,6 +42,7 @@ def parse(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         lines = text.rstrip().split("\n")
         line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+        _refuse_long_braces(lines, int(place[1]) if place else len(lines))
         if re.search("[>\u2192]", line.partition("#")[0]):
             fault = 'put the rule in quotes, and a formula too, as in "10 -> 01" = "1 - q"'
             if re.search("overwrite|[Dd]uplicate", str(error)):
@@ -66,6 +67,24 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     if len(read) > 1:
         raise TlmpiError(f"--set {key}=... has several lines; give each key a --set of its own")
     return key, read["value"]
+
+
+def _refuse_long_braces(lines: list[str], number: int) -> None:
+    """If the line of that number, at which the reading failed, ends within braces."""
+    code = _STRINGS_AND_COMMENTS.sub(lambda x: "\n" * x[0].count("\n"), "\n".join(lines[:number]))
+    opened: list[int] = []
+    for mark in re.finditer(r"[][{}]", code):
+        opened = [*opened, mark.start()] if mark[0] in "[{" else opened[:-1]
+    if not (opened and code[opened[-1]] == "{"):
+        return
+    first = code.count("\n", 0, opened[-1])
+    key = re.match(r"\s*(rules|parameters|densities)\s*=\s*\{", lines[first])
+    way = f", or write [model.{key[1]}] with one entry on each line below it" if key else ""
+    raise TlmpiError(
+        f"line {first + 1}: the brace in `{lines[first].strip()[:80]}` is not closed on that "
+        "line, and in TOML a table in braces cannot run over several lines; put it on one line"
+        f"{way}{', without braces or commas' * bool(way)}"
+    ) from None
 
 
 def _check_size(text: str) -> None:

@@ -126,7 +126,12 @@ def vector(key: str, value: Any) -> list[float]:
 
 
 def as_numbers(key: str, value: Any) -> Any:
-    """A number, or lists of them, without any quotes that they were written in."""
+    """Numbers, in any lists and tables, without the quotes that they were written in."""
     if isinstance(value, list):
         return [as_numbers(key, entry) for entry in value]
-    return number(key, value)
+    if isinstance(value, dict):
+        return {name: as_numbers(key, entry) for name, entry in value.items()}
+    try:
+        return number(key, value)
+    except TlmpiError:  # a formula
+        return value

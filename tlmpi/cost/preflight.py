@@ -1,5 +1,6 @@
 """Whether the machines can hold a run."""
 
+import math
 import shutil
 from collections.abc import Callable
 from dataclasses import replace
@@ -57,15 +58,21 @@ def fit_memory(
         placement = replace(placement, threads=fewer)
 
 
-def shortage(on_node: list[Demand], mine: Demand) -> str:
-    """Why the ranks of this node do not fit, or "" if they do."""
+def shortage(on_node: list[Demand], mine: Demand, crowding: float = 1.0) -> str:
+    """Why the ranks of this node do not fit, or "" if they do.
+
+    `crowding` times as many will run here, of which the others may or may not have begun.
+    """
     trials = [(mine.more, machine.process_memory(), "under `ulimit`", [mine])]
     for name, (size, used) in machine.memory_pools().items():
         inside = [demand for demand in on_node if name in demand.pools]
         # A group's count leaves out the libraries, which the system could drop but we do need.
         held = sum(demand.own for demand in inside) + mine.shared
         where = "on the node" if name == "node" else f"within the limit of {show_bytes(size)}"
-        trials.append((sum(d.more for d in inside), size - max(used, held), where, inside))
+        trials.append((more := sum(d.more for d in inside), size - max(used, held), where, inside))
+        if crowding > 1:
+            everyone = inside * math.ceil(crowding)
+            trials.append((crowding * more, size - crowding * held, where, everyone))
     for need, free, where, inside in trials:
         if need > free:
             largest = max(demand.more + demand.own + demand.shared for demand in inside)
@@ -86,7 +93,7 @@ def _demand(more: float) -> Demand:
 def _first_shortage(world: World, more: float) -> str:
     mine = _demand(more)
     on_node = world.from_node(mine)
-    return next(filter(None, world.from_all(lambda: shortage(on_node, mine))), "")
+    return next(filter(None, world.from_all(lambda: shortage(on_node, mine, world.crowding))), "")
 
 
 def check_disk(folder: Path, needs: Footprint, checkpoints: int) -> list[str]:

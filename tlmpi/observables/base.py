@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from tlmpi.errors import TlmpiError
+from tlmpi.observables.mode_basis import ModeBasis
 from tlmpi.seams import AnyModel
 
 
@@ -10,9 +12,9 @@ class Observable:
     """Something to measure between a time origin and a lag later, averaged over all samples.
 
     Both methods get `n[configuration, species, site]`, the occupation numbers of a few
-    configurations, and return integers `[configuration, ...]` of one shape for each lag. They
-    may be called in any order and from several threads, so they must keep nothing in `self`
-    that changes their answers.
+    configurations, and return integers or real numbers `[configuration, ...]`, of one shape for
+    each lag. They may be called in any order and from several threads, so they must keep nothing
+    in `self` that changes their answers.
 
     While they run, `self.model` is the model at its realised densities, `self.L` the length of the
     ring, and `self.lag` the lag. A `remember` that does not read `self.lag` serves all lags.
@@ -36,7 +38,18 @@ class Observable:
     """Runs resume and merge only if this agrees. By default it is a hash of the answers that
     the class gives on fixed trial configurations."""
 
+    rounding_step: float | None = None
+    """Real samples are rounded to a multiple of this, or of the next lower power of two. By
+    default each entry gets a step of about 2^-28 of its size on trial configurations."""
+
     _needs_modes = False
+    _tlmpi_modes: ModeBasis | str = "tlmpi sets them only while it runs the observable"
+
+    def modes(self, n: np.ndarray) -> np.ndarray:
+        """R (n - rho) as [configuration, mode, site], with the modes in order of velocity."""
+        if isinstance(basis := self._tlmpi_modes, str):
+            raise TlmpiError(f"self.modes needs the modes, and there are none: {basis}")
+        return basis.of(n)
 
     def remember(self, n: np.ndarray) -> ArrayLike:
         """What `measure` needs of an origin; by default nothing. It is stored in its own type."""

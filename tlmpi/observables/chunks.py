@@ -28,6 +28,8 @@ class Chunks(Recorder):
         shapes = (*probe.shapes.values(), *(shape for shape, _ in probe.kept.values()))
         # The most that one configuration has in any array that the observable handles.
         self._numbers = max(self.dynamics.species * self.L, *map(math.prod, shapes))
+        self._exponents = [grid.exponents(self.name) for grid in self.grids]
+        self._is_real = any(self.name in dict(grid.steps) for grid in self.grids)
 
     def measure(self, stop: Stop, seen: Sampling) -> None:
         timings, probe = self.stage.timings, self.probe
@@ -41,13 +43,15 @@ class Chunks(Recorder):
             self.memory[key] = np.empty((len(seen.members), *shape), dtype)
 
         def work(group: int, first: int, last: int) -> None:
-            for low, high in cut(first, last, -(-(last - first) * self._numbers // CHUNK_NUMBERS)):
+            count = 1 if self._is_real else -(-(last - first) * self._numbers // CHUNK_NUMBERS)
+            for low, high in cut(first, last, count):
                 n, own = seen.counts(low, high, 1), seen.own(low, high)
                 for key, lag in fresh.items():
                     self.memory[key][own] = probe.remember(lag, n)
                 for index, origin in stop.due:
                     timing, kept = timings[index], self.memory[self._key(origin, index)][own]
-                    samples = probe.measure(timing.lag, n, kept, self.stage.P * timing.origins)
+                    total, exponents = self.stage.P * timing.origins, self._exponents[index]
+                    samples = probe.measure(timing.lag, n, kept, total, exponents)
                     seen.add(timing.lag, self.name, group, samples.sum(axis=0))
                     flat = samples.reshape(len(samples), -1)
                     entries, early = flat[:, entries_of(flat.shape[1])], early_name_of(self.name)
@@ -55,7 +59,9 @@ class Chunks(Recorder):
                     if timing.is_early(origin) and early in seen.tally.sums[timing.lag]:
                         seen.add(timing.lag, early, group, entries.sum(axis=0))
 
-        seen.team.each(work, seen.jobs, len(seen.members) * self._numbers)
+        # The last digits of a matrix product depend on its size, so real ones get fixed chunks.
+        jobs = seen.aligned_jobs(CHUNK_NUMBERS // self._numbers) if self._is_real else seen.jobs
+        seen.team.each(work, jobs, len(seen.members) * self._numbers)
         for index, origin in stop.due:
             if probe.for_each_lag or self.is_last_for(origin, index):
                 del self.memory[self._key(origin, index)]

@@ -1,6 +1,7 @@
 """Whether two runs measure the same observable, judged by its answers on trial configurations."""
 
 import hashlib
+import numbers
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlmpi.observables.base import Observable
+from tlmpi.observables.rounding import OFF_ROUND
 from tlmpi.observables.trials import trial_pairs
 from tlmpi.plan.experiment import Experiment
 from tlmpi.seams import System
@@ -17,6 +19,8 @@ from tlmpi.seams import System
 COMMON_LAG = 1.0  # at which every observable is tried, so that runs with no lag in common compare
 _OF_ANSWERS = "answers-"
 _OF_SOURCE = re.compile("[0-9a-f]{16}")  # what format 3 stores, unless the class sets its own
+
+_DIGITS = 20  # binary ones, of a real answer
 
 CHANGED, UNKNOWN = "changed", "unknown"
 
@@ -34,7 +38,7 @@ def answers_of(copies: Mapping[float, Observable], system: System) -> dict[float
     A trial may be far from anything that the run will meet. So it is no fault if the observable
     fails on one: that is its answer there.
     """
-    hashes = {lag: (hashlib.sha256(), hashlib.sha256()) for lag in copies}
+    hashes = {lag: (hashlib.sha256(), hashlib.sha256(_step(one))) for lag, one in copies.items()}
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         for earlier, later in trial_pairs(system):
             for lag, observable in copies.items():
@@ -110,7 +114,21 @@ def _ask(observable: Observable, earlier: np.ndarray, later: np.ndarray) -> tupl
 
 
 def _spelled(answer: Any, configurations: int) -> bytes:
-    """Each configuration's shape and values, whatever their type."""
-    array = np.asarray(answer).astype("<i8", casting="same_kind")
+    """Each configuration's shape and values, whatever the type of its integers."""
+    array = np.asarray(answer)
+    array = _coarse(array) if array.dtype.kind == "f" else array.astype("<i8", casting="same_kind")
     shapes = np.tile(np.array(array.shape[1:], "<i8"), (configurations, 1))
     return np.hstack([shapes, array.reshape(configurations, -1)]).tobytes()
+
+
+def _coarse(reals: np.ndarray) -> np.ndarray:
+    """Each entry's size and first digits. The last ones differ between machines."""
+    values = OFF_ROUND * np.where(np.isfinite(reals), reals, 0).astype(float)
+    sizes = abs(values).max(axis=0)
+    exponents = np.frexp(np.maximum(sizes, sizes.max(initial=0) / 2**_DIGITS))[1]
+    return (np.rint(np.ldexp(values, _DIGITS - exponents)) + exponents * 4.0**_DIGITS).astype("<i8")
+
+
+def _step(observable: Observable) -> bytes:
+    step = observable.rounding_step
+    return str(float(step)).encode() if isinstance(step, numbers.Real) else b""

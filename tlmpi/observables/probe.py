@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import math
+import numbers
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -11,20 +12,20 @@ from typing import Any
 import numpy as np
 
 from tlmpi.arrays import has_masked_entries
-from tlmpi.batch import Batch, stream_key
 from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, fingerprint_of
 from tlmpi.observables.loading import BUILT_IN
+from tlmpi.observables.mode_basis import mode_basis
 from tlmpi.observables.neighbours import neighbours_of
+from tlmpi.observables.rounding import Pair, exponents_of, trial_batch, usual_pairs
 from tlmpi.observables.tally import LARGEST_SUM
 from tlmpi.plan import witnesses
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import S, Shape
-from tlmpi.team import Team
 
-TRIED = 3  # configurations
+_SLACK = 1e-5  # of the largest real sample: by so much, its rounding may depend on the chunk
 
 
 class Probe:
@@ -45,7 +46,11 @@ class Probe:
             )
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
+        self.exponents: dict[float, np.ndarray] = {}  # of the steps, at lags with real samples
         self._dtype = observable.dtype
+        self._usual: list[Pair] = []
+        observable = copy.copy(observable)
+        object.__setattr__(observable, "_tlmpi_modes", mode_basis(experiment.system))
         context = {"model": experiment.system.realised, "L": experiment.L}
         self._copies = {
             lag: _with(observable, context | ({} if lag is None else {"lag": lag}))
@@ -85,7 +90,8 @@ class Probe:
             if not all(np.array_equal(shared, kept) for kept in own):
                 del self.kept[None]
         for lag, samples in plan.samples().items():
-            self._try(lag, sample[0], sample[1], samples)
+            self._try(plan, lag, sample[0], sample[1], samples)
+        self._usual = []
 
     @property
     def for_each_lag(self) -> bool:
@@ -95,7 +101,7 @@ class Probe:
     def remember(self, lag: float | None, n: np.ndarray) -> np.ndarray:
         with blaming(f"in remember of {self.title}"), neighbours_of(self._copies[lag]):
             answer = self._copies[lag].remember(n.astype(self._dtype))
-        kept = self._integers("remember", answer, len(n))
+        kept = self._numbers("remember", answer, len(n))
         shape, dtype = self.kept.setdefault(lag, (kept.shape[1:], kept.dtype))
         self._require_shape("remember", kept, shape)
         if kept.dtype != dtype:
@@ -105,15 +111,30 @@ class Probe:
             )
         return kept
 
-    def measure(self, lag: float, n: np.ndarray, origin: np.ndarray, samples: int) -> np.ndarray:
-        """`samples` is how many the whole run will add up."""
+    def measure(
+        self, lag: float, n: np.ndarray, origin: np.ndarray, samples: int, exponents: Any = None
+    ) -> np.ndarray:
+        """In units of 2^exponents, if the run stores real numbers. It will add up `samples`."""
+        return self._whole(lag, self._answer(lag, n, origin), samples, exponents)
+
+    def _answer(self, lag: float, n: np.ndarray, origin: np.ndarray) -> np.ndarray:
         observable = self._copies[lag]
         with blaming(f"in measure of {self.title}, at lag {lag:g}"), neighbours_of(observable):
             answer = observable.measure(n.astype(self._dtype), origin.copy())
-        values = self._integers("measure", answer, len(n))
+        values = self._numbers("measure", answer, len(n))
         self._require_shape("measure", values, self.shapes.setdefault(lag, values.shape[1:]))
         if not values.size:
             raise TlmpiError(f"{self.title}: measure returned an empty array; return some number")
+        return values
+
+    def _whole(self, lag: float, values: np.ndarray, samples: int, exponents: Any) -> np.ndarray:
+        if exponents is not None:
+            return self._rounded(lag, values.astype(float, copy=False), samples, exponents)
+        if values.dtype.kind == "f":
+            raise TlmpiError(
+                f"{self.title}: measure returned {values.dtype} at lag {lag:g}, but integers when "
+                "the run began, so there is no step to round to; always return the same type"
+            )
         largest = max(int(values.max()), -int(values.min()))
         if largest * samples >= LARGEST_SUM:
             raise TlmpiError(
@@ -123,19 +144,57 @@ class Probe:
             )
         return values.astype(np.int64, copy=False)
 
-    def _try(self, lag: float, earlier: np.ndarray, later: np.ndarray, samples: int) -> None:
+    def _rounded(self, lag: float, values: np.ndarray, samples: int, exponents: Any) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            steps = np.rint(np.ldexp(values, -exponents))
+        if (carried := abs(steps) < LARGEST_SUM / samples).all():
+            return steps.astype(np.int64)
+        place = tuple(np.argwhere(~carried)[0].tolist())
+        value, step = values[place], math.ldexp(1, int(exponents[place[1:]]))
+        found = f"{self.title}: measure returned {value:.3g} at lag {lag:g}"
+        found += f" in entry {list(place[1:])}" * (values.ndim > 1)
+        if not math.isfinite(value):
+            raise TlmpiError(
+                f"{found}, which is not finite and has no mean; return an ordinary number for "
+                "every configuration"
+            )
+        enough = abs(value) * samples / LARGEST_SUM * 2**8
+        raise TlmpiError(
+            f"{found}, which is too large for its step of {step:.3g}: the sum of {samples} such "
+            f"samples would overflow 64 bits. Give the class rounding_step = {enough:.1g} or more, "
+            "for a new run"
+        )
+
+    def _try(
+        self, plan: Plan, lag: float, earlier: np.ndarray, later: np.ndarray, samples: int
+    ) -> None:
         """Chunks differ in size between runs, so no sample may depend on its chunk."""
         own = lag if self.for_each_lag else None
         together, *alone = (
-            self.measure(lag, later[chunk], self.remember(own, earlier[chunk]), samples)
+            self._answer(lag, later[chunk], self.remember(own, earlier[chunk]))
             for chunk in (slice(None), slice(1), slice(1, None))
         )
-        if not np.array_equal(together, np.concatenate(alone)):
+        if real := any(values.dtype.kind == "f" for values in (together, *alone)):
+            self._choose_steps(plan, lag)
+        whole, parts = (
+            self._whole(lag, values, samples, self.exponents.get(lag))
+            for values in (together, np.concatenate(alone))
+        )
+        if abs(whole - parts).max() > real * (1 + _SLACK * abs(whole).max()):
             raise TlmpiError(
                 f"{self.title} gave other samples for the same configurations when they came in "
                 "smaller chunks; treat each configuration (the first axis) by itself, and use no "
                 "random numbers or counters"
             )
+
+    def _choose_steps(self, plan: Plan, lag: float) -> None:
+        observable = self._copies[lag]
+        step = observable.rounding_step
+        if step is not None and not (isinstance(step, numbers.Real) and 0 < float(step) < math.inf):
+            raise TlmpiError(f"{self.title} has rounding_step = {step!r}; give a number above 0")
+        self._usual = self._usual or usual_pairs(plan)
+        with neighbours_of(observable):
+            self.exponents[lag] = exponents_of(observable, self.shapes[lag], plan, self._usual)
 
     def _check_class(self, observable: Observable, m: int) -> None:
         if not re.fullmatch(r"\w[\w.=+-]*", self.name) or self.name == S:
@@ -164,19 +223,19 @@ class Probe:
                 "with dtype = np.int32"
             )
 
-    def _integers(self, method: str, answer: Any, configurations: int) -> np.ndarray:
+    def _numbers(self, method: str, answer: Any, configurations: int) -> np.ndarray:
         if has_masked_entries(answer):
             raise TlmpiError(f"{self.title}: {method} returned masked entries; fill them in")
         try:
             array = np.asarray(answer)
         except ValueError:  # rows of unequal length
             array = np.asarray(None)
-        if array.dtype.kind not in "biu":
+        if array.dtype.kind not in "biuf":
             given = array.dtype if array.dtype != object else type(answer).__name__
+            parts = ", with np.stack([z.real, z.imag], axis=-1)" * (array.dtype.kind == "c")
             raise TlmpiError(
-                f"{self.title}: {method} returned {given}, but only an array of integers adds up "
-                "to the same bits on any number of ranks; return counts and divide afterwards, or "
-                "scale and round with np.rint(...).astype(int)"
+                f"{self.title}: {method} returned {given}; return an array of integers or of real "
+                f"numbers{parts}"
             )
         if array.shape[:1] != (configurations,):
             raise TlmpiError(
@@ -197,14 +256,8 @@ def tried(observables: Sequence[Observable], plan: Plan) -> list[Probe]:
     """Each observable, once it has measured a tiny batch on the plan's ring at every lag."""
     if not observables:
         return []
-    experiment = plan.experiment
-    system, stage = experiment.system, plan.stages[0]
-    key = stream_key(stage.seed)
-    batch = Batch(system.dynamics, system.L, key, stage.tile, TRIED, "portable", Team())
-    system.start.fill(batch)
-    earlier = batch.occupations()
-    batch.advance(0, 1, 1 / batch.rate, 0)
-    probes = [Probe(one, plan, (earlier, batch.occupations())) for one in observables]
+    experiment, sample = plan.experiment, trial_batch(plan, plan.stages[0].seed)
+    probes = [Probe(one, plan, sample) for one in observables]
     taken = [name for grid in experiment.grids[-1:] for name, _ in grid.shapes]
     for probe in probes:
         if probe.name in taken:
@@ -225,6 +278,11 @@ def observing(plan: Plan, probes: Iterable[Probe]) -> Plan:
             ),
             answers=tuple(
                 (one.name, one.answers[grid.lag].measured) for one in probes if one.answers
+            ),
+            steps=tuple(
+                (one.name, one.exponents[grid.lag].astype("<i2").tobytes())
+                for one in probes
+                if grid.lag in one.exponents
             ),
         )
         for grid in plan.experiment.grids

@@ -9,6 +9,7 @@ import numpy as np
 
 from tlmpi.arrays import IntArray, Words
 from tlmpi.batch import Batch
+from tlmpi.limits import FULL_BATCH
 from tlmpi.observables.tally import Memory, Tally
 from tlmpi.plan import witnesses
 from tlmpi.plan.experiment import Experiment
@@ -47,6 +48,15 @@ class Sampling:
     def jobs_for(self, words: float) -> list[tuple[int, int, int]]:
         """`jobs`, or one for each group where work on so many words would wake no other thread."""
         return self.jobs if self.team.hands(words) > 1 else self._groups
+
+    def aligned_jobs(self, most: int) -> list[tuple[int, int, int]]:
+        """Of at most so many, or one, and the same whatever the threads and ranks."""
+        size = 1 << (min(max(most, 1), FULL_BATCH).bit_length() - 1)
+        return [
+            (group, max(low, first), min(low + size, stop))
+            for group, first, stop in self._groups
+            for low in range(first - first % size, stop, size)
+        ]
 
     def record(
         self, stop: Stop, recorders: Sequence["Recorder"], rows: Words | None = None

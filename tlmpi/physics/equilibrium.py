@@ -23,6 +23,7 @@ class Equilibrium:
     L: int
     ensemble: str
     clock: float  # the events on a cell in unit time
+    densities: Array  # of the species
     fields: Array  # [field, species]
     response: Array  # [species, field]: the derivative of one density by the other
     covariance: Array  # [field, field]: the sum of S over this ring, with any canonical correction
@@ -35,7 +36,7 @@ class Equilibrium:
     def __post_init__(self) -> None:
         object.__setattr__(self, "fluid", frozen(self.fluid))
         object.__setattr__(self, "short_range", tuple(map(read_only, self.short_range)))
-        for name in ("fields", "response", "covariance", "mass"):
+        for name in ("densities", "fields", "response", "covariance", "mass"):
             object.__setattr__(self, name, read_only(getattr(self, name)))
 
     @property

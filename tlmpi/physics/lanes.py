@@ -54,6 +54,7 @@ class LaneSystem(System):
             L=self.L,
             ensemble=self.ensemble,
             clock=channel_rate(self.model),
+            densities=np.array(self.realised.densities),
             fields=unit,
             response=unit,
             covariance=mass * fluid.K,

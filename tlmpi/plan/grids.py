@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tlmpi.arrays import IntArray
+from tlmpi.arrays import Array, IntArray
 from tlmpi.physics.peak_sizes import PeakSizes
 from tlmpi.plan import flow_sums, long_waves, witnesses
 from tlmpi.seams import System
@@ -38,6 +38,7 @@ class Grid:
     S lies at the displacements (first + j) * width, for j < bins; a run without it has no bins.
     The lag has as many samples as if each of the run's P configurations had `origins` origins,
     stride * tau apart. `answers` has a hash of what each observable gave on its trials.
+    An observable with real samples is summed in units of 2^k, and `steps` has each entry's k.
     """
 
     lag: float
@@ -48,11 +49,13 @@ class Grid:
     origins: int
     shapes: tuple[tuple[str, Shape], ...] = ()
     answers: tuple[tuple[str, str], ...] = ()
+    steps: tuple[tuple[str, bytes], ...] = ()  # as little-endian int16
 
     def __post_init__(self) -> None:
         in_files = sorted(self.shapes, key=lambda pair: (pair[0] != S, pair))
         object.__setattr__(self, "shapes", tuple(in_files))
         object.__setattr__(self, "answers", tuple(sorted(self.answers)))
+        object.__setattr__(self, "steps", tuple(sorted(self.steps)))
 
     @property
     def x(self) -> np.ndarray:
@@ -70,6 +73,21 @@ class Grid:
 
     def has(self, name: str) -> bool:
         return any(name == own for own, _ in self.shapes)
+
+    def exponents(self, name: str) -> np.ndarray | None:
+        """Those of an observable's steps, in the shape of a sample. None if it has integers."""
+        if (stored := dict(self.steps).get(name)) is None:
+            return None
+        return np.frombuffer(stored, "<i2").reshape(dict(self.shapes)[name])
+
+    def step(self, name: str) -> Array:
+        """What 1 stands for in each entry of those sums."""
+        exponents = self.exponents(name)
+        return (
+            np.ones(dict(self.shapes)[name])
+            if exponents is None
+            else np.ldexp(1.0, exponents.astype(int))
+        )
 
     def layout(self, L: int) -> long_waves.Layout:
         """Of the long waves' sums, on a ring of L sites."""

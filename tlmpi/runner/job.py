@@ -115,7 +115,7 @@ class Job:
         def as_it_goes_on() -> tuple[Config, list[str]]:
             old = checkpoints.begun(request.output, request.overwrite)
             config, notes = as_begun(request.config, old)
-            return on_its_ring(config, old), notes
+            return on_its_ring(config, old), notes + [f"note: {note}" for note in config.notes]
 
         config, notes = world.from_root(as_it_goes_on)
         observables = observables_of(world, self.request)
@@ -164,13 +164,17 @@ class Job:
                 ]
         if resumed:
             lines += [f"  resuming from checkpoints, {before:.1%} done"]
-        self.console.say(*lines)
+        self._introduce(plan, lines)
         hints = advice(plan, run, sum(map(len, shares)), world.size, placement)
         hints = [line for line in hints if line.startswith("warning") or not self.request.quiet]
         share_left = None if run.batch else 1 - before
         self.console.warn(
             *unmet_precision(plan, run), *cautions(plan, share_left, run), *hints, *warnings
         )
+
+    def _introduce(self, plan: Plan, briefing: list[str]) -> None:
+        """On rank 0."""
+        self.console.say(*briefing)
 
     def _work(self, worker: Worker, work: Allotment, limit: TimeLimit, before: float) -> Outcome:
         world = self.world

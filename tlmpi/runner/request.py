@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tlmpi.cluster.mpi import Refused, World
+from tlmpi.config.scan import Axes
 from tlmpi.config.schema import Config
+from tlmpi.errors import TlmpiError
 from tlmpi.observables.base import Observable
 from tlmpi.observables.loading import Wanted, load_observables
 from tlmpi.observables.probe import Probe, tried
 from tlmpi.paths import settled
 from tlmpi.plan.experiment import Plan
-from tlmpi.storage.paths import named, stem_of
+from tlmpi.storage.paths import named, output_path, stem_of
+from tlmpi.storage.scans import RESULT_SUFFIX
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,22 @@ class Request:
     overwrite: bool = False
     quiet: bool = False
     observables: tuple[Wanted, ...] = ()  # beside those that the config names
+    scan: Axes | None = None  # with one, the output is a folder
 
 
-def default_output(config: Config) -> Path:
-    return named(settled(os.curdir), stem_of(Path(config.name)), ".h5")
+def output_of(given: str | os.PathLike[str] | None, config: Config, is_scan: bool) -> Path:
+    """By default it is named after the config."""
+    if given is None:
+        ending = "-scan" if is_scan else RESULT_SUFFIX
+        return named(settled(os.curdir), stem_of(Path(config.name)), ending)
+    if not is_scan:
+        return output_path(given)
+    if (folder := settled(given)).suffix == RESULT_SUFFIX:
+        raise TlmpiError(
+            f"a scan writes a result for each point, so its output is a folder, and not "
+            f"{folder.name}; give a name such as {folder.stem}/"
+        )
+    return folder
 
 
 def observables_of(world: World, request: Request) -> list[Observable]:

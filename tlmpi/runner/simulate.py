@@ -20,15 +20,16 @@ from tlmpi.cluster.script_world import script_world
 from tlmpi.cluster.signals import Signals
 from tlmpi.config.keys import UnknownKey
 from tlmpi.config.run_table import require_few_observables
+from tlmpi.config.scan import read_scan
 from tlmpi.config.schema import Config, load_config
 from tlmpi.errors import Stopped, TlmpiError, wrong_type
 from tlmpi.key_names import KEYS
 from tlmpi.limits import MOST_OBSERVABLES, MOST_THREADS
 from tlmpi.observables.loading import Wanted
 from tlmpi.runner.job import Job, Outcome
-from tlmpi.runner.request import Request, default_output
+from tlmpi.runner.request import Request, output_of
+from tlmpi.runner.scan import Scan, job_for
 from tlmpi.seams import AnyModel
-from tlmpi.storage.paths import output_path
 from tlmpi.units import positive_duration
 
 Duration = float | str | datetime.timedelta
@@ -41,6 +42,7 @@ def simulate(
     output: str | os.PathLike[str] | None = None,
     *,
     observables: Wanted | Iterable[Wanted] | None = None,
+    scan: Mapping[str, Iterable[float]] | None = None,
     threads: int | None = None,
     kernel: str | None = None,
     checkpoint_every: Duration | None = None,
@@ -56,6 +58,9 @@ def simulate(
     `observables`, which are names, subclasses of Observable or instances. The rest are the options
     of `run`; a duration is a number of seconds, a timedelta, or text such as "10m".
 
+    `scan`, such as {"g": [0, 0.4, 0.8]}, runs a result for each value, or for each point of a
+    grid. `output` and the path returned are then their folder.
+
     Called again, it resumes or returns at once. An interrupt saves the work and raises
     KeyboardInterrupt; a time limit or another signal saves it and raises Stopped. Under mpirun
     every rank makes the same call, and all return or all raise.
@@ -68,7 +73,7 @@ def simulate(
         requests.append(
             Request(
                 read,
-                default_output(read) if output is None else output_path(output),
+                output_of(output, read, scan is not None),
                 _threads(threads),
                 _kernel(kernel),
                 _seconds("checkpoint_every", checkpoint_every),
@@ -76,14 +81,15 @@ def simulate(
                 _switch("overwrite", overwrite),
                 _switch("quiet", quiet),
                 objects,
+                None if scan is None else read_scan(scan, read),
             )
         )
-        return requests[0].output, read.model, read.require_run(), len(objects)
+        return requests[0].output, read.model, read.require_run(), len(objects), requests[0].scan
 
     signals = Signals()
     with script_world() as world, signals.listening():
         _require_alike(world, read_arguments)
-        outcome = _run(Job(world, requests[0], signals, started))
+        outcome = _run(job_for(world, requests[0], signals, started))
         received = max(world.from_all(lambda: signals.received))
     _answer(signals, received or signals.received * (world.size == 1), outcome, requests[0].output)
     return requests[0].output
@@ -94,7 +100,7 @@ def _require_alike(world: World, read_arguments: Callable[[], tuple[object, ...]
     mine: list[tuple[object, ...]] = []
     world.from_all(lambda: mine.append(read_arguments()))
     first = world.from_root(lambda: mine[0])
-    subjects = ("output", "model", "[run] keys", "observables")
+    subjects = ("output", "model", "[run] keys", "observables", "scan")
 
     def compare() -> None:
         for subject, own, theirs in zip(subjects, mine[0], first, strict=True):
@@ -108,7 +114,7 @@ def _require_alike(world: World, read_arguments: Callable[[], tuple[object, ...]
     world.from_all(compare)
 
 
-def _run(job: Job) -> Outcome:
+def _run(job: Job | Scan) -> Outcome:
     """What all ranks know of is raised on all. Anything else can only end the whole job."""
     world = job.world
     try:

@@ -168,6 +168,15 @@ def check_writable(path: Path) -> None:
         )
 
 
+def check_new(path: Path, overwrite: bool) -> None:
+    """As `check_writable`, and refuse to replace a file unasked."""
+    check_writable(path)
+    if os.path.exists(path) and not overwrite:
+        raise TlmpiError(
+            f"{path} exists and will not be replaced; choose another -o, or pass --overwrite"
+        )
+
+
 def _require_parent(path: Path) -> None:
     if not os.path.isdir(folder := target_of(path).parent):
         raise TlmpiError(

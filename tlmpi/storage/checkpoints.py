@@ -24,7 +24,7 @@ from tlmpi.storage.compatibility import is_part_of
 from tlmpi.storage.hdf5 import DamagedFile, Piece
 from tlmpi.storage.paths import companion_of
 
-DAMAGED_SUFFIX = ".damaged"
+FOLDER_SUFFIX, DAMAGED_SUFFIX = ".checkpoints", ".damaged"
 EXTENSION, REPLACEMENT = "extension", "replacement"
 
 
@@ -41,7 +41,7 @@ class Entry:
 
 
 def folder_of(output: Path) -> Path:
-    return companion_of(output, ".checkpoints")
+    return companion_of(output, FOLDER_SUFFIX)
 
 
 def batch_path(folder: Path, span: Span) -> Path:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -46,6 +47,11 @@ def entries_of(kind: str, result: Result) -> Entries:
         "run/lags": np.array(experiment.lags, float),
         "run/observables": text(json.dumps(dict(experiment.observables))),
         "run/answers": text(json.dumps([dict(grid.answers) for grid in experiment.grids])),
+        **{
+            f"run/steps/{index}/{name}": np.frombuffer(exponents, "<i2")
+            for index, grid in enumerate(experiment.grids)
+            for name, exponents in grid.steps
+        },
         "run@L": system.L,
         "run@M": experiment.M,
         "run@tau": experiment.tau,
@@ -77,7 +83,13 @@ def _start(entries: Entries) -> Initial | None:
 def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
     parameters = {key[len("model/") :]: x for key, x in entries.items() if key.startswith("model")}
     L, M, tau = (entries[f"run@{name}"].item() for name in ("L", "M", "tau"))
-    pairs = zip(grids, json.loads(entries["run/answers"]), strict=True)
+    observables = json.loads(entries["run/observables"])
+    grids = tuple(
+        replace(grid, answers=tuple(answers.items()), steps=_steps(entries, index, observables))
+        for index, (grid, answers) in enumerate(
+            zip(grids, json.loads(entries["run/answers"]), strict=True)
+        )
+    )
     warm_up = float(entries["run@warm_up"]) if "run@warm_up" in entries else None
     bond = int(entries["run@bond"]) if "run@bond" in entries else None
     experiment = Experiment(
@@ -85,12 +97,17 @@ def read(entries: Entries, grids: tuple[Grid, ...]) -> Plan:
         M,
         tau,
         None if entries["run@resolution"] == "auto" else int(entries["run@resolution"]),
-        tuple(replace(grid, answers=tuple(answers.items())) for grid, answers in pairs),
-        tuple(json.loads(entries["run/observables"]).items()),
+        grids,
+        tuple(observables.items()),
     )
     stages = tuple(_stage(entries, row) for row in range(len(entries["run/seed"])))
     config_text = entries["config"].decode(errors="replace")
     return Plan(experiment, stages, str(entries["@name"]), config_text)
+
+
+def _steps(entries: Entries, index: int, names: Iterable[str]) -> tuple[tuple[str, bytes], ...]:
+    found = ((name, entries.get(f"run/steps/{index}/{name}")) for name in names)
+    return tuple((name, x.astype("<i2").tobytes()) for name, x in found if x is not None)
 
 
 def _stage(entries: Entries, row: int) -> Stage:

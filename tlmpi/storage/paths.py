@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
@@ -20,6 +21,17 @@ def output_path(name: str | os.PathLike[str]) -> Path:
             f"{os.path.join(text, 'run.h5')}"
         )
     return path
+
+
+def format_of(path: Path, known: Sequence[str]) -> str:
+    """Its extension, which decides what is written."""
+    if (found := path.suffix.removeprefix(".").lower()) not in known:
+        fault = f"ends in {path.suffix}, which is not known here" if found else "has no extension"
+        endings = ", ".join(f".{one}" for one in known)
+        raise TlmpiError(
+            f"{path.name} {fault}; that decides the format, so use one of {endings}"
+        )
+    return found
 
 
 def target_of(path: Path) -> Path:
@@ -41,6 +53,11 @@ def named(folder: Path, stem: str, ending: str) -> Path:
             stem = stem[:-1]
         stem += mark
     return folder / (stem + ending)
+
+
+def report_folder_of(result: Path) -> Path:
+    """The usual place for the report of a result, or of a scan's folder."""
+    return named(result.parent, stem_of(result), "-report")
 
 
 def companion_of(path: Path, ending: str) -> Path:

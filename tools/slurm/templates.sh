@@ -31,9 +31,11 @@ requeue() {
 }
 
 parameter_array() {
+    on head env SLURM_ARRAY_TASK_ID=none python -m tlmpi "$CONFIG" --scan rho0=0.3 -o straight/ \
+        > /dev/null
     submit parameter-array --array=0-1 --ntasks=1 > /dev/null
-    went_through_a_limit rho0-0.3.h5
-    [ -s rho0-0.2.h5 ] || fail "the array is incomplete"
+    STRAIGHT=straight/rho0=0.3.h5 went_through_a_limit scan/rho0=0.3.h5
+    [ -s scan/rho0=0.2.h5 ] || fail "the array is incomplete"
 }
 
 seed_array() {

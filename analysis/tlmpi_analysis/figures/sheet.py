@@ -13,14 +13,10 @@ from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tlmpi.plotting import COLUMN, DPI, FONTS, POINTS
 from tlmpi_analysis.arguments import instance, path, refusal
 
-COLUMN = 8.6 / 2.54  # inches
 _ASPECT = 0.76
-_DPI = 300
-_POINTS = 8.0  # of the lettering
-# Journals refuse matplotlib's default, Type 3. Type 42 is TrueType.
-_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 
 
 def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
@@ -31,11 +27,11 @@ def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(COLUMN * columns, COLUMN * _ASPECT * rows), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for ax in panels:
-        ax.tick_params(which="both", labelsize=_POINTS, width=0.6)
+        ax.tick_params(which="both", labelsize=POINTS, width=0.6)
         ax.spines[:].set_linewidth(0.6)
         for axis in (ax.xaxis, ax.yaxis):
-            axis.label.set_fontsize(_POINTS)
-            axis.get_offset_text().set_fontsize(_POINTS)
+            axis.label.set_fontsize(POINTS)
+            axis.get_offset_text().set_fontsize(POINTS)
     return figure, panels
 
 
@@ -43,8 +39,8 @@ def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: 
     """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
     if isinstance(target, str | os.PathLike):
         target = path("target", target)
-    with matplotlib.rc_context(_FONTS):
-        instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", _DPI), **options)
+    with matplotlib.rc_context(FONTS):
+        instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", DPI), **options)
 
 
 def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:
@@ -54,10 +50,10 @@ def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[
     """
     with matplotlib.style.context("default"):
         figure, (ax,) = column()
-        figure.set_dpi(_DPI)  # the PNG can then use the sizes of text that the layout has found
+        figure.set_dpi(DPI)  # the PNG can then use the sizes of text that the layout has found
         draw(ax, *arguments)
         if note:
-            figure.text(0.99, 0.01, note, ha="right", va="bottom", fontsize=_POINTS - 2)
+            figure.text(0.99, 0.01, note, ha="right", va="bottom", fontsize=POINTS - 2)
         png, pdf = io.BytesIO(), io.BytesIO()
         # Laying the figure out takes as long as drawing it, so it is done once for both files.
         if engine := figure.get_layout_engine():

@@ -27,6 +27,7 @@ from matplotlib.ticker import (
 from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import LEVY, exponent_name
+from tlmpi.plotting import COLOURS
 from tlmpi_analysis.arguments import instance
 from tlmpi_analysis.figures.legend import place_legend, small_size
 from tlmpi_analysis.fits.analysis import Analysis
@@ -40,8 +41,6 @@ GREY = "0.55"
 LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}  # for theory and for fits
 SYMBOLS = {Quantity.LAMBDA: r"\lambda", Quantity.E: "E", Quantity.D: "D"}
 MOST_NAMED_LAGS = 5  # in a legend; more get a colour bar
-# Mostly Okabe and Ito's, for the colour-blind. Sound modes get a dark one and a light one.
-_COLOURS = ("#0072b2", "#b2182b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#555555")
 _MARKERS = "os^Dv<>PXph*"
 _DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 _MOST_POINTS = 60  # of one lag
@@ -84,7 +83,7 @@ def checked_without_modes(
 
 def colour(number: int) -> str:
     """Of a mode, or of any other series."""
-    return _COLOURS[number % len(_COLOURS)]
+    return COLOURS[number % len(COLOURS)]
 
 
 def marker(number: int) -> str:

@@ -1,8 +1,6 @@
 """A lattice gas that is given by its rules."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +8,15 @@ import numpy as np
 from tlmpi import display, toml_writer
 from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError, require_sites, wrong_type
-from tlmpi.key_names import RESERVED
 from tlmpi.limits import MOST_RULES, MOST_STATES
 from tlmpi.physics.rules import arithmetic
 from tlmpi.physics.rules.arithmetic import Formula
 from tlmpi.physics.rules.densities import Shares, read_densities, shares_of, whole_numbers
 from tlmpi.physics.rules.ground import Profile
 from tlmpi.physics.rules.notation import ANY, EMPTY, Rule, mistake, quoted, read_rule, spelled
+from tlmpi.physics.rules.parameters import read_parameters, unused, unused_note
 from tlmpi.physics.rules.process import Process
-from tlmpi.physics.sites import SiteValues, depends_on_site, read_site_values
+from tlmpi.physics.sites import SiteValues
 
 Densities = Mapping[str, Formula] | Sequence[Mapping[str, Formula]]
 
@@ -44,7 +42,7 @@ class Rules:
         densities: Densities | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        self._parameters = _read_parameters(parameters)
+        self._parameters = read_parameters(parameters)
         self._numbers = {name: x for name, x in self._parameters.items() if isinstance(x, float)}
         self._rules = _read_rules(rules, list(self._parameters), self._numbers)
         self._named = _states_in([rule for both in self._rules for rule in both])
@@ -184,11 +182,14 @@ class Rules:
         return {key: x for key, x in (keys | {"rules": self.rules}).items() if x is not None}
 
     @property
+    def unused_parameters(self) -> list[str]:
+        densities = (x for lane in self._densities or () for _, x in lane)
+        return unused(self._parameters, [*self._rules.values(), *densities])
+
+    @property
     def notes(self) -> list[str]:
         """What is allowed, and yet may be a slip."""
-        formulas = (x for lane in self._densities or () for _, x in lane)
-        used = self._names().union(*map(arithmetic.names_in, formulas))
-        notes = [f"nothing uses the parameter {x}" for x in self._parameters if x not in used]
+        notes = list(map(unused_note, self.unused_parameters))
         for lane, (shares, named) in enumerate(zip(self.shares() or (), self._named, strict=False)):
             if shares.get(EMPTY) and EMPTY not in named and len(named) > 1:
                 place = f" in lane {lane}" * (self.lanes > 1)
@@ -273,38 +274,6 @@ class Rules:
         rates = self._rules.items()
         rules = {(rule, str(rate).replace(" ", "")) for both, rate in rates for rule in both}
         return frozenset(rules), self._densities, frozenset(self._parameters.items())
-
-
-def _read_parameters(given: Any) -> dict[str, float | SiteValues]:
-    if given is None:
-        return {}
-    if not hasattr(given, "items"):
-        raise wrong_type("parameters", given, "a table of names and numbers, as in {q = 0.5}")
-    found: dict[str, float | SiteValues] = {}
-    for name, value in given.items():
-        if not (isinstance(name, str) and re.fullmatch(arithmetic.NAME, name)):
-            raise TlmpiError(
-                f"the parameter {name!r:.80} has a name that no formula can use; name it with "
-                "letters, digits and _, and begin with a letter"
-            )
-        # Letter case tells single letters apart, as it does m and M.
-        keys = [key for key in RESERVED if name == key or (key[1:] and name.lower() == key)]
-        if keys or name in arithmetic.FUNCTIONS:
-            clash = (
-                f"the key {keys[0]}, and --set could not tell them apart" if keys else "a function"
-            )
-            raise TlmpiError(f"the parameter {name} is named like {clash}; call it {name}_, say")
-        title, number = f"the parameter {name}", partial(_number, name)
-        varies = depends_on_site(value)
-        found[name] = read_site_values(value, title, number) if varies else number(value)
-    return found
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        return arithmetic.value_of(arithmetic.read_formula(value), {})
-    except TlmpiError as error:
-        raise TlmpiError(f"the parameter {name} = {value!r:.80} {error}") from None
 
 
 def require_room(rule: Rule, width: int, L: int) -> None:

@@ -91,6 +91,7 @@ class RuleSystem(System):
             L=self.L,
             ensemble=self.ensemble,
             clock=self.survey.clock,
+            densities=fluid.densities,
             fields=fluid.process.fields.astype(float),
             response=fluid.response,
             covariance=total,

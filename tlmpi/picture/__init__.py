@@ -1,0 +1,1 @@
+"""A space-time picture of one configuration."""
