@@ -386,7 +386,9 @@ def load(path: str | os.PathLike[str]) -> Run:
     """Open a result. If the run is unfinished, open what its checkpoints hold so far."""
     if not isinstance(path, str | os.PathLike):
         raise TlmpiError(f"load takes the name of a result file, and got {path!r}")
-    result = read_run(file := settled(path))
+    if os.path.isdir(file := settled(path)):
+        raise TlmpiError(f"{file} is a folder; give one result. `compare` and `report` take a scan")
+    result = read_run(file)
     run = Run(
         result, pending(file, result.plan) if min(result.completeness().values()) == 1 else ""
     )

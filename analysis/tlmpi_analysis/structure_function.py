@@ -61,7 +61,7 @@ class StructureFunction:
 
 
 @usual_numerics
-def dataset(s: StructureFunction) -> "xarray.Dataset":
+def dataset(s: StructureFunction, with_replicas: bool = False) -> "xarray.Dataset":
     """S [mode, mode_0, x] and S_lanes [lane, lane_0, x], with their errors and the model.
 
     Rules have species in place of lanes, and only the bases that `s` determines. The index that
@@ -81,6 +81,7 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
         turns[others] = equilibrium.response @ np.linalg.inv(equilibrium.fluid.R)
     for basis in filter(turns.__contains__, _BASES):
         value, error, (name, index) = s.value.copy(), s.error.copy(), _BASES[basis]
+        replicas = s.replicas
         if (turn := turns[basis]) is not None:
             value, replicas = (
                 np.einsum("ai,bj,...ijx->...abx", turn, turn, S, optimize=True)
@@ -90,6 +91,8 @@ def dataset(s: StructureFunction) -> "xarray.Dataset":
         axes, words = (index, f"{index}_0", "x"), f"structure function of the {basis}"
         data[name] = (axes, value, {"long_name": words})
         data[f"{name}_error"] = (axes, error, {"long_name": f"standard error of the {words}"})
+        if with_replicas:
+            data[f"{name}_replicas"] = (("group", *axes), replicas)
     return data.assign_attrs(
         lag=s.lag,
         ensemble=s.ensemble,
@@ -111,7 +114,9 @@ def model_dataset(model: AnyModel, L: int, modes: bool) -> "xarray.Dataset":
         words = {"long_name": f"S = R {name} R^T"}
         variables["R"] = ("mode", index), equilibrium.projection, words
         variables["velocities"] = "mode", equilibrium.fluid.velocities.copy()
-        numbers = dict.fromkeys(("mode", "mode_0"), np.arange(len(equilibrium.mass))) | numbers
+        axes = "mode", "mode_1", "mode_2"
+        variables["G"] = axes, equilibrium.fluid.G.copy(), {"long_name": "mode-coupling matrices"}
+        numbers = dict.fromkeys((*axes, "mode_0"), np.arange(len(equilibrium.mass))) | numbers
     if isinstance(model, Rules):
         about |= {"model": model.to_toml(), "species_names": json.dumps(model.species)}
     for name in () if isinstance(model, Rules) else ARRAY_FIELDS[not modes :]:

@@ -40,7 +40,7 @@ def main(arguments: argparse.Namespace) -> int:
     system, first, last = system_for(config), arguments.first, arguments.until
     if (last := first + usual_span(config, system) if last is None else last) <= first:
         raise TlmpiError(f"--until {last:g} leaves no time to draw; give more than {first:g}")
-    seed, console = config.run and config.run.seed, Console(speaks=True)
+    seed, console = config.run.seed if config.run else None, Console(speaks=True)
     console.warn(*(f"note: {note}" for note in config.notes + getattr(config.model, "notes", [])))
     with Progress(0.0, console) as progress:
         history = history_of(system, arguments.by, (first, last), seed, progress.update)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlmpi.observables.base import Observable
-from tlmpi.observables.rounding import OFF_ROUND
 from tlmpi.observables.trials import trial_pairs
 from tlmpi.plan.experiment import Experiment
 from tlmpi.seams import System
@@ -20,6 +19,7 @@ COMMON_LAG = 1.0  # at which every observable is tried, so that runs with no lag
 _OF_ANSWERS = "answers-"
 _OF_SOURCE = re.compile("[0-9a-f]{16}")  # what format 3 stores, unless the class sets its own
 
+OFF_ROUND = 1.1037  # a factor that keeps round numbers away from the borders between two answers
 _DIGITS = 20  # binary ones, of a real answer
 
 CHANGED, UNKNOWN = "changed", "unknown"

@@ -14,6 +14,7 @@ import numpy as np
 from tlmpi.arrays import Array
 from tlmpi.batch import Batch, stream_key
 from tlmpi.observables.base import Observable
+from tlmpi.observables.fingerprint import OFF_ROUND
 from tlmpi.observables.trials import trial_pairs
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.grids import Shape
@@ -23,7 +24,6 @@ TRIED = 3  # configurations in a trial batch
 # A step is this far below its entry's size. That leaves 2^34 for the number of samples, times the
 # factor by which one of them exceeds that size.
 BITS = 28
-OFF_ROUND = 1.1037  # a factor that keeps round numbers away from the borders between two answers
 _MOST_BATCHES, _SITES = 8, 2**17  # of the trial
 
 Pair = tuple[np.ndarray, np.ndarray]  # earlier and later n[configuration, species, site]

@@ -4,6 +4,7 @@ import secrets
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,13 +37,13 @@ class History:
 def system_for(config: Config) -> System:
     """On the config's sites, unless they are many and any other number would do as well."""
     model, run = config.model, config.run
-    L, start = run and run.L, run and run.start
+    L, start, ensemble = (run.L, run.start, run.ensemble) if run else (None, None, None)
     if isinstance(model, Rules) and not L:
         L = next((len(x.listed) for x in model.site_values.values() if x.listed), None)
     matters = isinstance(model, Rules) and (model.unevenness or model.depends_on_length)
     matters = matters or start is not None or "L" in overridden_keys(config.text)
     sites = L if L and (matters or L <= MOST_COLUMNS) else USUAL_SITES
-    return system_of(model, sites, run and run.ensemble, None, start)
+    return system_of(model, sites, ensemble, None, start)
 
 
 def usual_span(config: Config, system: System) -> float:
@@ -66,9 +67,10 @@ def history_of(
     reduced = _modes(system) if by == MODE else np.asarray
     edges = np.arange(0, system.L, -(-system.L // MOST_COLUMNS))
     sizes, times, rows = np.diff(edges, append=system.L), np.linspace(*span, ROWS + 1), []
+    model: Any = system.model
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a random start
         states = snapshots(
-            system.model, system.L, times, 1, seed, system.initial, ensemble=system.ensemble
+            model, system.L, times, 1, seed, system.initial, ensemble=system.ensemble
         )
     for time, (n,) in zip(times, states, strict=True):
         rows.append(np.add.reduceat(reduced(n), edges, axis=-1) / sizes)

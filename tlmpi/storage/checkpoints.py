@@ -28,6 +28,10 @@ FOLDER_SUFFIX, DAMAGED_SUFFIX = ".checkpoints", ".damaged"
 EXTENSION, REPLACEMENT = "extension", "replacement"
 
 
+class NoDataYet(TlmpiError):
+    """A run has begun, but has saved no sample."""
+
+
 @dataclass(frozen=True)
 class Entry:
     """What a piece holds, without the data."""
@@ -198,7 +202,7 @@ def read_run(path: Path) -> Result:
             if total.counts().any() and not os.path.exists(path):
                 return Result(described, total, version)
         if not os.path.exists(path):
-            raise TlmpiError(
+            raise NoDataYet(
                 f"{path} is unfinished, and no lag has data in a checkpoint yet; "
                 f"see `python -m tlmpi status {path}`, and try again later"
             )

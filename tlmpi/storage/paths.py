@@ -28,9 +28,7 @@ def format_of(path: Path, known: Sequence[str]) -> str:
     if (found := path.suffix.removeprefix(".").lower()) not in known:
         fault = f"ends in {path.suffix}, which is not known here" if found else "has no extension"
         endings = ", ".join(f".{one}" for one in known)
-        raise TlmpiError(
-            f"{path.name} {fault}; that decides the format, so use one of {endings}"
-        )
+        raise TlmpiError(f"{path.name} {fault}; that decides the format, so use one of {endings}")
     return found
 
 

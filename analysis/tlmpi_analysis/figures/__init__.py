@@ -2,7 +2,8 @@
 
 Colour tells the lags apart, or the modes where the x axis gives the lag. Hollow points carry a
 remark in the tables: the modes overlap or have met, or the fit is in doubt. Error bars and bands
-are one standard error. `column` makes Axes of a journal's size, and `save` writes them.
+are one standard error. `column` makes Axes of a journal's size, and `save` writes them,
+as an image or as the CSV of their `rows`.
 """
 
 from tlmpi_analysis.figures.at_sites import (
@@ -21,21 +22,31 @@ from tlmpi_analysis.figures.currents import (
     current_skewness,
     current_variance,
 )
+from tlmpi_analysis.figures.data import rows
 from tlmpi_analysis.figures.momentum import diffusive_fit, first_lag, momentum_collapse
 from tlmpi_analysis.figures.overview import modes, off_diagonal_size, off_diagonal_terms, sum_rules
-from tlmpi_analysis.figures.several import (
-    joint_collapse,
-    joint_memory,
-    joint_scales,
-    joint_widths,
+from tlmpi_analysis.figures.scans import (
+    scan_current,
+    scan_density,
     scan_exponents,
+    scan_map,
+    scan_observable,
     scan_ratios,
     scan_scale,
+)
+from tlmpi_analysis.figures.several import (
+    joint_collapse,
+    joint_density,
+    joint_memory,
+    joint_scales,
+    joint_species,
+    joint_widths,
 )
 from tlmpi_analysis.figures.sheet import column, save
 from tlmpi_analysis.figures.trends import (
     amplitudes,
     asymmetries,
+    convergence,
     distances,
     exponents,
     green_kubo,
@@ -51,6 +62,7 @@ __all__ = [
     "asymmetries",
     "collapse",
     "column",
+    "convergence",
     "current_histogram",
     "current_kurtosis",
     "current_skewness",
@@ -66,8 +78,10 @@ __all__ = [
     "green_kubo",
     "heights",
     "joint_collapse",
+    "joint_density",
     "joint_memory",
     "joint_scales",
+    "joint_species",
     "joint_widths",
     "mean_current",
     "memory",
@@ -77,9 +91,14 @@ __all__ = [
     "off_diagonal_size",
     "off_diagonal_terms",
     "ratios",
+    "rows",
     "save",
     "scales",
+    "scan_current",
+    "scan_density",
     "scan_exponents",
+    "scan_map",
+    "scan_observable",
     "scan_ratios",
     "scan_scale",
     "skewness",

@@ -19,7 +19,7 @@ from tlmpi_analysis.warm_up import AGREE, halves_of
 T = TypeVar("T")
 
 _MOST_SITES = 2000  # in a curve; more are averaged in stretches
-_FEW_ENTRIES = 6  # of an observable, which are drawn against the lag
+FEW_ENTRIES = 6  # of an observable, which are drawn against the lag
 _SMOOTH = 0.75  # particles: a standard deviation from which a Gaussian is worth drawing
 _ROUGHEST = 0.5  # a bin whose relative error is larger has too few samples for a log scale
 
@@ -31,13 +31,13 @@ def density(ax: Axes, analysis: Analysis, a: int = 0) -> None:
     found = _required(measured.densities, "density")
     check = analysis.run.warm_up_check
     if measured.is_steady and (not check or check.state == AGREE):
-        _profile(ax, found[measured.lags[-1]][a], style.colour(a))
+        profile(ax, found[measured.lags[-1]][a], style.colour(a))
     else:
         for lag in style.some_lags(measured.lags):
-            _profile(
+            profile(
                 ax, found[lag][a], style.lag_colour(analysis, lag), style.lag_label(analysis, lag)
             )
-    style.finish(ax, _of_species("density", analysis, a))
+    style.finish(ax, of_species("density", analysis, a))
 
 
 @style.checked_without_modes
@@ -48,8 +48,8 @@ def density_early_and_late(ax: Axes, analysis: Analysis, a: int = 0) -> None:
     if not (both := grid.has(EARLY[PROFILE]) and halves_of(run.result, grid)):
         raise TlmpiError("this figure needs the density after a warm_up, with M of 2 or more")
     for number, (name, (sums, samples)) in enumerate(zip(("early", "late"), both, strict=True)):
-        _profile(ax, mean_of(sums[PROFILE][:, a], samples), style.colour(number), f"{name} origins")
-    style.finish(ax, _of_species("density", analysis, a))
+        profile(ax, mean_of(sums[PROFILE][:, a], samples), style.colour(number), f"{name} origins")
+    style.finish(ax, of_species("density", analysis, a))
 
 
 @style.checked_without_modes
@@ -83,7 +83,7 @@ def flow_histogram(ax: Axes, analysis: Analysis, a: int = 0, log: bool = False) 
     varying = [flow for flow in flows.values() if flow.variance.value[a] > 0]
     spreads = [(flow.mean.value[a], math.sqrt(flow.variance.value[a])) for flow in varying]
     smooth = bool(spreads) and spreads[-1][1] > _SMOOTH
-    several, name = smooth and len(varying) > 1, _of_species("flow", analysis, a)
+    several, name = smooth and len(varying) > 1, of_species("flow", analysis, a)
     for flow, spread in zip(varying, spreads, strict=True):
         middle, unit = spread if several else (0.0, 1.0)
         _bins(ax, analysis, flow.lag, (flow.J[a] - middle) / unit, flow.histogram[a], unit, log)
@@ -131,14 +131,14 @@ def observable(ax: Axes, analysis: Analysis, name: str) -> None:
         raise TlmpiError(f"this run has no observable {name!r} of yours; it has {known}")
     flat = {lag: mean.apply(np.ravel) for lag, mean in found.items()}
     sizes = {len(mean.value) for mean in flat.values()}
-    if len(sizes) == 1 and (size := min(sizes)) <= _FEW_ENTRIES:
+    if len(sizes) == 1 and (size := min(sizes)) <= FEW_ENTRIES:
         for k in range(size):
             points = ((lag, x.value[k], x.error[k], False) for lag, x in flat.items())
             style.series(ax, k, f"entry {k}" * (size > 1), points)
         _time_axis(ax, analysis, log=min(flat) > 0)
     else:
         for lag in style.some_lags(list(flat)):
-            _profile(ax, flat[lag], style.lag_colour(analysis, lag), style.lag_label(analysis, lag))
+            profile(ax, flat[lag], style.lag_colour(analysis, lag), style.lag_label(analysis, lag))
         ax.set_xlabel("entry")
     style.finish(ax, name)
 
@@ -164,7 +164,7 @@ def _required(found: Mapping[float, T], name: str) -> Mapping[float, T]:
     return found
 
 
-def _of_species(quantity: str, analysis: Analysis, a: int) -> str:
+def of_species(quantity: str, analysis: Analysis, a: int) -> str:
     several = len(analysis.run.species_names) > 1
     return f"{quantity} of {style.species_label(analysis, a)}" if several else quantity
 
@@ -175,7 +175,7 @@ def _time_axis(ax: Axes, analysis: Analysis, log: bool = True) -> None:
     ax.set_xlabel("lag $t$" if analysis.measured.is_steady else "time $t$")
 
 
-def _profile(ax: Axes, values: Estimate, ink: str, label: str | None = None) -> None:
+def profile(ax: Axes, values: Estimate, ink: str, label: str | None = None) -> None:
     count = len(values.value)
     edges = np.arange(0, count, -(-count // _MOST_SITES))
     sizes = np.diff(edges, append=count)

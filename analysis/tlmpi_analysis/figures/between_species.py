@@ -24,11 +24,9 @@ def species(ax: Axes, analysis: Analysis, a: int = 0, b: int | None = None) -> N
     lags = [one.lag for one in analysis.lags if one.lag > 0] or [0.0]
     curves = []
     for lag in style.some_lags(lags):
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is in the notes
-            s = analysis.run.structure_function(lag, "species")
         ink, label = style.lag_colour(analysis, lag), style.lag_label(analysis, lag)
-        curves.append((s.x, s.value[a, b], s.error[a, b], ink, label))
-    _draw(ax, curves, _label(analysis, a, b))
+        curves.append((*between(analysis, lag, a, b), ink, label))
+    draw_curves(ax, curves, _label(analysis, a, b))
 
 
 @style.checked_without_modes
@@ -42,17 +40,30 @@ def early_and_late(ax: Axes, analysis: Analysis, a: int = 0, b: int | None = Non
         rows = species_rows(run.experiment, grid, *half)[:, a, b]
         error = jackknife_error(rows[0], rows[1:], half[1])
         curves.append((grid.x, rows[0], error, style.colour(number), f"{name} origins"))
-    _draw(ax, curves, f"{_label(analysis, a, b)} at {style.lag_label(analysis, grid.lag)}")
+    draw_curves(ax, curves, f"{_label(analysis, a, b)} at {style.lag_label(analysis, grid.lag)}")
 
 
-def _draw(ax: Axes, curves: list[tuple[np.ndarray, Array, Array, str, str]], label: str) -> None:
+def between(analysis: Analysis, lag: float, a: int, b: int) -> tuple[np.ndarray, Array, Array]:
+    """(x, S[a][b], its error)."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is in the notes
+        s = analysis.run.structure_function(lag, "species")
+    return s.x, s.value[a, b], s.error[a, b]
+
+
+def draw_curves(
+    ax: Axes, curves: list[tuple[np.ndarray, Array, Array, str, str]], label: str
+) -> None:
     """Only where some curve stands out from its noise and from its constant part."""
     clear = []
     for x, value, error, *_ in curves:
         height = abs(value - np.median(value))
         clear += list(x[(height > _NOTABLE * height.max()) & ~(height < _CLEAR * error)])
     low, high = (min(clear), max(clear)) if clear else (-np.inf, np.inf)
-    margin = 0.15 * (high - low) + 3 * max(np.diff(curve[0][:2]).sum() for curve in curves)
+    margin = (
+        0.15 * (high - low) + 3 * max(np.diff(curve[0][:2]).sum() for curve in curves)
+        if curves
+        else 0
+    )
     for x, value, error, ink, name in curves:
         kept = (low - margin <= x) & (x <= high + margin)
         style.band(ax, x[kept], value[kept], error[kept], ink, name)

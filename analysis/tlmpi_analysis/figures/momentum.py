@@ -20,10 +20,13 @@ from tlmpi_analysis.scaling.binned import Shape
 def momentum_collapse(ax: Axes, analysis: Analysis, mode: int) -> None:
     """|S(p, t)| of a mode with a scaling function against p t^(1/z), with theory and the fit.
 
-    A fit with a diffusive correction does not collapse, so it is drawn at its first and last lags.
+    That is the Fourier fit that the verdict quotes, if it quotes one. With a diffusive correction
+    it does not collapse, so it is drawn at its first and last lags.
     """
     found = style.chosen_mode(analysis, mode, KPZ, LEVY, DIFFUSIVE)
-    prediction, z, fit, reach = found.prediction, found.collapse_z, found.fourier, 0.0
+    prediction, z, reach = found.prediction, found.collapse_z, 0.0
+    quoted = found.quoted_fit(analysis.verdicts[found.number])
+    fit = quoted if isinstance(quoted, FourierFit) else found.fourier
     for profile in found.profiles:
         p, value, error = _modulus(profile, fit)
         k = p * profile.lag ** (1 / z)
@@ -57,7 +60,7 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
         kept = (p >= ranges[profile.lag].p_min) & (p <= ranges[profile.lag].p_max) & (exponent < 4)
         style.lag_points(ax, analysis, profile.lag, exponent[kept], value[kept], error[kept])
     if ranges:
-        ax.plot([0, 4], np.exp([0, -4]), label="fit", zorder=4, **LINE)
+        ax.plot(x := np.linspace(0, 4, 41), np.exp(-x), label="fit to these lags", zorder=4, **LINE)
         ax.set_yscale("log")
         ax.set_ylim(0.008, 1.3)
     power = "z" if abs(z - GOLDEN) < 1e-9 else exponent_name(z)
@@ -66,15 +69,16 @@ def diffusive_fit(ax: Axes, analysis: Analysis, mode: int) -> None:
 
 
 @style.checked
-def first_lag(ax: Axes, analysis: Analysis, mode: int) -> None:
-    """How the Fourier fit's E and D move as its first lag does."""
+def first_lag(ax: Axes, analysis: Analysis, mode: int, quantity: str = "E") -> None:
+    """How the Fourier fit's E, or its D, moves as its first lag does."""
     found = style.chosen_mode(analysis, mode, LEVY)
-    fits = found.fourier_by_first_lag
-    for number, (name, label) in enumerate([("scale", "$E$"), ("diffusion", "$D$")]):
-        style.series(ax, number, label, style.points_of(fits, name, lag="first_lag"))
-    style.levels(ax, {0: found.prediction.scale}, "$E$, theory")
+    name = {"E": "scale", "D": "diffusion"}[quantity := style.chosen_quantity(quantity, ["E", "D"])]
+    points = style.points_of(found.fourier_by_first_lag, name, lag="first_lag")
+    style.series(ax, found.number, "Fourier fit", points)
+    if quantity == "E":
+        style.levels(ax, {found.number: analysis.verdicts[found.number].theory})
     style.time_axis(ax, "first lag of the fit")
-    style.finish(ax, f"$E$ and $D$, {style.mode_label(found)}")
+    style.finish(ax, f"${quantity}$, {style.mode_label(found)}")
 
 
 def _modulus(profile: Profile, fit: FourierFit | None) -> tuple[Array, Array, Array]:

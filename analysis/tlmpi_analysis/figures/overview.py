@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.data import keep
 from tlmpi_analysis.figures.legend import small_size
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.moments.sum_rules import MASS, MOMENT, TESTED
@@ -42,7 +43,10 @@ def modes(ax: Axes, analysis: Analysis) -> None:
                 kept = abs(x - place) <= 0.5
             label = None if place else style.lag_label(analysis, peak.lag)
             ink = style.lag_colour(analysis, peak.lag)
-            style.band(ax, x[kept], peak.value[kept], peak.error[kept], ink, label)
+            y, error = peak.value[kept], peak.error[kept]
+            name = f"{analysis.mode_name(peak.mode)}, {style.lag_label(analysis, peak.lag)}"
+            line = style.band(ax, x[kept], y, error, ink, label)
+            keep(line, name, "points", x=(peak.x - crowded * peak.origin)[kept], y=y, y_error=error)
     tops = [peak.value.max() for peak in every]
     if max(tops) > 15 * min(tops) > 0:
         ax.set_yscale("log")
@@ -141,7 +145,8 @@ def sum_rules(ax: Axes, analysis: Analysis) -> None:
         if rules:
             x = [places[rule.lag] + 0.3 * number - 0.15 for rule in rules]
             y, ink = [rule.deviation for rule in rules], style.colour(number)
-            ax.plot(x, y, "o^"[number], color=ink, markersize=2.5, markeredgewidth=0, label=name)
+            (line,) = ax.plot(x, y, "o^"[number], color=ink, ms=2.5, markeredgewidth=0, label=name)
+            keep(line, name, "points", x=[rule.lag for rule in rules], y=y)
     ax.axhspan(-2, 2, color="0.92", zorder=0)
     named = list(places)[:: -(-len(places) // _MOST_TICKS)]
     ax.set_xticks([places[lag] for lag in named], [style.lag_text(lag) for lag in named])

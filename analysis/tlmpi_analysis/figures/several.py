@@ -1,7 +1,4 @@
-"""Several runs in one figure: a colour for each run, or a scan against its parameter."""
-
-import math
-from collections.abc import Callable
+"""Several runs in one figure: a colour for each run."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,36 +8,43 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import SUM_RULE_FACTOR
 from tlmpi_analysis import arguments
 from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.at_sites import of_species, profile
+from tlmpi_analysis.figures.between_species import between, draw_curves
 from tlmpi_analysis.figures.collapses import SHOWN_SPREADS
-from tlmpi_analysis.figures.style import LINE, SYMBOLS, Point, points_of
+from tlmpi_analysis.figures.data import keep
+from tlmpi_analysis.figures.style import LINE, SYMBOLS, points_of
 from tlmpi_analysis.fits.comparison import Comparison
-from tlmpi_analysis.fits.results import ModeAnalysis, Quantity, State, Verdict, ZIs
+from tlmpi_analysis.fits.results import ModeAnalysis, ZIs
 from tlmpi_analysis.fits.status import clear
+from tlmpi_analysis.fits.tracks import quantities
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
 
-_GREEK = {"rho": r"$\rho$", "rho0": r"$\rho_0$"}
 _MOST_POINTS = 40  # of one lag
 
 
 @usual_numerics
-def joint_scales(ax: Axes, comparison: Comparison, mode: int) -> None:
-    """One mode's L1 scale against the lag in every run; over theory's, if all have that."""
-    found = _modes(ax, comparison, mode)
-    predicted = all(one.prediction.scale for one in found)
-    for k, one in enumerate(found):
+def joint_scales(ax: Axes, comparison: Comparison, mode: int, quantity: str | None = None) -> None:
+    """One mode's L1 scale against the lag in every run; over theory's, if all have that.
+
+    If not, it shows the runs in which the scale is `quantity`: by default the most frequent.
+    """
+    found = chosen_modes(ax, comparison, mode)
+    predicted = all(one.prediction.scale for one in found.values()) and quantity is None
+    quantity = style.chosen_quantity(quantity, quantities(comparison, mode))
+    for k, one in found.items():
         points = points_of(one.l1, "ratio", "error") if predicted else points_of(one.l1, "scale")
-        style.series(ax, k, comparison.labels[k], points)
+        style.series(ax, k, comparison.labels[k], points * (predicted or one.quantity == quantity))
     if predicted:
         ax.axhline(1, label="theory", **LINE)
     style.time_axis(ax)
-    scale = "L1 scale / theory's" if predicted else "L1 scale"
+    scale = "L1 scale / theory's" if predicted else f"L1 fit's ${SYMBOLS.get(quantity, 'E')}$"
     style.finish(ax, f"{scale}, {comparison.mode_name(mode)}")
 
 
 @usual_numerics
 def joint_widths(ax: Axes, comparison: Comparison, mode: int) -> None:
     """One mode's width against the lag in every run."""
-    for k, one in enumerate(_modes(ax, comparison, mode)):
+    for k, one in chosen_modes(ax, comparison, mode).items():
         style.series(ax, k, comparison.labels[k], points_of(one.peaks, "width"))
     style.time_axis(ax)
     if ax.has_data():
@@ -51,7 +55,7 @@ def joint_widths(ax: Axes, comparison: Comparison, mode: int) -> None:
 @usual_numerics
 def joint_memory(ax: Axes, comparison: Comparison, mode: int) -> None:
     """The amplitude A of one Lévy mode's memory against the lag in every run."""
-    for k, one in enumerate(_modes(ax, comparison, mode)):
+    for k, one in chosen_modes(ax, comparison, mode).items():
         style.series(ax, k, comparison.labels[k], points_of(one.memory, "ratio", "error"))
     ax.axhline(1, label="mode coupling", **LINE)
     ax.axhline(SUM_RULE_FACTOR, linestyle=":", label="sum rule", **LINE)
@@ -65,24 +69,26 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
 
     A z that is measured is that of the run with the longest lag.
     """
-    found = _modes(ax, comparison, mode)
+    found = chosen_modes(ax, comparison, mode)
     if not comparison.of_one_model:
         raise TlmpiError("a joint collapse needs runs of one model; draw `collapse` for each run")
-    known = [one for one in found if one.peaks and one.collapse_z > 0]
+    known = [one for one in found.values() if one.peaks and one.collapse_z > 0]
     if not known:
         raise TlmpiError(f"no run gives a z for mode {mode}; choose one with analyse(run, z=...)")
     longest = max(known, key=lambda one: one.peaks[-1].lag)
     z, prediction = longest.collapse_z, longest.prediction
     unit, shown = prediction.scale or 1.0, []
-    for k, one in enumerate(found):
+    for k, one in found.items():
         ink, shape = style.colour(k), style.marker(k)
-        for profile in clear(one.profiles) or one.profiles:
-            peak = profile.within(SHOWN_SPREADS)
+        for whole in clear(one.profiles) or one.profiles:
+            peak = whole.within(SHOWN_SPREADS)
             length, step = (unit * peak.lag) ** (1 / z), -(-len(peak.x) // _MOST_POINTS)
             y = (peak.x[::step] - peak.origin) / length
             S, error = peak.value[::step] * length, peak.error[::step] * length
             ax.vlines(y, S - error, S + error, ink, linewidth=0.4)
-            ax.plot(y, S, shape, color=ink, markersize=2, markeredgewidth=0)
+            (line,) = ax.plot(y, S, shape, color=ink, markersize=2, markeredgewidth=0)
+            name = f"{comparison.labels[k]}, t = {style.lag_text(peak.lag)}"
+            keep(line, name, "points", x=y, y=S, y_error=error)
             shown.append(peak)
         ax.plot([], [], shape, color=ink, markersize=3.5, label=comparison.labels[k])
     last = max(shown, key=lambda peak: peak.lag)
@@ -100,89 +106,36 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
 
 
 @usual_numerics
-def scan_scale(ax: Axes, comparison: Comparison, mode: int) -> None:
-    """One mode's best estimate of its scale against the parameter, beside theory's.
-
-    Points that have not been shown to converge are hollow.
-    """
-    found = _modes(ax, comparison, mode, scan=True)
-    verdicts = [analysis.verdicts[mode] for analysis in comparison.analyses]
-    names = [name for name in SYMBOLS if any(one.quantity == name for one in verdicts)]
-    for k, name in enumerate(names):
-        points = _points(comparison, mode, lambda one: (one.value, one.error), name)
-        style.series(ax, mode + k, f"measured ${SYMBOLS[name]}$", points)
-    _curve(ax, comparison, [one.prediction.scale for one in found], "theory", "-")
-    _curve(ax, comparison, [one.prediction.sum_rule_scale for one in found], "sum rule", ":")
-    if ax.has_data() and ax.dataLim.y1 > 30 * ax.dataLim.y0 > 0:
-        ax.set_yscale("log")
-    symbols = ", ".join(f"${SYMBOLS[name]}$" for name in names) or "scale"
-    _finish_scan(ax, comparison, f"{symbols}, {comparison.mode_name(mode)}")
+def joint_density(ax: Axes, comparison: Comparison, a: int = 0) -> None:
+    """The density of species a against the site, at the last lag of every run."""
+    first = checked_comparison(ax, comparison).analyses[0]
+    a = style.chosen_species(first, a)
+    for k, analysis in enumerate(comparison.analyses):
+        if found := analysis.measured.densities:
+            profile(ax, found[analysis.lags[-1].lag][a], style.colour(k), comparison.labels[k])
+    style.finish(ax, of_species("density", first, a))
 
 
 @usual_numerics
-def scan_ratios(ax: Axes, comparison: Comparison) -> None:
-    """Every mode's best estimate of its scale over theory's, against the parameter."""
-    _modes(ax, comparison, 0, scan=True)
-    for mode in comparison.distinct_modes:
-        points = _points(comparison, mode, lambda one: (one.ratio, one.ratio_error), *SYMBOLS)
-        style.series(ax, mode, comparison.mode_name(mode), points)
-    ax.axhline(1, label="theory", **LINE)
-    _finish_scan(ax, comparison, "measured scale / theory's")
+def joint_species(ax: Axes, comparison: Comparison, a: int = 0) -> None:
+    """S[a][a] between the species, at the last lag of every run."""
+    first = checked_comparison(ax, comparison).analyses[0]
+    a, curves = style.chosen_species(first, a), []
+    for k, analysis in enumerate(comparison.analyses):
+        if analysis.run.experiment.system.has_structure_function:
+            lag = analysis.lags[-1].lag
+            label = f"{comparison.labels[k]}, {style.lag_label(analysis, lag)}"
+            curves.append((*between(analysis, lag, a, a), style.colour(k), label))
+    draw_curves(ax, curves, f"$S(x, t)$ of {style.species_label(first, a)}")
 
 
-@usual_numerics
-def scan_exponents(ax: Axes, comparison: Comparison) -> None:
-    """Every mode's z from its widths at late lags, against the parameter."""
-    _modes(ax, comparison, 0, scan=True)
-    for mode in comparison.distinct_modes:
-        points = _points(comparison, mode, lambda one: (one.z, one.z_error), *Quantity)
-        style.series(ax, mode, comparison.mode_name(mode), points)
-        predicted = [analysis.modes[mode].prediction.z for analysis in comparison.analyses]
-        _curve(ax, comparison, predicted, "", "--", style.colour(mode))
-    if any(mode.prediction.z for analysis in comparison.analyses for mode in analysis.modes):
-        ax.plot([], [], "--", label="theory", **LINE)
-    _finish_scan(ax, comparison, "effective $z$")
-
-
-def _modes(ax: Axes, comparison: Comparison, mode: int, scan: bool = False) -> list[ModeAnalysis]:
+def checked_comparison(ax: Axes, comparison: Comparison) -> Comparison:
     arguments.instance("ax", ax, Axes)
-    if not arguments.instance("comparison", comparison, Comparison).parameter and scan:
-        raise TlmpiError('these runs are of one model, and no scan; try compare(runs, against="L")')
-    return [style.chosen_mode(analysis, mode) for analysis in comparison.analyses]
+    return arguments.instance("comparison", comparison, Comparison)
 
 
-def _points(
-    comparison: Comparison,
-    mode: int,
-    measure: Callable[[Verdict], tuple[float, float]],
-    *quantities: Quantity,
-) -> list[Point]:
-    verdicts = (analysis.verdicts[mode] for analysis in comparison.analyses)
-    return sorted(
-        Point(x, *measure(verdict), verdict.state != State.CONVERGED)
-        for x, verdict in zip(comparison.values, verdicts, strict=True)
-        if verdict.quantity in quantities
-    )
-
-
-def _curve(
-    ax: Axes,
-    comparison: Comparison,
-    values: list[float | None],
-    label: str,
-    dashes: str,
-    ink: str = "black",
-) -> None:
-    """Theory at each run's own parameters, joined by straight lines."""
-    if any(values):
-        order = np.argsort(comparison.values)
-        x, y = np.take(comparison.values, order), [values[k] or math.nan for k in order]
-        ax.plot(x, y, dashes, marker="_", markersize=5, color=ink, linewidth=0.8, label=label)
-
-
-def _finish_scan(ax: Axes, comparison: Comparison, ylabel: str) -> None:
-    name, values = comparison.parameter, comparison.values
-    if max(values) > 30 * min(values) > 0:
-        ax.set_xscale("log")
-    ax.set_xlabel(_GREEK.get(name, f"${name}$" if len(name) == 1 else name))
-    style.finish(ax, ylabel)
+def chosen_modes(ax: Axes, comparison: Comparison, mode: int) -> dict[int, ModeAnalysis]:
+    """By the place of each run that has modes."""
+    analyses = checked_comparison(ax, comparison).analyses
+    style.chosen_mode(next((one for one in analyses if one.modes), analyses[0]), mode)
+    return comparison.modes(mode)

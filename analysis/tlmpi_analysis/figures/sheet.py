@@ -2,8 +2,9 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from numbers import Integral
 from typing import IO, Any
 
@@ -15,8 +16,14 @@ from matplotlib.figure import Figure
 
 from tlmpi.plotting import COLUMN, DPI, FONTS, POINTS
 from tlmpi_analysis.arguments import instance, path, refusal
+from tlmpi_analysis.csv_files import csv_of
+from tlmpi_analysis.figures import data
 
 _ASPECT = 0.76
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 2}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
@@ -36,33 +43,52 @@ def column(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
 
 
 def save(figure: Figure, target: str | os.PathLike[str] | IO[bytes], **options: Any) -> None:
-    """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi."""
+    """`figure.savefig(target, **options)`, with TrueType fonts and by default 300 dpi.
+
+    A name that ends in .csv gets the figure's points and curves.
+    """
     if isinstance(target, str | os.PathLike):
         target = path("target", target)
+        if target.suffix.lower() == ".csv":
+            target.write_bytes(csv_of(data.rows(figure)).encode())
+            return
     with matplotlib.rc_context(FONTS):
         instance("figure", figure, Figure).savefig(target, dpi=options.pop("dpi", DPI), **options)
 
 
-def render(draw: Callable[..., None], *arguments: Any, note: str = "") -> tuple[bytes, bytes]:
-    """The PNG and the PDF of draw(ax, *arguments), one column wide, with a note in the corner.
+def render(
+    panels: Sequence[Callable[[Axes], None]], kinds: Sequence[str], note: str = "", columns: int = 1
+) -> list[bytes]:
+    """One figure in each of these formats, with a note in the corner. Several panels get letters.
 
     It has matplotlib's own defaults, so that a report looks the same for all who write it.
     """
     with matplotlib.style.context("default"):
-        figure, (ax,) = column()
+        figure, axes = column(-(-len(panels) // columns), columns)
         figure.set_dpi(DPI)  # the PNG can then use the sizes of text that the layout has found
-        draw(ax, *arguments)
+        for number, (draw, ax) in enumerate(zip_longest(panels, axes)):
+            if draw is None:
+                ax.remove()
+                continue
+            draw(ax)
+            if len(panels) > 1:
+                ax.set_title(f"({chr(ord('a') + number)})", loc="left", fontsize=POINTS, pad=3)
         if note:
             figure.text(0.99, 0.01, note, ha="right", va="bottom", fontsize=POINTS - 2)
-        png, pdf = io.BytesIO(), io.BytesIO()
-        # Laying the figure out takes as long as drawing it, so it is done once for both files.
+        # Laying the figure out takes as long as drawing it, so it is done once for all files.
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        save(figure, png, format="png", pil_kwargs={"compress_level": 2})
-        with _fonts_without_layout():
-            save(figure, pdf, format="pdf", metadata={"CreationDate": None})
-    return png.getvalue(), pdf.getvalue()
+        return [_content(figure, kind) for kind in kinds]
+
+
+def _content(figure: Figure, kind: str) -> bytes:
+    if kind == "csv":
+        return csv_of(data.rows(figure)).encode()
+    content = io.BytesIO()
+    with _fonts_without_layout():
+        save(figure, content, format=kind, **_OPTIONS.get(kind, {}))
+    return content.getvalue()
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, to_hex
+from matplotlib.lines import Line2D
 from matplotlib.ticker import (
     LogFormatterMathtext,
     LogLocator,
@@ -29,6 +30,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.universality import LEVY, exponent_name
 from tlmpi.plotting import COLOURS
 from tlmpi_analysis.arguments import instance
+from tlmpi_analysis.figures.data import keep, unlisted
 from tlmpi_analysis.figures.legend import place_legend, small_size
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.profile import has_shape
@@ -39,7 +41,7 @@ P = ParamSpec("P")
 
 GREY = "0.55"
 LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8}  # for theory and for fits
-SYMBOLS = {Quantity.LAMBDA: r"\lambda", Quantity.E: "E", Quantity.D: "D"}
+SYMBOLS: dict[str, str] = {Quantity.LAMBDA: r"\lambda", Quantity.E: "E", Quantity.D: "D"}
 MOST_NAMED_LAGS = 5  # in a legend; more get a colour bar
 _MARKERS = "os^Dv<>PXph*"
 _DASHES = ("-", "--", "-.", ":", (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
@@ -126,8 +128,9 @@ def inverse_exponent(z: float) -> str:
 
 def chosen_mode(analysis: Analysis, number: int, *kinds: str) -> ModeAnalysis:
     """The mode that a figure was asked for, with the scaling function of one of `kinds`, if any."""
-    if analysis.no_fits:
-        raise TlmpiError(f"this figure needs theory, but {analysis.no_fits}")
+    if not analysis.modes:
+        reason = analysis.no_fits or analysis.run.experiment.system.why_no_modes
+        raise TlmpiError(f"this figure needs theory, but {reason}")
     known = [
         mode.number
         for mode in analysis.modes
@@ -136,6 +139,16 @@ def chosen_mode(analysis: Analysis, number: int, *kinds: str) -> ModeAnalysis:
     if not isinstance(number, Integral) or number not in known:
         raise TlmpiError(f"this figure cannot show mode {number!r}; it can show modes {known}")
     return analysis.modes[int(number)]
+
+
+def chosen_quantity(given: object, known: Sequence[str]) -> str:
+    """By default the first. Scales of different kinds have different units, and share no axis."""
+    if given is None:
+        return known[0] if known else ""
+    if not (isinstance(given, str) and given in known):
+        others = " or ".join(f'"{one}"' for one in known) or "none"
+        raise TlmpiError(f"this figure cannot show the quantity {given!r}; it can show {others}")
+    return given
 
 
 def chosen_species(analysis: Analysis, number: int) -> int:
@@ -180,7 +193,11 @@ def points_of(
 
 
 def series(
-    ax: Axes, number: int, label: str, points: Iterable[tuple[float, float, float, bool]]
+    ax: Axes,
+    number: int,
+    label: str,
+    points: Iterable[tuple[float, float, float, bool]],
+    joined: bool = True,
 ) -> None:
     """Points (x, value, error, doubtful) in one colour and shape; doubtful ones are hollow.
 
@@ -193,7 +210,9 @@ def series(
     ink, shape = colour(number), marker(number)
     size = (5.0, 3.8, 3.4)[min(number, 2)] * (0.75 if len(points) > 15 else 1.0)
     faces = ["white" if doubt else ink for doubt in doubtful]
-    ax.plot(x, values, color=ink, linewidth=0.5, alpha=0.6)
+    (line,) = ax.plot(x, values, color=ink, linewidth=0.5 * joined, alpha=0.6)
+    name = label.removeprefix("_") or "measured"
+    keep(line, name, "points", x=x, y=values, y_error=errors, hollow=doubtful)
     ax.vlines(x, np.subtract(values, errors), np.add(values, errors), ink, linewidth=0.8)
     ax.scatter(x, values, size**2, faces, marker=shape, edgecolors=ink, linewidths=0.7, zorder=3)
     ax.plot([], [], shape, color=ink, markersize=size, label=label)
@@ -216,18 +235,22 @@ def levels(ax: Axes, values: Mapping[int, float | None], label: str = "theory") 
             sharing.setdefault(round(value, 6), []).append(number)
     for value, numbers in sharing.items():
         ink = colour(numbers[0]) if len(numbers) == 1 else "black"
-        ax.axhline(value, linestyle="--", color=ink, linewidth=0.8)
+        name = unlisted(f"{label}, mode {'+'.join(map(str, numbers))}")
+        ax.axhline(value, linestyle="--", color=ink, linewidth=0.8, label=name)
     if sharing:
         ax.plot([], [], "--", label=label, **LINE)
 
 
-def curves(ax: Axes, lines: dict[int, tuple[list[float], list[float]]], label: str) -> None:
-    """A dashed line in each mode's colour, under one label."""
+def curves(
+    ax: Axes, lines: dict[int, tuple[list[float], list[float]]], label: str, dashes: str = "--"
+) -> None:
+    """A line in each mode's colour, under one label."""
     known = {number: curve for number, curve in lines.items() if np.isfinite(curve[1]).any()}
     for number, (lags, values) in known.items():
-        ax.plot(lags, values, "--", color=colour(number), linewidth=0.8)
+        name = unlisted(f"{label}, mode {number}")
+        ax.plot(lags, values, dashes, color=colour(number), linewidth=0.8, label=name)
     if known:
-        ax.plot([], [], "--", label=label, **LINE)
+        ax.plot([], [], dashes, label=label, **LINE)
 
 
 def lag_points(
@@ -238,14 +261,17 @@ def lag_points(
     x, value, error = x[::step], value[::step], error[::step]
     ink, label = lag_colour(analysis, lag), lag_label(analysis, lag)
     ax.vlines(x, value - error, value + error, ink, linewidth=0.5)
-    ax.plot(x, value, "o", color=ink, markersize=2.2, markeredgewidth=0, label=label)
+    (line,) = ax.plot(x, value, "o", color=ink, markersize=2.2, markeredgewidth=0, label=label)
+    keep(line, label, "points", x=x, y=value, y_error=error)
 
 
 def band(
     ax: Axes, x: np.ndarray, value: Array, error: Array, ink: str, label: str | None = None
-) -> None:
+) -> Line2D:
     ax.fill_between(x, value - error, value + error, color=ink, alpha=0.3, linewidth=0)
-    ax.plot(x, value, color=ink, linewidth=0.8, label=label)
+    (line,) = ax.plot(x, value, color=ink, linewidth=0.8, label=label)
+    keep(line, label or "measured", "points", x=x, y=value, y_error=error)
+    return line
 
 
 def time_axis(ax: Axes, label: str = "lag $t$") -> None:

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from tlmpi.physics.universality import KPZ, LEVY, M2_PS, SUM_RULE_FACTOR
 from tlmpi_analysis.figures import style
+from tlmpi_analysis.figures.data import unlisted
 from tlmpi_analysis.figures.style import LINE, Point, against_lag, points_of
 from tlmpi_analysis.fits.analysis import Analysis
-from tlmpi_analysis.fits.results import ModeAnalysis
+from tlmpi_analysis.fits.results import Method, ModeAnalysis, ZIs
 from tlmpi_analysis.fits.shape.amplitudes import SOUND
 from tlmpi_analysis.fits.shape.peaks import predicted_peak
+from tlmpi_analysis.fits.status import remarks
 
 
 @style.checked
@@ -24,12 +27,50 @@ def ratios(ax: Axes, analysis: Analysis) -> None:
 
 
 @style.checked
-def scales(ax: Axes, analysis: Analysis) -> None:
-    """The fitted D or E of the modes whose scale theory does not give."""
-    against_lag(
-        ax, analysis, lambda mode: [] if mode.prediction.scale else points_of(mode.l1, "scale")
-    )
-    style.finish(ax, "fitted $D$ (diffusive) or $E$ (Lévy)")
+def scales(ax: Axes, analysis: Analysis, quantity: str | None = None) -> None:
+    """The L1 fit's "E", or its "D", of the modes whose scale theory does not give."""
+    quantity = style.chosen_quantity(quantity, unpredicted(analysis))
+
+    def points(mode: ModeAnalysis) -> list[Point]:
+        shown = mode.quantity == quantity and not mode.prediction.scale
+        return points_of(mode.l1, "scale") if shown else []
+
+    against_lag(ax, analysis, points)
+    style.finish(ax, f"fitted ${quantity}$" if quantity else "fitted scale")
+
+
+def unpredicted(analysis: Analysis) -> list[str]:
+    """The kinds of scale that the run has fitted and theory does not give."""
+    modes = [mode for mode in analysis.distinct_modes if not mode.prediction.scale]
+    found = {mode.quantity for mode in modes if any(fit.scale > 0 for fit in mode.l1)}
+    return [quantity for quantity in style.SYMBOLS if quantity in found]
+
+
+@style.checked
+def convergence(ax: Axes, analysis: Analysis) -> None:
+    """The estimates among which each verdict chose, over theory's scale. A ring marks its choice.
+
+    Where theory has no scale, they are over the chosen one.
+    """
+    for mode in analysis.distinct_modes:
+        verdict = analysis.verdicts[mode.number]
+        if not mode.quoted_fit(verdict):
+            continue
+        unit, label = verdict.theory, style.mode_label(mode)
+        if not unit > 0:
+            unit, label = verdict.value, f"{label}, over the quoted ${verdict.quantity}$"
+        points = points_of(mode.l1, "scale")
+        if verdict.method == Method.FOURIER:
+            points = points_of(mode.fourier_by_first_lag, "scale", lag="first_lag")
+        scaled = (one._replace(value=one.value / unit, error=one.error / unit) for one in points)
+        style.series(ax, mode.number, label, scaled)
+        ring: dict[str, Any] = {"markersize": 9, "fillstyle": "none", "markeredgewidth": 0.6}
+        name, ink = unlisted(f"quoted, {mode.name}"), style.colour(mode.number)
+        ax.plot(verdict.lag, verdict.value / unit, "o", color=ink, label=name, **ring)
+    ax.axhline(1, label=unlisted("1"), **LINE)
+    ax.margins(0.07, 0.1)
+    style.time_axis(ax, "first lag of the fit")
+    style.finish(ax, "scale / theory's")
 
 
 @style.checked
@@ -78,14 +119,25 @@ def asymmetries(ax: Axes, analysis: Analysis) -> None:
 
 @style.checked
 def heights(ax: Axes, analysis: Analysis) -> None:
-    """Each peak's height against the lag on log-log axes, with theory's power law."""
+    """Each peak's height against the lag on log-log axes, with its t^(-1/z).
+
+    That line is theory's if theory has the scale, and else goes through the last good point.
+    """
     against_lag(ax, analysis, lambda mode: points_of(mode.peaks, "height"))
-    laws = {}
+    laws: dict[tuple[str, bool], dict[int, tuple[list[float], list[float]]]] = {}
     for mode in analysis.distinct_modes:
-        if measured := [peak.lag for peak in mode.peaks if math.isfinite(peak.height)]:
-            lags = [measured[0] / 1.2, measured[-1] * 1.2]
-            laws[mode.number] = lags, [predicted_peak(mode.prediction, t).height for t in lags]
-    style.curves(ax, laws, "theory")
+        peaks, z = [peak for peak in mode.peaks if peak.height > 0], mode.collapse_z
+        if not (peaks and z > 0):
+            continue
+        last = ([peak for peak in peaks if not remarks(peak)] or peaks)[-1]
+        known = math.isfinite(height := predicted_peak(mode.prediction, last.lag).height)
+        lags = np.geomspace(peaks[0].lag / 1.2, peaks[-1].lag * 1.2, 9)
+        line = (height if known else last.height) * (lags / last.lag) ** (-1 / z)
+        power = style.inverse_exponent(z) if mode.z_is == ZIs.THEORY else f"1/{z:.3g}"
+        laws.setdefault((power, known), {})[mode.number] = lags.tolist(), line.tolist()
+    for number, ((power, known), lines) in enumerate(laws.items()):
+        label = f"theory, $t^{{-{power}}}$" if known else f"$\\propto t^{{-{power}}}$"
+        style.curves(ax, lines, label, ("--", ":", "-.")[number % 3])
     ax.set_yscale("log")
     style.finish(ax, "maximum of $S_{aa}(x, t)$")
 
@@ -139,6 +191,6 @@ def green_kubo(ax: Axes, analysis: Analysis) -> None:
             t = np.geomspace(lags[0] / 1.2, lags[-1] * 1.2, 30)
             curves[f"{scale:.6g}"] = t, M2_PS * (scale * t) ** (4 / 3) / (2 * t)
     for number, curve in enumerate(curves.values()):
-        ax.plot(*curve, "--", label=None if number else "KPZ peak alone", **LINE)
+        ax.plot(*curve, "--", label="_" * bool(number) + "KPZ peak alone", **LINE)
     ax.set_yscale("log")
     style.finish(ax, "$D(t)$")

@@ -33,6 +33,7 @@ class Analysis:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     verdicts: tuple[Verdict, ...]  # one for each of `modes`
+    zero: float | None = None  # as `analyse` was given it
 
     @cached_property
     def measured(self) -> Measured:
@@ -80,13 +81,14 @@ class Analysis:
         """
         tables: dict[str, list[Any]] = {}
         for mode, said in zip(self.modes, self.verdicts, strict=True):
-            lists = {"modes": [_about(mode)], "verdicts": [said], **_series(mode)}
+            lists = {"modes": [_about(mode)], **_series(mode)}
+            lists["verdicts"] = [{"class": mode.prediction.kind} | _record(said)]
             lists["fourier"] = mode.fourier_by_first_lag[:1]
             lists["fourier_ranges"] = mode.fourier.ranges if mode.fourier else ()
             which = {"mode": mode.number, "name": mode.name}
             for name, rows in lists.items():
                 tables.setdefault(name, []).extend(which | _record(row) for row in rows)
-        tables |= {"lags": list(self.lags), "sum_rules": list(self.sum_rules)}
+        tables |= {"lags": list(map(self._about_lag, self.lags)), "sum_rules": list(self.sum_rules)}
         tables["warm_up"] = list(check.comparisons) if (check := self.run.warm_up_check) else []
         at_sites = {**self.measured.short_tables(), **self.measured.long_tables()}
         tables |= {name: list(map(_with_errors, rows)) for name, rows in at_sites.items()}
@@ -95,6 +97,12 @@ class Analysis:
                 self.measured.entries(name)
             )
         return {name: list(map(_scalars, rows)) for name, rows in tables.items() if rows}
+
+    def _about_lag(self, one: LagAnalysis) -> Record:
+        grid, weights = self.run.grid(one.lag), self.run.result.tally.samples[one.lag]
+        bins = {"bin_width": grid.width, "bins": grid.bins} if grid.bins else {}
+        samples = {"samples": weights.sum(), "groups": np.count_nonzero(weights)}
+        return _record(one) | bins | {"origins": grid.origins} | samples
 
     def __repr__(self) -> str:
         run = self.run

@@ -1,29 +1,53 @@
-"""Several runs side by side: of one model, or a scan over a parameter."""
+"""Several runs side by side: of one model, or a scan over one parameter or two."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tlmpi.errors import TlmpiError
+from tlmpi.storage.checkpoints import NoDataYet
+from tlmpi.storage.scans import results_in
 from tlmpi_analysis import arguments
+from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.fits.analysis import Analysis
-from tlmpi_analysis.fits.parameters import parameters_of, varying
+from tlmpi_analysis.fits.families import Curve, theories_along
+from tlmpi_analysis.fits.parameters import Scanned, scanned
 from tlmpi_analysis.fits.pipeline import analyse
-from tlmpi_analysis.run import Run
+from tlmpi_analysis.fits.results import ModeAnalysis
+from tlmpi_analysis.run import Run, load
+
+MOST_LINES = 7  # of a grid, in a figure that gives each a colour
+_CURVE_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """What `compare` finds. Each run is fitted on its own, and nothing is averaged."""
 
-    analyses: tuple[Analysis, ...]  # in the order given
+    analyses: tuple[Analysis, ...]  # in the order given; a folder's by their parameters
     labels: tuple[str, ...]  # what tells each from the others
     parameter: str  # that a scan varies; empty for runs of one model
     values: tuple[float, ...]  # its value in each run
     notes: tuple[str, ...]
+    second_parameter: str = ""  # of a grid
+    second_values: tuple[float, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, ...]]:
+        both = {self.parameter: self.values, self.second_parameter: self.second_values}
+        return {name: values for name, values in both.items() if name}
+
+    def modes(self, number: int) -> dict[int, ModeAnalysis]:
+        """That mode, by the place of each run that has modes."""
+        return {k: one.modes[number] for k, one in enumerate(self.analyses) if one.modes}
 
     def mode_name(self, number: int) -> str:
-        names = {analysis.modes[number].name for analysis in self.analyses}
+        names = {mode.name for mode in self.modes(number).values()}
         return names.pop() if len(names) == 1 else f"mode {number}"
 
     @property
@@ -35,26 +59,51 @@ class Comparison:
     def of_one_model(self) -> bool:
         return len({one.run.experiment.system.model for one in self.analyses}) == 1
 
+    @cached_property
+    def lines(self) -> dict[float | None, list[int]]:
+        """The places of all runs; in a grid, for each of a few values of the second parameter."""
+        if not self.second_parameter:
+            return {None: list(range(len(self.analyses)))}
+        values = sorted(set(self.second_values))
+        chosen = np.linspace(0, len(values) - 1, min(len(values), MOST_LINES)).round().astype(int)
+        places = list(enumerate(self.second_values))
+        return {values[j]: [k for k, value in places if value == values[j]] for j in chosen}
+
+    @cached_property
+    def curves(self) -> dict[float | None, Curve]:
+        """Theory along each of `lines`, at many more values than were run."""
+        tasks = [
+            partial(
+                theories_along, [self.values[k] for k in line], [self.analyses[k] for k in line]
+            )
+            for line in self.lines.values()
+        ]
+        found = results_of(tasks, [_CURVE_SECONDS] * len(tasks), "theory")
+        return dict(zip(self.lines, found, strict=True))
+
     def as_dict(self) -> dict[str, Any]:
         """The output of `fit --json`, with each run's own under "runs"."""
-        values: Sequence[float | None] = self.values or [None] * len(self.analyses)
         runs = [
-            {"label": label, "value": value} | analysis.as_dict()
-            for label, value, analysis in zip(self.labels, values, self.analyses, strict=True)
+            {"label": self.labels[k], "value": self.values[k] if self.values else None}
+            | ({"second_value": self.second_values[k]} if self.second_parameter else {})
+            | analysis.as_dict()
+            for k, analysis in enumerate(self.analyses)
         ]
-        return {"parameter": self.parameter or None, "notes": list(self.notes), "runs": runs}
+        names = {"parameter": self.parameter or None}
+        names |= {"second_parameter": self.second_parameter} if self.second_parameter else {}
+        return names | {"notes": list(self.notes), "runs": runs}
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        """The rows of all runs' `tables()`, each with its run's label, L and parameter."""
+        """The rows of all runs' `tables()`, each with its run's label, L and parameters."""
         tables: dict[str, list[dict[str, Any]]] = {}
+        parameters = self.parameters.items()
         for k, analysis in enumerate(self.analyses):
             about = {"run": self.labels[k], "L": analysis.run.L}
             for name, rows in analysis.tables().items():
                 for row in rows:
                     # The paper's a and b are also the names of some columns.
-                    key = self.parameter + "_of_model" * (self.parameter in row)
-                    value = {key: self.values[k]} if self.parameter else {}
-                    tables.setdefault(name, []).append(about | value | row)
+                    own = {key + "_of_model" * (key in row): x[k] for key, x in parameters}
+                    tables.setdefault(name, []).append(about | own | row)
         return tables
 
     def __repr__(self) -> str:
@@ -62,67 +111,76 @@ class Comparison:
         return "\n\n".join([*self.notes, *(f"[{label}] {one!r}" for label, one in pairs)])
 
 
-def compare(runs: Sequence[Run | Analysis], against: str | None = None) -> Comparison:
-    """Set runs, or their analyses, side by side.
+def compare(
+    runs: Sequence[Run | Analysis] | str | os.PathLike[str], against: str | None = None
+) -> Comparison:
+    """Set runs, their analyses, or the results in a scan's folder side by side.
 
-    If their models differ, they are a scan over the parameter that varies. `against` names it
-    where several do, as in "b" or "densities[0]". It may also be "L".
+    If their models differ, they are a scan over the parameter that varies, or over two that vary
+    each by itself. `against` names them where several do, as in "b", "densities[0]" or
+    "alpha,beta". It may also be "L".
     """
-    wanted = "a list of runs, such as [load(path) for path in paths]"
+    if isinstance(runs, str | os.PathLike) and os.path.isdir(
+        folder := arguments.path("runs", runs)
+    ):
+        loaded, found = load_scan(folder, against)
+        return compared(list(map(analyse, loaded.values())), found)
+    wanted = "a scan's folder, or a list of runs, such as [load(path) for path in paths]"
     given = arguments.items("runs", runs, wanted)
     if not given or not all(isinstance(one, Run | Analysis) for one in given):
         raise arguments.refusal("runs", given, wanted)
-    loaded = [one if isinstance(one, Run) else one.run for one in given]
-    parameter, values, notes = scanned_parameter(loaded, against)
-    analyses = tuple(analyse(one) if isinstance(one, Run) else one for one in given)
-    labels = _labels(loaded, parameter, values)
-    for label, analysis in zip(labels, analyses, strict=True):
-        if analysis.no_fits:
-            raise TlmpiError(f"the run with {label} has no fits to compare: {analysis.no_fits}")
-    seeds = [seed for run in loaded for seed in run.result.plan.seeds]
+    found = scanned_in([one if isinstance(one, Run) else one.run for one in given], against)
+    return compared([analyse(one) if isinstance(one, Run) else one for one in given], found)
+
+
+def compared(analyses: Sequence[Analysis], found: Scanned) -> Comparison:
+    runs, notes = [one.run for one in analyses], list(found.notes)
+    seeds = [seed for run in runs for seed in run.result.plan.seeds]
     if len(set(seeds)) < len(seeds):
         notes.append("Some runs share a seed, so their errors may not be independent.")
-    return Comparison(analyses, labels, parameter, tuple(values), tuple(notes))
+    first, second = ([(key, tuple(x)) for key, x in found.columns.items()] + [("", ())] * 2)[:2]
+    return Comparison(tuple(analyses), _labels(runs, found), *first, tuple(notes), *second)
 
 
-def scanned_parameter(
-    runs: Sequence[Run], against: str | None
-) -> tuple[str, list[float], list[str]]:
-    """Its name, its values and notes on it. The name is empty for runs of one model."""
-    for run in runs if len(runs) > 1 else ():
-        if reason := run.experiment.system.why_no_modes:
-            raise TlmpiError(
-                f"{run.name} has no fits to compare, since {reason}; give it by itself"
-            )
-    if len(runs) > 1 and len(counts := sorted({run.mode_count for run in runs})) > 1:
-        what = "lanes" if all(run.model.lanes == run.mode_count for run in runs) else "modes"
+def load_scan(folder: Path, against: str | None) -> tuple[dict[Path, Run], Scanned]:
+    """Its runs in the order of their parameters, and those parameters."""
+    runs, waiting = {}, []
+    for path in results_in(folder):
+        try:
+            runs[path] = load(path)
+        except NoDataYet:
+            waiting.append(path.name)
+    if not runs:
+        raise TlmpiError(f"no run in {folder} has data yet; try again later")
+    columns, notes = scanned_in(list(runs.values()), against, is_folder=True)
+    order = sorted(range(len(runs)), key=lambda k: [values[k] for values in columns.values()])
+    columns = {name: [values[k] for k in order] for name, values in columns.items()}
+    notes += [f"These have no data yet, and are left out: {', '.join(waiting)}."] * bool(waiting)
+    pairs = list(runs.items())
+    return dict(pairs[k] for k in order), Scanned(columns, notes)
+
+
+def scanned_in(runs: Sequence[Run], against: str | None, is_folder: bool = False) -> Scanned:
+    """Refuses runs whose modes or species do not correspond."""
+    theoretical = [run for run in runs if not run.experiment.system.why_no_modes]
+    if len(counts := sorted({run.mode_count for run in theoretical})) > 1:
+        what = "lanes" if all(run.model.lanes == run.mode_count for run in theoretical) else "modes"
         raise TlmpiError(
             f"these runs have {' and '.join(map(str, counts))} {what}, so their modes do not "
             f"correspond; give together only runs with the same number of {what}"
         )
-    ways = parameters_of([run.experiment.system.model for run in runs])
-    if against is None:
-        against = next(iter(varying(ways[0])), None)
-        if against is None:
-            return "", [], []
-    ways.append({"L": [run.L for run in runs]})
-    way = next((way for way in ways if isinstance(against, str) and against in varying(way)), None)
-    if way is None:
-        names = list(dict.fromkeys(name for way in ways for name in varying(way)))
-        way_out = f"give one of {', '.join(names)}" if names else "leave it out"
-        raise TlmpiError(f"against = {against!r} does not vary between these runs; {way_out}")
-    others = [name for name in varying(ways[0] if against == "L" else way) if name != against]
-    notes = [
-        f"The scan is shown against {against}, but these vary too: {', '.join(others)}. "
-        "--against chooses another."
-    ]
-    return against, way[against], notes * bool(others)
+    if len(theoretical) < len(runs) and len({run.species_names for run in runs}) > 1:
+        raise TlmpiError(
+            "these runs have other species, and some have no modes to compare; give together only "
+            "runs with the same species"
+        )
+    return scanned(runs, against, is_folder)
 
 
-def _labels(runs: Sequence[Run], parameter: str, values: Sequence[float]) -> tuple[str, ...]:
+def _labels(runs: Sequence[Run], found: Scanned) -> tuple[str, ...]:
     """As few facts as tell the runs apart."""
     facts = [
-        [f"{parameter} = {value:.8g}" for value in values],
+        *([f"{key} = {value:.8g}" for value in values] for key, values in found.columns.items()),
         [f"L = {run.L}" for run in runs],
         [run.ensemble for run in runs],
         [f"lags {run.lags[0]:g} to {run.lags[-1]:g}" for run in runs],

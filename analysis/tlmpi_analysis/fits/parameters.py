@@ -1,15 +1,101 @@
-"""Which parameter tells several models apart."""
+"""Which parameters tell several runs apart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tlmpi.config.model_table import read_model
+from tlmpi.config.schema import overridden_keys, stored_keys
+from tlmpi.config.values import as_numbers
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.model import ARRAY_FIELDS, Model, paper_model, three_lane_model
 from tlmpi.physics.rules.model import Rules
+from tlmpi_analysis.run import Run
 
 Columns = dict[str, list[float]]  # a parameter's value in each model
+
+SETTINGS = ("L", "warm_up", "bond")  # the keys of [run] that change what a run should find
+
+
+class Scanned(NamedTuple):
+    columns: Columns  # of no parameter, of one, or of the two of a grid
+    notes: list[str]
+
+
+def scanned(runs: Sequence[Run], against: str | None, is_folder: bool = False) -> Scanned:
+    """Only in a scan's folder does a setting such as L count without being named."""
+    ways = [*_own_parameters(runs), *parameters_of([run.experiment.system.model for run in runs])]
+    settings = {key: [getattr(run, key) for run in runs] for key in SETTINGS}
+    settings = {key: values for key, values in settings.items() if None not in values}
+    texts = [run.result.plan.config_text for run in runs] if is_folder else [""]
+    changed = set(settings).intersection(*map(overridden_keys, texts))
+
+    def candidates(way: Columns) -> list[str]:
+        return varying(way) + [key for key in varying(settings) if key in changed]
+
+    names = candidates(ways[0])[:1] if against is None else _named(against)
+    if not names:
+        return Scanned({}, [])
+    way = next((way for way in ways if set(names) <= set(varying(way | settings))), None)
+    if way is None or not 1 <= len(set(names)) == len(names) <= 2:
+        known = list(dict.fromkeys(name for way in (*ways, settings) for name in varying(way)))
+        way_out = f"give one of {', '.join(known)}, or two for a map" if known else "leave it out"
+        raise TlmpiError(f"against = {against!r} does not vary between these runs; {way_out}")
+    columns, others = way | settings, [name for name in candidates(way) if name not in names]
+    if len(names) == 1:
+        names += [name for name in others if _span_a_plane(columns[names[0]], columns[name])][:1]
+    others = [name for name in others if name not in names]
+    note = (
+        f"The scan is shown against {' and '.join(names)}, but these vary too: "
+        f"{', '.join(others)}. --against chooses another."
+    )
+    return Scanned({name: columns[name] for name in names}, [note] * bool(others))
+
+
+def _named(against: object) -> list[str]:
+    return [name.strip() for name in against.split(",")] if isinstance(against, str) else [""]
+
+
+def _span_a_plane(first: Sequence[float], second: Sequence[float]) -> bool:
+    """Whether neither follows from the other."""
+    return len(set(zip(first, second, strict=True))) > max(len(set(first)), len(set(second)))
+
+
+def model_table(run: Run) -> dict[str, Any]:
+    """[model], with a lane model's parameters and formulas, which only its config has."""
+    model: Any = run.experiment.system.model
+    with suppress(TlmpiError):
+        table = stored_keys(run.result.plan.config_text, "model")
+        if isinstance(model, Model) and read_model(table) == model:
+            return {key: as_numbers(key, value) for key, value in table.items()}
+    return dict(model.table())
+
+
+def _own_parameters(runs: Sequence[Run]) -> list[Columns]:
+    """The way in which the configs of lane models are written, if a parameter of theirs varies."""
+    if not all(isinstance(run.model, Model) for run in runs):
+        return []
+    tables = list(map(model_table, runs))
+    named = [dict(_numbers_in(table.get("parameters", {}))) for table in tables]
+    if not varying(_shared(named)):
+        return []
+    rest = [dict(_numbers_in(table | {"parameters": {}})) for table in tables]
+    return [_shared(named) | _shared(rest)]
+
+
+def _numbers_in(value: Any, name: str = "") -> Iterator[tuple[str, float]]:
+    if isinstance(value, dict):
+        yield from (pair for key, entry in value.items() for pair in _numbers_in(entry, key))
+    elif isinstance(value, list | tuple):
+        yield from (x for k, entry in enumerate(value) for x in _numbers_in(entry, f"{name}[{k}]"))
+    elif not isinstance(value, str):
+        yield name, value
+
+
+def _shared(rows: Sequence[Mapping[str, float]]) -> Columns:
+    return {key: [row[key] for row in rows] for key in rows[0] if all(key in row for row in rows)}
 
 
 def parameters_of(models: Sequence[object]) -> list[Columns]:
@@ -21,12 +107,7 @@ def parameters_of(models: Sequence[object]) -> list[Columns]:
     if len(rules) < len(models):
         return [{}]
     named = [{k: x for k, x in one.parameters.items() if k not in one.site_values} for one in rules]
-    written = list(map(_as_written, rules))
-    shared = (
-        [key for key in rows[0] if all(key in row for row in rows)] for rows in (named, written)
-    )
-    pairs = zip((named, written), shared, strict=True)
-    return [{key: [row[key] for row in rows] for rows, keys in pairs for key in keys}]
+    return [_shared(named) | _shared(list(map(_as_written, rules)))]
 
 
 def varying(columns: Columns) -> list[str]:

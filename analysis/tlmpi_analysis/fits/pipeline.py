@@ -92,7 +92,7 @@ def analyse(
         if z is not None and all(mode.z_is != ZIs.CHOSEN for mode in modes):
             notes.append(f"z = {z:g} is not used, as theory gives every mode its own.")
     results, said = (tuple(measured), tuple(modes), tuple(rules)), (tuple(notes), tuple(cautions))
-    return Analysis(run, theory, no_fits, *results, *said, judge(cases))
+    return Analysis(run, theory, no_fits, *results, *said, judge(cases), zero)
 
 
 def _without_theory(run: Run, lags: list[float]) -> Analysis:

@@ -95,6 +95,13 @@ class ModeAnalysis:
         """The Fourier fit asked for, if the mode has one."""
         return next(iter(self.fourier_by_first_lag), None)
 
+    def quoted_fit(self, verdict: "Verdict") -> FourierFit | L1Fit | None:
+        """The fit from which a verdict on this mode has its estimate."""
+        if verdict.method == Method.FOURIER:
+            return next(fit for fit in self.fourier_by_first_lag if fit.first_lag == verdict.lag)
+        fits = self.l1 if verdict.method == Method.L1 else ()
+        return next((fit for fit in fits if fit.lag == verdict.lag), None)
+
     @property
     def precision(self) -> float:
         """The relative error of its scale at the last lag, by the L1 fit or else by its width."""
@@ -119,12 +126,12 @@ class Verdict:
     value: float = math.nan
     error: float = math.nan
     theory: float = math.nan
-    ratio: float = math.nan  # value / theory
+    ratio: float = math.nan  # value / theory. Theory takes from the run any D that it needs.
     ratio_error: float = math.nan
     earlier_lag: float = math.nan
     drift: float = math.nan  # the change since earlier_lag, over the value
     drift_error: float = math.nan
-    remaining: float = math.nan  # the drift still to come, if it fades as a power of the lag
+    remaining: float = math.nan  # the way to the limit, which only for KPZ is known exactly
     remaining_error: float = math.nan
     diffusion_share: float = math.nan  # of a Lévy peak's decay, at the Fourier fit's last lag
     diffusion_share_error: float = math.nan
@@ -134,10 +141,23 @@ class Verdict:
     advice: str = ""
     text: str = ""
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the value
+    theory_error: float = math.nan  # where theory has taken a measured D
+    # A Lévy mode's theory at the measured scales of its own drivers, and the ratio to that.
+    driven_theory: float = math.nan
+    driven_theory_error: float = math.nan
+    driven_ratio: float = math.nan
+    driven_ratio_error: float = math.nan
 
     def __post_init__(self) -> None:
         for name in ("state", "quantity", "method"):  # h5py and YAML take only plain strings
             object.__setattr__(self, name, str(getattr(self, name)))
 
+    @property
+    def state_in_words(self) -> str:
+        """A KPZ mode is held against its exact limit, and no drift is extrapolated."""
+        agrees = self.state == State.CONVERGED and self.quantity == Quantity.LAMBDA
+        return "agrees with theory" if agrees else self.state
+
     def __str__(self) -> str:
-        return textwrap.fill(self.text, 96, break_on_hyphens=False)
+        unbroken = self.text.replace(" = ", "\0=\0")
+        return textwrap.fill(unbroken, 96, break_on_hyphens=False).replace("\0", " ")

@@ -10,6 +10,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 from tlmpi.errors import TlmpiError
@@ -17,6 +18,7 @@ from tlmpi.storage.atomic import check_writable, publish, unwinding_on_signals
 from tlmpi.storage.paths import target_of
 
 MANIFEST = ".tlmpi-report.json"  # which run the report is of, and the SHA-256 of each of its files
+TABLES, FIGURE_DATA = FOLDERS = "tables", "figure_data"  # the only ones within a report's
 _ASIDE = ".writing-"
 
 
@@ -30,22 +32,26 @@ def claim(folder: Path, names: Iterable[str], run: str, overwrite: bool) -> list
         target_of(folder).mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
         earlier, digests = _manifest(folder)
+        within = [folder / name for name in FOLDERS]
+        if blocked := [str(x) for x in within if os.path.lexists(x) and not x.is_dir()]:
+            raise TlmpiError(f"{blocked[0]} is no folder; move it, or choose another place")
         own = [
-            path.name
-            for path in folder.iterdir()
-            if path.name in digests
+            name
+            for path in chain(*(one.iterdir() for one in (folder, *within) if one.is_dir()))
+            if (name := path.relative_to(folder).as_posix()) in digests
             and path.is_file()
-            and _digest(path.read_bytes()) == digests[path.name]
+            and _digest(path.read_bytes()) == digests[name]
         ]
         present = [name for name in names if os.path.exists(folder / name)]
         if blocked := [name for name in present if (folder / name).is_dir()]:
             raise TlmpiError(f"{folder / blocked[0]} is a folder; move it, or choose another place")
-    for name in names:
-        check_writable(folder / name)
+    for path in (folder / name for name in names):
+        if path.parent.is_dir():
+            check_writable(path)
     if overwrite:
         return own
     way_out = "choose another folder, or pass --overwrite"
-    if own and earlier != run:
+    if own and not _goes_on(earlier, run):
         raise TlmpiError(f"{folder} holds the report of another run; {way_out}")
     if foreign := [name for name in present if name not in own + [MANIFEST] * bool(earlier)]:
         more = f" and {len(foreign) - 1} more" if len(foreign) > 1 else ""
@@ -68,12 +74,19 @@ def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> N
         _writing(folder),
         tempfile.TemporaryDirectory(prefix=_ASIDE, dir=folder) as aside,
     ):
-        for name, content in files.items():
-            Path(aside, name).write_bytes(content)
-        for name in files:
-            publish(Path(aside, name), folder / name)
+        for number, content in enumerate(files.values()):
+            Path(aside, str(number)).write_bytes(content)
+        for number, name in enumerate(files):
+            (folder / name).parent.mkdir(exist_ok=True)
+            publish(Path(aside, str(number)), folder / name)
         for name in set(own) - set(files):
             (folder / name).unlink()
+
+
+def _goes_on(earlier: str, runs: str) -> bool:
+    """Whether it is the same run, or a scan that has at most gained points."""
+    before, now = set(earlier.split()), set(runs.split())
+    return before == now or (len(before) > 1 and before < now)
 
 
 def _manifest(folder: Path) -> tuple[str, dict[str, str]]:

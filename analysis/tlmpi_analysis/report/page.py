@@ -3,6 +3,7 @@
 import base64
 import functools
 import os
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,30 @@ import jinja2
 from tlmpi.arrays import usual_numerics
 from tlmpi_analysis import arguments
 from tlmpi_analysis.cores import results_of
+from tlmpi_analysis.csv_files import csv_of, printable
 from tlmpi_analysis.figures.sheet import render
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison, compare
 from tlmpi_analysis.fits.pipeline import analyse
 from tlmpi_analysis.fits.verdict import words
 from tlmpi_analysis.report import manifest, tables
-from tlmpi_analysis.report.formats import printable
+from tlmpi_analysis.report.formats import Table
 from tlmpi_analysis.report.identity import identity
-from tlmpi_analysis.report.sections import sections
+from tlmpi_analysis.report.sections import main_plots, sections
 from tlmpi_analysis.run import Run
 
 PAGE = "index.html"
 FIGURE_SECONDS = 0.3
+_KINDS = ("png", "pdf", "csv")
 
 
 @usual_numerics
 def write_report(
-    source: Run | Analysis | Comparison, directory: str | os.PathLike[str], overwrite: bool = False
+    source: Run | Analysis | Comparison | str | os.PathLike[str],
+    directory: str | os.PathLike[str],
+    overwrite: bool = False,
 ) -> Path:
-    """Write index.html, and each figure as PNG and PDF and each table as CSV. Returns the page.
+    """Write index.html, each figure as PNG, PDF and CSV, and each table as CSV. Returns the page.
 
     Without `overwrite`, the only files replaced are those of an earlier report of the same runs
     that have not been changed since.
@@ -39,16 +44,18 @@ def write_report(
     overwrite = arguments.flag("overwrite", overwrite)
     if isinstance(source, Run):
         source = analyse(source)
-    elif isinstance(source, list | tuple):
+    elif isinstance(source, list | tuple | str | os.PathLike):
         source = compare(source)
     if isinstance(source, Analysis):
         runs, notes, title = {"": source}, [], source.run.name or "tlmpi run"
     elif isinstance(source, Comparison):
         runs, notes = dict(zip(source.labels, source.analyses, strict=True)), list(source.notes)
-        scan = f"A scan over {source.parameter}"
+        scan = f"A scan over {' and '.join(source.parameters)}"
         title = scan if source.parameter else f"{len(runs)} runs of one model"
     else:
-        raise arguments.refusal("source", source, "load(path), analyse(run) or compare(runs)")
+        raise arguments.refusal(
+            "source", source, "load(path), analyse(run), compare(runs) or a scan's folder"
+        )
     owner = " ".join(sorted(identity(analysis.run.result.plan) for analysis in runs.values()))
     partial, summary = any(one.run.partial for one in runs.values()), tables.summary(source)
 
@@ -56,23 +63,42 @@ def write_report(
     plots = [plot for part in parts for plot in part.plots]
     listed = [summary] * bool(summary.rows) + [table for part in parts for table in part.tables]
     files = {f"{table.name}.csv": table.csv().encode() for table in listed}
-    images = [f"{plot.name}.{kind}" for plot in plots for kind in ("png", "pdf")]
-    manifest.claim(folder, [PAGE, *files, *images], owner, overwrite)
+    files |= {_table_file(name): csv_of(rows).encode() for name, rows in source.tables().items()}
+    drawn = [_file_of(plot.name, kind) for plot in plots for kind in _KINDS]
+    manifest.claim(folder, [PAGE, *files, *drawn], owner, overwrite)
     note = "partial data" * partial
-    tasks = [functools.partial(render, plot.draw, *plot.arguments, note=note) for plot in plots]
+    tasks = [functools.partial(render, [plot.draw], _KINDS, note) for plot in plots]
     rendered = results_of(tasks, [FIGURE_SECONDS] * len(tasks), "figures")
-    for plot, drawn in zip(plots, rendered, strict=True):
-        files[f"{plot.name}.png"], files[f"{plot.name}.pdf"] = drawn
+    files |= zip(drawn, (content for each in rendered for content in each), strict=True)
     files[PAGE] = _html(
         title=title + " (partial)" * partial,
         runs=runs.items(),
         notes=notes,
+        opening=tables.opening(source),
         summary=summary,
+        main=main_plots(parts),
         sections=parts,
         files=files,
+        file_of=_file_of,
+        link=functools.partial(_link, files),
     )
     manifest.store(folder, files, owner, overwrite)
     return folder / PAGE
+
+
+def _file_of(figure: str, kind: str) -> str:
+    return f"{manifest.FIGURE_DATA}/" * (kind == "csv") + f"{figure}.{kind}"
+
+
+def _table_file(name: str) -> str:
+    return f"{manifest.TABLES}/{name.replace(' ', '_')}.csv"
+
+
+def _link(files: Container[str], table: Table) -> str:
+    """To the same rows under the names of `tables()`, where it has them."""
+    names = [{"fourier": "fourier_by_first_lag"}.get(table.name, table.name)]
+    names += [table.name.removeprefix("observable_")]
+    return next((x for x in map(_table_file, names) if x in files), f"{table.name}.csv")
 
 
 def _html(**contents: Any) -> bytes:

@@ -46,8 +46,6 @@ def observable_tables(analysis: Analysis) -> list[Table]:
     tables = []
     for name in analysis.measured.observables:
         rows = list(analysis.measured.entries(name))
-        columns = dict.fromkeys(key for row in rows for key in row)  # shapes may differ by lag
-        rows = [columns | row for row in rows]
         title = f"Observable {name}"
         tables.append(Table(f"observable_{name}", title, caption, rows, len(rows) > _LONGEST))
     return tables

@@ -1,15 +1,19 @@
 """The tables that describe a run, its checks and its verdicts."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi.physics.rules.system import RuleSystem
+from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison
-from tlmpi_analysis.fits.results import ModeAnalysis
+from tlmpi_analysis.fits.parameters import model_table
+from tlmpi_analysis.fits.results import ModeAnalysis, Quantity
+from tlmpi_analysis.fits.verdict.words import class_name
 from tlmpi_analysis.report.formats import RING_BIAS, Row, Table, bias_cell, joined
 from tlmpi_analysis.warm_up import WarmUpCheck
 
@@ -38,6 +42,8 @@ def parameters(analysis: Analysis) -> Table:
     else:
         names = ARRAY_FIELDS[system.is_placed :]  # such a start has densities of its own
         values |= {name: str(np.array(getattr(model, name)).tolist()) for name in names}
+        own = model_table(run).get("parameters", {})
+        values |= {f"parameter {name}": value for name, value in own.items()}
     values["seed"] = ", ".join(map(str, run.result.plan.seeds))
     values["written by"] = f"tlmpi {run.result.program_version}"
     rows = [{"parameter": k, "value": v} for k, v in values.items()]
@@ -110,6 +116,8 @@ def of_each_run(
     about: list[Row] = [{"run": label} for label in found.labels]
     for row, value in zip(about, found.values, strict=False):  # only a scan has values
         row["parameter value"] = value
+    for row, value in zip(about, found.second_values, strict=False):
+        row["second parameter value"] = value
     pairs = zip(about, found.analyses, strict=True)
     return joined((row, table) for row, analysis in pairs for table in make(analysis))
 
@@ -117,6 +125,54 @@ def of_each_run(
 def summary(found: Analysis | Comparison) -> Table:
     """The verdicts in numbers."""
     return of_each_run(found, lambda analysis: [_verdicts(analysis)])[0]
+
+
+def opening(found: Analysis | Comparison) -> Table:
+    """What a reader sees first: a row for each mode, or in a scan without modes for each run."""
+    if isinstance(found, Analysis):
+        return Table("verdicts", "Summary", "", _modes(found))
+    parameters = found.parameters
+    distinct = len(set(zip(*parameters.values(), strict=True))) == len(found.analyses)
+    rows = [
+        ({key: x[k] for key, x in parameters.items()} if distinct else {"run": label}, row)
+        for k, (label, analysis) in enumerate(zip(found.labels, found.analyses, strict=True))
+        for row in _modes(analysis) or _means(analysis)
+    ]
+    # A parameter may have the name of another column.
+    named = [{key + " " * (key in row): x for key, x in about.items()} | row for about, row in rows]
+    return Table("verdicts" if found.distinct_modes else "flow", "Summary", "", named)
+
+
+def _modes(analysis: Analysis) -> list[Row]:
+    rows = []
+    for mode in analysis.distinct_modes:
+        verdict, z = analysis.verdicts[mode.number], mode.prediction.z
+        scaled = verdict.quantity != Quantity.Z and math.isfinite(verdict.value)
+        rows.append(
+            {
+                "mode": mode.role or "+".join(map(str, mode.block)),
+                "class": class_name(mode.prediction.kind),
+                "z of theory": exponent_name(z) if z else None,
+                "measured z": Estimate(verdict.z, verdict.z_error),
+                "scale": f"{verdict.quantity} = {Estimate(verdict.value, verdict.error)}" * scaled,
+                "ratio to theory": Estimate(verdict.ratio, verdict.ratio_error) if scaled else None,
+                "state": verdict.state_in_words,
+            }
+        )
+    return rows
+
+
+def _means(analysis: Analysis) -> list[Row]:
+    measured, check = analysis.measured, analysis.run.warm_up_check
+    names = analysis.run.species_names
+    both = {"mean density": measured.last_density, "mean current": measured.last_current}
+    state = {"early and late origins": check and check.state}
+    if not any(both.values()):
+        return [state] * bool(check)
+    return [
+        {"species": name * (len(names) > 1)} | {key: x and x[a] for key, x in both.items()} | state
+        for a, name in enumerate(names)
+    ]
 
 
 def which(mode: ModeAnalysis) -> Row:

@@ -64,6 +64,16 @@ class Measured:
             system.start.stationary or bool(system.warm_up) or (system.settles and self.run.M > 1)
         )
 
+    @cached_property
+    def last_density(self) -> Estimate | None:
+        """Each species' mean over all sites, at the last lag."""
+        return self._mean_density(self.lags[-1]) if self.densities else None
+
+    @cached_property
+    def last_current(self) -> Estimate | None:
+        lag = self.lags[-1]
+        return self.flows[lag].mean.apply(lambda mean: mean / lag) if self.flows and lag else None
+
     def short_tables(self) -> dict[str, list[Row]]:
         """Those with a few rows for each lag."""
         return {
@@ -91,14 +101,11 @@ class Measured:
         """At the last lag."""
         lag, said = self.lags[-1], []
         when = "" if self.is_steady else f" at t = {lag:.12g}"
-        if self.densities:
-            means = self._listed(self._mean_density(lag))
-            said.append(f"The mean density{when} is {means}.")
-        if self.flows and lag:
-            flow = self.flows[lag]
-            currents = self._listed(flow.mean.apply(lambda mean: mean / lag))
-            since = when.replace(" at ", " up to ")
-            said.append(f"The mean current across bond {flow.bond}{since} is {currents}.")
+        if self.last_density:
+            said.append(f"The mean density{when} is {self._listed(self.last_density)}.")
+        if self.last_current:
+            currents, since = self._listed(self.last_current), when.replace(" at ", " up to ")
+            said.append(f"The mean current across bond {self.run.bond}{since} is {currents}.")
         return (*said, *self._law_in_words(), *self._worth_in_words())
 
     def _each(self, measure: Any, wanted: bool = True) -> dict[float, Any]:
@@ -176,11 +183,12 @@ class Measured:
             return
         for row in list(self._against_the_law())[-1:]:
             pairs = (
-                f"{name} {row[name]} against {row[f'{name}_theory']:.5g}" for name in CUMULANTS
+                f"Its {name} is {row[name]}, against {row[f'{name}_theory']:.5g}."
+                for name in CUMULANTS
             )
             yield (
-                f"The flow should tend to Tracy-Widom {law.name}, with no fitted parameter. At t = "
-                f"{row['lag']:.12g} it has {', '.join(pairs)}. Theory gives only the leading "
+                f"The flow should tend to Tracy-Widom {law.name}, with no fitted parameter. Take "
+                f"t = {row['lag']:.12g}. {' '.join(pairs)} Theory gives only the leading "
                 "terms for long times, which the data approach slowly."
             )
         if self.field_flows and max(self.field_flows) < law.crossover:

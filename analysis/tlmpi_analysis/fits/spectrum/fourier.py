@@ -10,7 +10,7 @@ measured errors would add a scatter that no replica shows.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, LEVY, Mode
 from tlmpi_analysis import arguments
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.spectrum.fourier_solver import Curve, Metric, Solver
 from tlmpi_analysis.fits.status import NOISY, OK, Outcome, clear, marked
@@ -108,6 +109,7 @@ class FourierFit:
     central_lag: float = math.nan  # the lags' geometric mean, by what each says of the scale
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the scale
     diffusion_bias: float = math.nan  # and the absolute change that they make to D
+    estimate: Estimate | None = field(default=None, repr=False, compare=False)  # of the scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,6 +292,7 @@ class _Joined:
             fit,
             scale=scale,
             scale_error=float(errors[0]),
+            estimate=Estimate(scale, float(errors[0]), numbers[1:, 0], weights),
             ratio=scale / (mode.scale or math.nan),
             error=float(errors[0] / (mode.scale or math.nan)),
             diffusion=float(numbers[0, 1]),

@@ -23,12 +23,15 @@ def longer_lags(case: Case, wanted: float) -> str:
     lag = _rounded_up(max(wanted, _LEAST_FACTOR * last.lag))
     if lag * run.equilibrium.clock > LONGEST_RUN:
         return (
-            f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run; `tlmpi design` "
+            f"that would take lags near 1e{math.log10(lag):.0f}, beyond any run. `tlmpi design` "
             "finds models that converge sooner"
         )
     step, outlook = _rounded_up(_MOST_FACTOR * last.lag), ""
     if lag > step:
-        lag, outlook = step, f" (a first step: it may take lags near 1e{math.log10(lag):.0f})"
+        lag, outlook = (
+            step,
+            f". That is a first step: it may take lags near 1e{math.log10(lag):.0f}",
+        )
     if _was_chosen(case, "L"):
         return f"extend the lags to about {lag:.12g}, in a new run{outlook}"
     z = mode.collapse_z if mode.collapse_z > 1 else 1.5
@@ -38,7 +41,7 @@ def longer_lags(case: Case, wanted: float) -> str:
     if abs(run.sizes.ring_bias(lag, max(L, run.L))[mode.number]) >= NOTABLE_BIAS:
         L, changes = max(cone, _FREE_ROOM * spread), [CURE]
     changes += [f"L = {_rounded_up(L):.12g} or more"] * (L > run.L)
-    ring = f", with {' and '.join(changes)}" * bool(changes)
+    ring = f". For those, set {' and '.join(changes)}" * bool(changes)
     return f"extend the lags to about {lag:.12g}{ring}{outlook}"
 
 
@@ -86,7 +89,7 @@ def better_data(case: Case) -> str:
         ways.append(outlast_drift(case))
     elif shrinkage**2 > _MOST_FACTOR:  # a wider range of lags shows a drift more cheaply
         ways.append(longer_lags(case, 8 * case.verdict.lag))
-    return ", and ".join(ways)
+    return ". Also ".join(ways)
 
 
 def room(case: Case) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tlmpi.physics.caveats import effective_cubic
 from tlmpi.physics.mode_coupling import Theory
@@ -30,7 +31,7 @@ class Case:
     ) -> None:
         self.run, self.theory, self.lags, self.mode = run, theory, lags, mode
         _, best, earlier = choice = choose(mode)
-        self.verdict = verdict = _numbers(mode, choice)
+        verdict = _numbers(mode, choice)
         self.doubtful = best.doubtful or not best.error >= 0  # there is no estimate to trust
         # The rules look at the estimate's lag, or failing that at the last with a peak on its own.
         self.clear, times = clear(mode.peaks), [one.lag for one in lags]
@@ -50,7 +51,12 @@ class Case:
         if mode.quantity == Quantity.LAMBDA:  # its limit is known exactly
             self.drifts &= to_come - noise > 2 * tolerance  # so fast that it may be passing by
             to_come, noise = abs(best.unbiased / verdict.theory - 1), _ERRORS * verdict.ratio_error
+            left = verdict.theory / best.unbiased
+            verdict = replace(
+                verdict, remaining=left - 1, remaining_error=left * best.error / best.value
+            )
             self.off_exact = to_come - noise - bias > tolerance
+        self.verdict = verdict
         self.to_come, self.noise, self.bias, self.tolerance = to_come, noise, bias, tolerance
         self.within = to_come + noise + bias <= tolerance
         # The bias is large, or it alone keeps the estimate from being within the tolerance.

@@ -11,6 +11,7 @@ from tlmpi_analysis.fits.results import Quantity, State, Verdict
 from tlmpi_analysis.fits.status import Outcome
 from tlmpi_analysis.fits.verdict import advice, words
 from tlmpi_analysis.fits.verdict.case import Case
+from tlmpi_analysis.fits.verdict.driven import with_drivers
 from tlmpi_analysis.fits.verdict.readings import LEAST_LEVER
 
 _SLIGHT = 0.2  # of the tolerance: the bias at which the advice aims
@@ -52,7 +53,7 @@ RULES = (
          advice.outlast_diffusion),
     Rule(lambda c: c.swamped,
          NOT_CONVERGED,
-         "diffusion dominates the peak, so that the L1 fit's scale is not the mode's own",
+         "diffusion dominates the peak, so that the fitted scale is not the mode's own",
          advice.outlast_l1_excess),
     # The other causes of doubt.
     Rule(lambda c: c.doubtful and Outcome.of(c.lag_status) == Outcome.UNRESOLVED,
@@ -71,26 +72,30 @@ RULES = (
          UNDECIDED, "the peak's spread is {c.ring:.1%} of the ring",
          lambda c: advice.free_numbers(c, c.ring / WIDE)),
     Rule(lambda c: c.biased,
-         UNDECIDED, "fixed particle numbers bias it too much to tell",
+         UNDECIDED, "fixed particle numbers bias {c.verdict.quantity} too much to tell",
          lambda c: advice.free_numbers(c, c.bias / (_SLIGHT * c.tolerance))),
     Rule(lambda c: math.isnan(c.to_come),
-         UNDECIDED, "too few lags give an estimate to show a drift",
+         UNDECIDED, "too few lags give an estimate to show whether it drifts",
          lambda c: advice.longer_lags(c, 8 * c.verdict.lag)),
     Rule(lambda c: c.off_exact,
-         NOT_CONVERGED, "it is {c.to_come:.0%} off a value that is exact for KPZ",
+         NOT_CONVERGED, "lambda is {c.to_come:.0%} off theory's value, which is exact for KPZ",
          advice.outlast_drift),
     Rule(lambda c: c.drifts and c.mode.quantity == Quantity.LAMBDA,
-         NOT_CONVERGED, "it is still drifting", advice.outlast_drift),
+         NOT_CONVERGED, "lambda is still drifting as the lag grows", advice.outlast_drift),
     Rule(lambda c: c.drifts,
-         NOT_CONVERGED, "at this rate it has about {c.to_come:.0%} still to go",
+         NOT_CONVERGED, "by its drift, {c.verdict.quantity} has {c.to_come:.0%} still to go",
          advice.outlast_drift),
     Rule(lambda c: c.mode.quantity == Quantity.D and c.has_cubic_term,
          UNDECIDED, "its cubic coupling makes D grow for ever with the logarithm of t",
          lambda c: "quote D with its lag"),
+    Rule(lambda c: c.within and c.mode.quantity == Quantity.LAMBDA,
+         CONVERGED, "lambda is within {c.tolerance:.0%} of its exact limit", lambda c: ""),
     Rule(lambda c: c.within,
-         CONVERGED, "it is within {c.tolerance:.0%} of its limit", lambda c: ""),
+         CONVERGED, "by its drift, {c.verdict.quantity} is within {c.tolerance:.0%} of its limit",
+         lambda c: ""),
     Rule(lambda c: True,
-         UNDECIDED, "these data cannot tell whether it is within {c.tolerance:.0%} of its limit",
+         UNDECIDED,
+         "the data cannot tell if {c.verdict.quantity} is within {c.tolerance:.0%} of its limit",
          advice.better_data),
 )  # fmt: skip
 
@@ -101,7 +106,10 @@ def deciding_rule(case: Case) -> Rule:
 
 def judge(cases: Sequence[Case]) -> tuple[Verdict, ...]:
     """The verdicts on all modes of a run."""
-    modes, verdicts = [case.mode for case in cases], list(map(_judge, cases))
+    modes, verdicts = (
+        [case.mode for case in cases],
+        [_judge(case, with_drivers(case, cases)) for case in cases],
+    )
     # A Lévy scale is made of its drivers' scales, and they may be Lévy modes in their turn.
     for mode in [mode for mode in modes if mode.prediction.kind == LEVY] * len(modes):
         late = [b for b in mode.prediction.drivers if verdicts[b].state == State.NOT_CONVERGED]
@@ -111,13 +119,15 @@ def judge(cases: Sequence[Case]) -> tuple[Verdict, ...]:
             verdicts[mode.number] = replace(
                 own, state=State.NOT_CONVERGED, reason=reason, advice=verdicts[late[0]].advice
             )
-    pairs = zip(modes, verdicts, strict=True)
-    return tuple(replace(one, text="".join(words.parts(mode, one))) for mode, one in pairs)
+    return tuple(
+        replace(one, text="".join(words.parts(case.mode, one, case.theory)))
+        for case, one in zip(cases, verdicts, strict=True)
+    )
 
 
-def _judge(case: Case) -> Verdict:
+def _judge(case: Case, verdict: Verdict) -> Verdict:
     rule = deciding_rule(case)
     if (way_out := rule.advice(case)) and case.run.partial:
-        way_out = f"let the run finish; if this remains, {way_out}"
-    reason = rule.reason.format(c=case, diffusion=words.diffusion_does(case.verdict))
-    return replace(case.verdict, state=rule.state, reason=reason, advice=way_out)
+        way_out = f"let the run finish. If this remains, {way_out}"
+    reason = rule.reason.format(c=case, diffusion=words.diffusion_does(verdict))
+    return replace(verdict, state=rule.state, reason=reason, advice=way_out)

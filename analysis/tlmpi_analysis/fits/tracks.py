@@ -1,0 +1,120 @@
+"""One measured number, followed through all the runs of a scan."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tlmpi.physics.mode_coupling import Theory
+from tlmpi_analysis.estimate import Estimate
+from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.comparison import Comparison
+from tlmpi_analysis.fits.results import SCALES, Quantity, State, Verdict
+from tlmpi_analysis.warm_up import DIFFER
+
+
+class Mark(NamedTuple):
+    """What one run gives. NaN stands for no value."""
+
+    value: float = math.nan
+    error: float = math.nan
+    doubtful: bool = False
+    theory: float = math.nan
+
+
+@dataclass(frozen=True)
+class Track:
+    marks: list[Mark]  # of each run
+    predict: Callable[[Theory], float | None] = lambda theory: None
+
+    def __bool__(self) -> bool:
+        return any(math.isfinite(mark.value) for mark in self.marks)
+
+
+def quantities(comparison: Comparison, mode: int) -> list[str]:
+    """The scales that this mode has in some run, the most frequent first."""
+    found: list[str] = [one.quantity for one in comparison.modes(mode).values()]
+    return sorted((x for x in SCALES.values() if x in found), key=found.count, reverse=True)
+
+
+def scale(comparison: Comparison, mode: int, quantity: str) -> Track:
+    def predict(theory: Theory) -> float | None:
+        own = theory.modes[mode]
+        return own.scale if SCALES.get(own.kind) == quantity else None
+
+    def numbers(one: Verdict) -> tuple[float, float, float] | None:
+        return (one.value, one.error, one.theory) if one.quantity == quantity else None
+
+    return Track(_of_verdicts(comparison, mode, numbers), predict)
+
+
+def ratio(comparison: Comparison, mode: int) -> Track:
+    def numbers(one: Verdict) -> tuple[float, float, float] | None:
+        return None if one.quantity == Quantity.Z else (one.ratio, one.ratio_error, math.nan)
+
+    return Track(_of_verdicts(comparison, mode, numbers))
+
+
+def exponent(comparison: Comparison, mode: int) -> Track:
+    marks = _of_verdicts(comparison, mode, lambda one: (one.z, one.z_error, math.nan))
+    for k, one in comparison.modes(mode).items():
+        marks[k] = marks[k]._replace(theory=one.prediction.z or math.nan)
+    return Track(marks, lambda theory: theory.modes[mode].z)
+
+
+def density(comparison: Comparison, a: int) -> Track:
+    """The mean over all sites, at each run's last lag."""
+    return Track([_of_sites(one, one.measured.last_density, a) for one in comparison.analyses])
+
+
+def current(comparison: Comparison, a: int) -> Track:
+    """Across the bond. Theory has that of a species if it is conserved by itself."""
+
+    def predict(theory: Theory) -> float | None:
+        alone = np.array_equal(theory.fields, np.eye(len(theory.densities)))
+        return float(theory.currents[a]) if alone else None
+
+    marks = [_of_sites(one, one.measured.last_current, a) for one in comparison.analyses]
+    return Track(marks, predict)
+
+
+def observable(comparison: Comparison, name: str, entry: int) -> Track:
+    return Track([_of_sites(one, _last(one, name), entry) for one in comparison.analyses])
+
+
+def observables(comparison: Comparison) -> list[str]:
+    """The names of the user's own."""
+    return list(dict.fromkeys(x for one in comparison.analyses for x in one.run.own_observables))
+
+
+def entries(comparison: Comparison, name: str) -> int:
+    """Of an observable at the last lag, in the run that has the most."""
+    found = (_last(analysis, name) for analysis in comparison.analyses)
+    return max((len(one.value) for one in found if one), default=0)
+
+
+def _last(analysis: Analysis, name: str) -> Estimate | None:
+    found = analysis.measured.observables.get(name, {}).get(analysis.lags[-1].lag)
+    return found and Estimate(np.ravel(found.value), np.ravel(found.error))
+
+
+def _of_verdicts(
+    comparison: Comparison,
+    mode: int,
+    numbers: Callable[[Verdict], tuple[float, float, float] | None],
+) -> list[Mark]:
+    marks = [Mark()] * len(comparison.analyses)
+    for k in comparison.modes(mode):
+        if found := numbers(verdict := comparison.analyses[k].verdicts[mode]):
+            marks[k] = Mark(*found[:2], verdict.state != State.CONVERGED, found[2])
+    return marks
+
+
+def _of_sites(analysis: Analysis, found: Estimate | None, index: int) -> Mark:
+    if found is None or index >= len(found.value):
+        return Mark()
+    check = analysis.run.warm_up_check
+    unsettled = bool(check and check.state == DIFFER)
+    return Mark(float(found.value[index]), float(found.error[index]), unsettled)
