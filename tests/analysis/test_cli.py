@@ -47,7 +47,7 @@ def test_one_configuration_gives_null_errors_and_says_why_once(saved, capsys):
 def test_text_marks_doubtful_fits(synthetic, saved, capsys):
     assert main(["fit", saved(synthetic("modified KPZ", L=4000, lags=[20, 9000]))]) == 0
     out = capsys.readouterr().out
-    assert out.index("Mode 1, v = 0.25: modified KPZ") < out.index("L1 fits")
+    assert out.index("Mode 1: Its velocity is v = 0.25") < out.index("L1 fits")
     assert all(
         words in out for words in ("modes overlap", "met round the ring", "no known scaling")
     )

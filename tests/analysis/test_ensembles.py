@@ -90,7 +90,7 @@ def test_the_verdict_takes_the_bias_neither_for_a_drift_nor_for_a_limit():
     verdict = analysis.verdicts[1]
     assert verdict.state == "undecided" and "fixed particle numbers" in verdict.reason
     assert verdict.advice.startswith('set ensemble = "grand"') and "lags" not in verdict.advice
-    assert f"lower it by about {-verdict.ring_bias:.1%}" in verdict.text
+    assert f"lower D by about {-verdict.ring_bias:.1%}" in verdict.text
     assert abs(deviation(verdict.drift, verdict.drift_error, long.drift, long.drift_error)) < 4
     assert any("ring bias" in note and "grand" in note for note in analysis.notes)
     assert "grand" not in str(opposed(2048, "grand")) + str(opposed(2048, "grand").notes)

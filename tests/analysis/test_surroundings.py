@@ -112,7 +112,7 @@ def test_a_report_is_the_same_under_any_matplotlibrc(tmp_path):
     analysis = ta.analyse(ta.load(tlmpi.simulate("tasep", tmp_path / "a.h5", lags=LAGS, **SIZE)))
     with odd_settings():
         ta.write_report(analysis, tmp_path)
-    figure = ta.figures.sheet.render(ta.figures.modes, analysis)[0]
+    figure = ta.figures.sheet.render([lambda ax: ta.figures.modes(ax, analysis)], ["png"])[0]
     assert (tmp_path / "modes.png").read_bytes() == figure
 
 

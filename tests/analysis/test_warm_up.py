@@ -92,8 +92,9 @@ def test_every_command_of_the_analysis_takes_a_run_with_no_theory(output, tmp_pa
         assert "S" not in data and data.warm_up == 100
     with pytest.raises(TlmpiError, match="needs modes"):
         figures.modes(figures.column()[1][0], analyse(run))
-    with pytest.raises(TlmpiError, match="no fits to compare"):
-        compare([run, run])
+    ax = figures.column()[1][0]
+    figures.joint_species(ax, compare([run, run]))
+    assert {row["series"] for row in figures.rows(ax)} == {"run 1, t = 2", "run 2, t = 2"}
 
 
 def test_the_export_of_rules_has_the_species_and_the_modes():

@@ -74,6 +74,11 @@ class World:
             name, version = mpi.get_vendor()
             self.library = f"{name} {'.'.join(map(str, version))}"
 
+    @property
+    def is_alone(self) -> bool:
+        """Whether an exception on this rank leaves no other waiting."""
+        return self.size == 1
+
     @staticmethod
     def start(thread_level: str = "funneled") -> "World":
         """All the ranks that were launched. `World()` is this process alone."""
@@ -212,7 +217,7 @@ class World:
         try:
             return task(), None
         except Exception as error:
-            if self.size == 1 and (users_traceback(error) or not isinstance(error, TlmpiError)):
+            if self.is_alone and (users_traceback(error) or not isinstance(error, TlmpiError)):
                 raise
             return None, self.explain(error)
 

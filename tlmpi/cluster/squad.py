@@ -23,6 +23,10 @@ class Squad(World):
         self.core_shares, ours = self.from_all(lambda: share), self.from_node(share)
         self.cores_on_node, self.crowding = sum(ours), on_node / len(ours)
 
+    @property
+    def is_alone(self) -> bool:
+        return False
+
     def poll(self, values: list[float]) -> Array | None:
         self.hear_others(working=True)
         return super().poll(values)

@@ -43,13 +43,13 @@ class Observable:
     default each entry gets a step of about 2^-28 of its size on trial configurations."""
 
     _needs_modes = False
-    _tlmpi_modes: ModeBasis | str = "tlmpi sets them only while it runs the observable"
+    _tlmpi_modes: ModeBasis | None = None
 
     def modes(self, n: np.ndarray) -> np.ndarray:
         """R (n - rho) as [configuration, mode, site], with the modes in order of velocity."""
-        if isinstance(basis := self._tlmpi_modes, str):
-            raise TlmpiError(f"self.modes needs the modes, and there are none: {basis}")
-        return basis.of(n)
+        if self._tlmpi_modes is None:
+            raise TlmpiError("self.modes needs the run's model; call it in remember or measure")
+        return self._tlmpi_modes.of(n)
 
     def remember(self, n: np.ndarray) -> ArrayLike:
         """What `measure` needs of an origin; by default nothing. It is stored in its own type."""

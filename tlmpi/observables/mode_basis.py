@@ -1,6 +1,7 @@
 """From occupation numbers to the modes, with the same bits on any machine."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,22 +16,25 @@ _GRAIN = 2.0**-36
 
 @dataclass(frozen=True, eq=False)
 class ModeBasis:
-    R: Array  # [mode, species]
-    means: Array  # [mode]: R rho
+    """It needs a theory, but no stationary start, and asks for that only when it is used."""
+
+    system: System
 
     def of(self, n: np.ndarray) -> Array:
-        """[..., mode, site], from n[..., species, site]."""
-        if np.shape(n)[-2:-1] != self.R.shape[1:]:
+        """R (n - rho) as [..., mode, site], from n[..., species, site]."""
+        R, means = self._projection
+        if np.shape(n)[-2:-1] != R.shape[1:]:
             raise TlmpiError(
                 f"self.modes got shape {np.shape(n)}; give it n[configuration, species, site], "
-                f"with all {self.R.shape[1]} species"
+                f"with all {R.shape[1]} species"
             )
-        return self.R @ np.asarray(n, float) - self.means[:, None]
+        return R @ np.asarray(n, float) - means[:, None]
 
-
-def mode_basis(system: System) -> ModeBasis | str:
-    """Or why there is none. It needs a theory, but no stationary start."""
-    if not (equilibrium := system.equilibrium):
-        return system.why_no_theory
-    R = equilibrium.projection
-    return ModeBasis(*(np.rint(x / _GRAIN) * _GRAIN for x in (R, R @ equilibrium.densities)))
+    @cached_property
+    def _projection(self) -> list[Array]:
+        if not (equilibrium := self.system.equilibrium):
+            raise TlmpiError(
+                f"self.modes needs the modes, and there are none: {self.system.why_no_theory}"
+            )
+        R = equilibrium.projection
+        return [np.rint(x / _GRAIN) * _GRAIN for x in (R, R @ equilibrium.densities)]

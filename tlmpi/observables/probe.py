@@ -17,7 +17,7 @@ from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import blaming
 from tlmpi.observables.fingerprint import COMMON_LAG, Answers, answers_of, fingerprint_of
 from tlmpi.observables.loading import BUILT_IN
-from tlmpi.observables.mode_basis import mode_basis
+from tlmpi.observables.mode_basis import ModeBasis
 from tlmpi.observables.neighbours import neighbours_of
 from tlmpi.observables.rounding import Pair, exponents_of, trial_batch, usual_pairs
 from tlmpi.observables.tally import LARGEST_SUM
@@ -50,7 +50,7 @@ class Probe:
         self._dtype = observable.dtype
         self._usual: list[Pair] = []
         observable = copy.copy(observable)
-        object.__setattr__(observable, "_tlmpi_modes", mode_basis(experiment.system))
+        object.__setattr__(observable, "_tlmpi_modes", ModeBasis(experiment.system))
         context = {"model": experiment.system.realised, "L": experiment.L}
         self._copies = {
             lag: _with(observable, context | ({} if lag is None else {"lag": lag}))

@@ -11,7 +11,7 @@ import numpy as np
 from tlmpi.arrays import Array
 from tlmpi.config.schema import Config, overridden_keys
 from tlmpi.errors import TlmpiError
-from tlmpi.observables.mode_basis import mode_basis
+from tlmpi.observables.mode_basis import ModeBasis
 from tlmpi.physics.rules.model import Rules
 from tlmpi.runner.snapshots import snapshots
 from tlmpi.seams import System, system_of
@@ -80,9 +80,9 @@ def history_of(
 
 def _modes(system: System) -> Callable[[np.ndarray], Array]:
     """Site by site a mode is only noise. Smoothed, it shows the long waves that it carries."""
-    if isinstance(basis := mode_basis(system), str):
-        raise TlmpiError(f"there are no modes to draw, since {basis}; draw it by species")
-    L = system.L
+    if reason := system.why_no_theory:
+        raise TlmpiError(f"there are no modes to draw, since {reason}; draw it by species")
+    L, basis = system.L, ModeBasis(system)
     window = np.exp(-0.5 * (2 * np.pi * np.fft.rfftfreq(L) * _SMOOTHING * L) ** 2)
     window /= np.linalg.norm(np.fft.irfft(window, L))
     return lambda n: np.fft.irfft(np.fft.rfft(basis.of(n)) * window, L)

@@ -60,7 +60,7 @@ class Job:
         self.probes: list[Probe] = []
 
     def run(self) -> Outcome:
-        self.signals.breakable = self.world.size == 1
+        self.signals.breakable = self.world.is_alone
         try:
             outcome = self._run()
         except BaseException as error:

@@ -148,6 +148,8 @@ class Scan:
                     if not job.run().finished:
                         return done, ""
             except Refused as error:
+                if not alone:  # the other squads are to save and stop too
+                    self.signals.note(signal.SIGTERM)
                 return done, str(error)
         return len(left), ""
 

@@ -21,7 +21,7 @@ from tlmpi_analysis.scaling.binned import Shape, Transform, binned_curve
 SHOWN_SPREADS = 4.5
 _POINTS_IN_A_SPREAD = 25  # of a curve
 _TAIL_SPREADS = 12
-_STRETCH = 0.12  # of the distance from the peak, far out: a mean over it is off by under 1%
+_STRETCH = 0.085  # of the distance from the peak: a mean over it is within 3% of the middle value
 _CLEAR = 2  # standard errors
 
 

@@ -237,5 +237,7 @@ def _name(parameter: str) -> str:
 def _finish(ax: Axes, comparison: Comparison, ylabel: str) -> None:
     if is_logarithmic(comparison.values):
         ax.set_xscale("log")
+    ax.update_datalim([(x, 1.0) for x in comparison.values], updatey=False)
+    ax.autoscale(axis="x")
     ax.set_xlabel(_name(comparison.parameter))
     style.finish(ax, ylabel)

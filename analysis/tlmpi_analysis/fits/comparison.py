@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from tlmpi.errors import TlmpiError
 from tlmpi.storage.checkpoints import NoDataYet
 from tlmpi.storage.scans import results_in
 from tlmpi_analysis import arguments
-from tlmpi_analysis.cores import results_of
 from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.families import Curve, theories_along
 from tlmpi_analysis.fits.parameters import Scanned, scanned
@@ -22,7 +21,6 @@ from tlmpi_analysis.fits.results import ModeAnalysis
 from tlmpi_analysis.run import Run, load
 
 MOST_LINES = 7  # of a grid, in a figure that gives each a colour
-_CURVE_SECONDS = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,14 +70,8 @@ class Comparison:
     @cached_property
     def curves(self) -> dict[float | None, Curve]:
         """Theory along each of `lines`, at many more values than were run."""
-        tasks = [
-            partial(
-                theories_along, [self.values[k] for k in line], [self.analyses[k] for k in line]
-            )
-            for line in self.lines.values()
-        ]
-        found = results_of(tasks, [_CURVE_SECONDS] * len(tasks), "theory")
-        return dict(zip(self.lines, found, strict=True))
+        lines = [[(self.values[k], self.analyses[k]) for k in line] for line in self.lines.values()]
+        return dict(zip(self.lines, theories_along(lines), strict=True))
 
     def as_dict(self) -> dict[str, Any]:
         """The output of `fit --json`, with each run's own under "runs"."""

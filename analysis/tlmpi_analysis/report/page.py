@@ -98,7 +98,7 @@ def _link(files: Container[str], table: Table) -> str:
     """To the same rows under the names of `tables()`, where it has them."""
     names = [{"fourier": "fourier_by_first_lag"}.get(table.name, table.name)]
     names += [table.name.removeprefix("observable_")]
-    return next((x for x in map(_table_file, names) if x in files), f"{table.name}.csv")
+    return next((x for x in map(_table_file, names) if x in files), "")
 
 
 def _html(**contents: Any) -> bytes:

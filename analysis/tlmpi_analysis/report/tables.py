@@ -150,7 +150,7 @@ def _modes(analysis: Analysis) -> list[Row]:
         scaled = verdict.quantity != Quantity.Z and math.isfinite(verdict.value)
         rows.append(
             {
-                "mode": mode.role or "+".join(map(str, mode.block)),
+                "mode": "+".join(map(str, mode.block)) + f" ({mode.role})" * bool(mode.role),
                 "class": class_name(mode.prediction.kind),
                 "z of theory": exponent_name(z) if z else None,
                 "measured z": Estimate(verdict.z, verdict.z_error),

@@ -36,9 +36,10 @@ def test_scan_draws_each_scale_over_its_own_parameter(scan):
     comparison = compare(scan)
     _, (ax,) = figures.column()
     figures.scan_scale(ax, comparison, 0)
-    x, scales = ax.lines[0].get_data()
-    assert (list(x), ax.get_xlabel()) == (sorted(RATES), "right[0]")
-    assert scales == pytest.approx([2**0.5 * rate for rate in x], rel=0.02)
+    rows = figures.rows(ax)
+    assert [row["x"] for row in rows if row["series"] == "measured"] == sorted(RATES)
+    assert ax.get_xlabel() == "right[0]" and len(rows) > 40
+    assert [row["y"] for row in rows] == pytest.approx([2**0.5 * r["x"] for r in rows], rel=0.02)
     assert [row["right[0]"] for row in comparison.tables()["verdicts"]] == RATES
 
 

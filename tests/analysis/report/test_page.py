@@ -1,11 +1,13 @@
 import csv
+import math
 import re
 from html import escape
 
+import pandas
 import pytest
 
 from helpers import plan_of, run_of
-from tlmpi_analysis import Run, write_report
+from tlmpi_analysis import Run, analyse, write_report
 
 NAME, CONFIG = r"=cmd() <script>x</script> $\nonsense$", "# </pre><img src=x onerror=y> ${body}"
 
@@ -25,8 +27,13 @@ def rows(path):
 
 def test_page_is_self_contained_and_links_every_file(report):
     page = report.read_text(encoding="utf-8")
-    names = {path.name for path in report.parent.glob("[!.]*")} - {"index.html"}
-    assert set(re.findall(r'href="([^#"]+)"', page)) == names
+    names = {path.relative_to(report.parent).as_posix() for path in report.parent.rglob("[!.]*.*")}
+    links = set(re.findall(r'href="([^#"]+)"', page))
+    assert links <= names and names - links == {
+        "index.html",
+        "tables/modes.csv",
+        "tables/fourier.csv",
+    }
     images = {name.removesuffix(".png") for name in names if name.endswith(".png")}
     assert {
         "modes",
@@ -40,11 +47,37 @@ def test_page_is_self_contained_and_links_every_file(report):
     assert all((report.parent / f"{name}.pdf").read_bytes().startswith(b"%PDF") for name in images)
 
 
-def test_page_opens_with_the_verdict_then_the_collapses_and_folds_its_tables(report):
+def test_page_opens_with_one_table_and_a_few_figures_and_folds_the_rest(report):
     page = report.read_text(encoding="utf-8")
-    assert re.findall(r"<h2[^>]*>(\w+)", page)[:2] == ["Verdict", "Collapses"]
-    assert page.index("<b>Heat mode (1)</b>") < page.index("<img")
-    assert "<details open" not in page and page.count("<table") <= page.count("<details")
+    top = page[: page.index("<details")]
+    assert top.count("<table") == 1 and top.index("<table") < top.index("<img")
+    heads = ["mode", "class", "z of theory", "measured z", "scale", "ratio to theory", "state"]
+    assert re.findall("<th>(.*?)</th>", top) == heads and "<b>Heat mode (1)</b>" in top
+    collapses = [f"collapse_{name}" for name in (0, 1, 2, "log_1")]
+    assert re.findall("<code>(.*?)</code>", top) == [*collapses, "convergence", "heights"]
+    assert "<details open" not in page
+
+
+def test_every_figure_has_its_named_points_as_csv(report):
+    for image in report.parent.glob("*.png"):
+        found = rows(report.parent / "figure_data" / f"{image.stem}.csv")
+        assert found and all(row["series"] and math.isfinite(float(row["y"])) for row in found)
+    peaks = rows(report.parent / "tables" / "peaks.csv")
+    points = [row for row in rows(report.parent / "figure_data" / "heights.csv") if row["y_error"]]
+    assert [(row["x"], row["y"], row["y_error"]) for row in points] == [
+        (row["lag"], row["height"], row["height_error"]) for row in peaks
+    ]
+
+
+def test_tables_have_the_names_that_python_has_and_no_empty_column(synthetic, tmp_path):
+    analysis = analyse(synthetic("symmetric", groups=8))
+    folder = write_report(analysis, tmp_path).parent
+    for name, table in analysis.tables().items():
+        expected = pandas.DataFrame(table).replace("", math.nan).dropna(axis=1, how="all")
+        found = pandas.read_csv(folder / "tables" / f"{name}.csv")
+        pandas.testing.assert_frame_equal(found, expected, check_dtype=False)
+    assert "ratio" not in rows(folder / "tables" / "l1.csv")[0]
+    assert {"fit", "fit error", "ratio", "van Beijeren"} <= rows(folder / "l1.csv")[0].keys()
 
 
 def test_text_from_the_file_stays_text(report):

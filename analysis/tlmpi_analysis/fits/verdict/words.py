@@ -18,7 +18,7 @@ _MEANINGS = {Quantity.D: "diffusion constant"}
 
 def parts(mode: ModeAnalysis, verdict: Verdict, theory: Theory) -> tuple[str, str, str, str]:
     """The text, in the four parts that a page sets apart: title, findings, state and reason."""
-    title = f"{mode.role} mode" if mode.role else mode.name
+    title = f"{mode.role} mode ({mode.number})" if mode.role else mode.name
     said = list(_class(mode))
     if verdict.method == Method.WIDTHS:
         said += _widths(mode, verdict)

@@ -1,5 +1,6 @@
 """The verdict's rules, on data whose limit is known."""
 
+import re
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -58,13 +59,14 @@ def test_each_rule_of_the_table_decides_some_case(synthetic):
         "too noisy": case_of(steady, status=NOISY),
         "the fit says": case_of(steady, status=Outcome.FAILED.because("unresolved")),
         "of the ring": case_of(made("tasep", L=2000)),
-        "bias it too much": case_of(steady, ring_bias=-0.03),
+        "too much to tell": case_of(steady, ring_bias=-0.03),
         "too few lags": case_of(made("symmetric", lags=[1000])),
         "exact for KPZ": case_of(made("tasep", L=20000, ratio=1.2)),
         "still drifting": case_of(drifting(synthetic, "tasep", (1.4, 1.2, 1), noise=0.002)),
         "still to go": case_of(drifting(synthetic, "symmetric", (1, 1.2, 1.4), noise=0.002)),
         "cubic": case_of(diffusive, cubic=1.0),
-        "it is within": case_of(diffusive),
+        "its exact limit": case_of(steady),
+        "D is within": case_of(diffusive),
         "cannot tell": case_of(diffusive, scale_error=0.2),
     }
     for rule, (words, case) in zip(RULES, cases.items(), strict=True):
@@ -172,7 +174,7 @@ def test_levy_mode_that_stands_still_has_not_converged_while_its_drivers_have_no
 def test_long_waves_are_part_of_a_heat_modes_verdict():
     analysis = analyse(run_of(plan_of(L=4000, P=32, M=4, lags=[2000])))
     (fit,), heat = analysis.modes[1].memory, analysis.verdicts[1]
-    assert f"A = {Estimate(fit.ratio, fit.error)} at lag 2000" in heat.text
+    assert f"A = {Estimate(fit.ratio, fit.error)}. That is at lag 2000" in heat.text
     assert "sum rule expects 1.164" in heat.text and "A =" not in analysis.verdicts[0].text
 
 
@@ -194,12 +196,30 @@ def test_fourier_fit_stands_for_the_lags_that_set_its_scale():
 def test_advice_asks_for_one_step_at_a_time(synthetic):
     run = synthetic(L=20000, lags=[1000, 2000], diffusion=0.1, noise=2e-4, groups=8)
     advice = analyse(run).verdicts[1].advice
-    assert "lags to about 60000," in advice and "a first step" in advice
+    assert "lags to about 60000." in advice and "a first step" in advice
     (verdict,) = analyse(synthetic("symmetric", lags=[1000, 2000], noise=0.1, groups=8)).verdicts
-    assert "factor of 30 or more, and extend the lags" in verdict.advice
+    assert "factor of 30 or more. Also extend the lags" in verdict.advice
 
 
 def test_unfinished_run_is_first_told_to_finish(synthetic):
     run = synthetic("symmetric", lags=[1000], groups=8)
     run.partial = True
     assert analyse(run).verdicts[0].advice.startswith("let the run finish")
+
+
+def test_a_kpz_mode_is_said_to_agree_and_has_its_exact_limit_left_to_go(synthetic):
+    """Its drift, carried on as a power law, would have more than the tolerance to go."""
+    (verdict,) = analyse(drifting(synthetic, "tasep", (1.13, 1.08, 1.02), noise=0.002)).verdicts
+    assert verdict.state == "converged" and abs(verdict.drift) > 0.08
+    assert "Agrees with theory:" in verdict.text and "onverged" not in verdict.text
+    limit = (1 + verdict.remaining) * verdict.value / (1 + verdict.ring_bias)
+    assert limit == pytest.approx(2**0.5) and abs(verdict.remaining) < 0.05
+
+
+def test_every_sentence_is_short_and_has_one_number_at_most(synthetic):
+    runs = [synthetic(name, groups=8) for name in ("symmetric", "golden", "modified KPZ")]
+    runs += [run_of(plan_of(L=4000, P=32, M=4, lags=[500, 2000]))]
+    texts = [one.text for x in (*map(analyse, runs), paper("example1")) for one in x.verdicts]
+    for sentence in (part for text in texts for part in re.split(r"(?<=[.:]) ", text)):
+        plain = re.sub(r"(?i)modes? \(?[\d+]+|L1", "", sentence)
+        assert len(re.findall(r"\d[\d.()/e]*", plain)) <= 1 and len(plain.split()) <= 20, sentence
