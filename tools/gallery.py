@@ -3,17 +3,21 @@
     python tools/gallery.py FOLDER [PRESET ...]
 
 Results go to FOLDER. Finished runs are kept and interrupted ones resume, so it is safe to repeat.
-Naming presets renews only their rows and figures. `demo` and `currents` give the figures of
-the README and of docs/currents.md.
+Naming presets renews only their rows and figures. `demo`, `currents`, `phases` and `picture` give
+the figures of other pages.
 """
 
 import argparse
+import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from PIL import Image
+
 from gallery_chains import CHAINS, draw_chain
 from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
-from tlmpi.physics.universality import LEVY, exponent_name
+from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis import analyse, figures, load
 from tlmpi_analysis.fits.analysis import Analysis
 
@@ -23,6 +27,7 @@ PRESETS = (
     "golden",
     "golden-balanced",
     "kpz-levy",
+    "levy-diffusive",
     "fibonacci",
     "partial-exclusion",
     "umbilic",
@@ -37,6 +42,15 @@ PICTURES = {  # with no rows in the table: a preset and its changes
     "demo": "demo",
     "currents": 'example1 L=65536 P=512 M=5 lags=[1000,2000,4000,8000] observables=["currents"]',
 }
+COMMANDS = {  # figures that take no code
+    "phases": (
+        "tlmpi open-tasep --scan alpha=0.1,0.2,...,1 --scan beta=0.1,0.2,...,1 --set M=40 "
+        "-o {folder}/phases",
+        "tlmpi_analysis figure {folder}/phases --panels map_density_0,map_current_0 -o {figure} "
+        "--overwrite",
+    ),
+    "picture": ("tlmpi picture ahr --by mode -o {figure} --overwrite",),
+}
 HEAD = (
     "preset",
     "mode",
@@ -47,7 +61,7 @@ HEAD = (
     "measured scale",
     "ratio at the first lag",
     "ratio at the last",
-    "ratio with diffusion",
+    "ratio in the verdict",
     "asymmetry",
     "measured asymmetry",
 )
@@ -57,7 +71,7 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
     for mode in analysis.distinct_modes:
         theory, first, last, z = mode.prediction, mode.l1[0], mode.l1[-1], mode.exponents[-1]
         free = mode.l1_free_asymmetry[-1] if mode.l1_free_asymmetry else None
-        fourier = mode.fourier if theory.kind == LEVY else None
+        verdict = analysis.verdicts[mode.number]
         yield (
             f"`{preset}`",
             "+".join(map(str, mode.block)),
@@ -68,7 +82,9 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
             with_error(last.scale, last.scale_error),
             with_error(first.ratio, first.error),
             with_error(last.ratio, last.error),
-            with_error(fourier.ratio, fourier.error) if fourier and fourier.scale > 0 else "",
+            with_error(verdict.ratio, verdict.ratio_error)
+            if verdict.method == "Fourier fit"
+            else "",
             "" if theory.asymmetry is None else f"{theory.asymmetry:.2g}",
             with_error(free.asymmetry, free.asymmetry_error) if free else "",
         )
@@ -88,6 +104,12 @@ def draw(name: str, analysis: Analysis) -> None:
         figures.current_histogram(axes[1], analysis, 1, log=True)
         figures.current_variance(axes[2], analysis)
         figures.current_skewness(axes[3], analysis)
+    elif name == "levy-diffusive":
+        figure, axes = figures.column(2, 2)
+        figures.collapse(axes[0], analysis, 0)
+        figures.collapse(axes[1], analysis, 1)
+        figures.collapse(axes[2], analysis, 0, log=True)
+        figures.heights(axes[3], analysis)
     else:
         figure, axes = figures.column(columns=len(analysis.distinct_modes))
         for ax, mode in zip(axes, analysis.distinct_modes, strict=True):
@@ -100,12 +122,20 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("presets", nargs="*")
     arguments, page = parser.parse_args(), DOCS / "gallery.md"
-    known = *PRESETS, *PICTURES, *CHAINS
+    known = *PRESETS, *PICTURES, *CHAINS, *COMMANDS
     if unknown := set(arguments.presets) - set(known):
         parser.error(f"there is no {', '.join(unknown)}; give some of {', '.join(known)}")
     for name in arguments.presets or known:
         if name in CHAINS:
             draw_chain(name, arguments.folder)
+            continue
+        if name in COMMANDS:
+            picture = DOCS / "figures" / f"{name}.png"
+            for line in COMMANDS[name]:
+                words = (x.format(folder=arguments.folder, figure=picture) for x in line.split())
+                subprocess.run([sys.executable, "-m", *words], check=True)
+            with Image.open(picture) as image:  # to the resolution of the other figures
+                image.convert("RGB").reduce(2).quantize().save(picture)
             continue
         preset, *settings = PICTURES.get(name, name).split()
         simulate(preset, arguments.folder / f"{name}.h5", settings)

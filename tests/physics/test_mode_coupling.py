@@ -128,7 +128,7 @@ def test_rounded_densities_do_not_part_equal_velocities():
 def test_scales_that_theory_lacks_are_traced_to_their_cause():
     found = theory(golden_pair(), zero=0.2)
     assert [(mode.z, mode.scale) for mode in found.modes] == [(2, None), (1.5, None)]
-    assert "mode 1 has no predicted scale: it needs that of mode 0 (diffusive)" in found.notes[1]
+    assert "mode 1 has a scale that follows from that of mode 0 (diffusive)" in found.notes[1]
 
 
 def test_rates_beyond_floating_point_are_refused():

@@ -74,7 +74,7 @@ def _gap_in_theory(a: int, modes: tuple[Mode, ...], fluid: Hydrodynamics, zero: 
     if mode.kind == LEVY and mode.scale is None:
         lacking = (b for b in mode.drivers if modes[b].scale is None)
         named = " and ".join(f"mode {b} ({modes[b].kind})" for b in lacking)
-        return f"mode {a} has no predicted scale: it needs that of {named}, from a run"
+        return f"mode {a} has a scale that follows from that of {named}, which a run must measure"
     if mode.kind != DIFFUSIVE:
         return ""
     note = f"mode {a} is diffusive: theory gives no D, only a fit does"

@@ -73,13 +73,14 @@ def _scan(comparison: Comparison) -> list[Section]:
     ):
         wanted = any(find(comparison, a) for a in comparison.distinct_modes)
         lines.plot(draw, caption, wanted, main=not grid)
-    for a, name in enumerate(comparison.analyses[0].run.species_names[:MOST_SPECIES]):
+    names = comparison.analyses[0].run.species_names
+    for a, name in enumerate(names[:MOST_SPECIES]):
         for quantity, track, figure in (
             (DENSITY, tracks.density(comparison, a), figures.scan_density),
             (CURRENT, tracks.current(comparison, a), figures.scan_current),
         ):
             if track:
-                caption = f"The mean {quantity} of {name}, at the last lag."
+                caption = f"The mean {quantity}{f' of {name}' * (len(names) > 1)}, at the last lag."
                 main = modeless or quantity == CURRENT
                 lines.add(f"scan_{quantity}_{a}", caption, figure, a, main=main)
                 add_map(f"{quantity}_{a}", caption, quantity, a, main)
