@@ -98,6 +98,7 @@ def _report(options: argparse.Namespace) -> None:
 def _figure(options: argparse.Namespace) -> None:
     import_matplotlib()
     from tlmpi_analysis.report.panels import chosen_plots, figure_of
+    from tlmpi_analysis.report.sections import hollow_points
 
     kind = format_of(output := output_path(options.output), (*IMAGE_FORMATS, "csv"))
     _require_new(output, options.files, options.overwrite)
@@ -105,6 +106,7 @@ def _figure(options: argparse.Namespace) -> None:
     _write(output, figure_of(found, plots, kind, options.columns))
     for letter, plot in zip(string.ascii_lowercase, plots, strict=False):
         print(f"({letter}) {printable(plot.caption)} [{plot.name}]")
+    print(f"Error bars are one standard error. {hollow_points(found)}")
     _caveats(found)
     print(f"wrote {shown(output)}")
 
@@ -112,7 +114,7 @@ def _figure(options: argparse.Namespace) -> None:
 def _export(options: argparse.Namespace) -> None:
     output, run = output_path(options.output), _load(settled(options.file))
     _require_new(output, [options.file], options.overwrite)
-    is_csv = format_of(output, ("csv", *NETCDF_FORMATS)) == "csv"
+    is_csv = format_of(output, ("csv", *NETCDF_FORMATS), "nc") == "csv"
     for flag in ("replicas",) if is_csv else ("table", "basis"):
         if getattr(options, flag):
             wanted = "netCDF, as in -o S.nc" if is_csv else "CSV, as in -o S.csv"

@@ -89,16 +89,22 @@ def mean_of(sums: np.ndarray, samples: IntArray) -> Estimate:
 
 
 def mean_of_rounded(sums: IntArray, samples: IntArray, step: Array) -> Estimate:
-    """The same for sums in units of `step`. Rounding averages out only if the samples vary more."""
+    """The same for sums in units of `step`. Rounding can move a mean by half a step at most.
+
+    Where that matters, the replicas scatter by it too, so that functions of the mean carry it.
+    """
     mean = mean_of(sums, samples)
-    both = step * mean.value, step * np.hypot(mean.error, within_a_step(sums, samples) / 2)
+    scatter = np.random.default_rng(0).normal(size=np.shape(mean.replicas))
+    scatter /= 2 * jackknife_error(np.zeros(scatter.shape[1:]), scatter, samples)
+    replicas = mean.replicas + np.where(is_coarse(mean), scatter, 0)
+    both = step * mean.value, step * np.hypot(mean.error, 0.5)
     value, error = (x if np.ndim(x) else float(x) for x in both)
-    return Estimate(value, error, step * mean.replicas, mean.weights)
+    return Estimate(value, error, step * replicas, mean.weights)
 
 
-def within_a_step(sums: IntArray, samples: IntArray) -> np.ndarray:
-    """For each entry, whether one sample varies by less than 1."""
-    return np.asarray(mean_of(sums, samples).error * math.sqrt(samples.sum()) < 1)
+def is_coarse(mean: Estimate) -> np.ndarray:
+    """For each entry of a mean in steps, whether half a step adds over 3% to its error."""
+    return np.asarray(mean.error < 2)
 
 
 def _text(value: Any, error: float) -> str:

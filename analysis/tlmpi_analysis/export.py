@@ -97,7 +97,7 @@ def _dataset(run: Run, lag: float, replicas: bool) -> Any:
         add("flow_histogram", flow.histogram, index, "flow_bin")
         data["flow_J"], data["flow_width"] = ((index, "flow_bin"), flow.J), (index, flow.width)
     for name in run.own_observables:
-        found, taken = run.observable(name, lag), {*data.variables, *data.dims}
+        found, taken = run.observable(name, lag), {*data.variables, *data.dims, "lags"}
         own = f"observable {name}" if {name, f"{name}_error", f"{name}_replicas"} & taken else name
         add(own, found, *(f"{name} axis {k}" for k in range(np.ndim(found.value))))
     return data

@@ -28,7 +28,7 @@ from tlmpi.seams import AnyModel
 from tlmpi.storage.checkpoints import EXTENSION, pending, read_run
 from tlmpi_analysis import arguments
 from tlmpi_analysis.currents import Currents, currents_of
-from tlmpi_analysis.estimate import Estimate, mean_of, mean_of_rounded, within_a_step
+from tlmpi_analysis.estimate import Estimate, is_coarse, mean_of, mean_of_rounded
 from tlmpi_analysis.flow import Flow, flow_of
 from tlmpi_analysis.jackknife import FEW_GROUPS, effective_groups, jackknife_error
 from tlmpi_analysis.long_waves.estimator import MISSING, LongWaves
@@ -325,12 +325,12 @@ class Run:
     def _coarse_steps(self, name: str) -> str:
         for grid in (grid for grid in map(self.grid, self.lags) if name in dict(grid.steps)):
             sums, samples = self._summed(grid)
-            if (still := within_a_step(sums[name], samples)).any():
+            if (coarse := is_coarse(mean_of(sums[name], samples))).any():
                 return (
-                    f"At lag {grid.lag:.12g}, {still.sum()} of the {still.size} entries of {name} "
-                    "vary by less than the step to which they are rounded, so their error is half "
-                    "a step. Unless they are constant, give the class a smaller rounding_step than "
-                    f"{grid.step(name)[still].min():.2g}, for a new run."
+                    f"At lag {grid.lag:.12g}, {coarse.sum()} of {coarse.size} entries of {name} "
+                    "are rounded to a step that is not small beside their scatter, so their errors "
+                    "include half a step. Unless they are constant, give the class a much smaller "
+                    f"rounding_step than {grid.step(name)[coarse].min():.2g}, for a new run."
                 )
         return ""
 

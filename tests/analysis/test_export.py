@@ -55,7 +55,7 @@ def test_csv_has_a_row_for_each_lag_pair_and_x(run, saved, tmp_path, basis, inde
     ("words", "message"),
     [
         ("S.xlsx", "ends in .xlsx"),
-        ("S", "has no extension"),
+        ("S.parquet", "ends in .parquet"),
         ("S.csv --replicas", "only for netCDF"),
         ("S.nc --table l1", "only for CSV"),
         ("S.csv --table Pairs", "no table 'Pairs'; it has modes"),

@@ -81,7 +81,26 @@ def test_a_step_that_hides_the_samples_shows_in_the_error_and_in_a_note():
     run = observed_run(plan_for(MODEL), coarse)
     found = run.observable("Scaled", 1)
     assert (found.value[0], found.error[0]) == (0, 0.25)
+    assert found.apply(lambda x: 2 * x).error[0] == pytest.approx(0.5)
     assert any("smaller rounding_step" in note for note in run.notes)
+
+
+def test_a_skewed_weight_that_mostly_rounds_to_zero_keeps_a_true_error():
+    """The chain starts empty, where the weight is 1, and fills until it is near 1e-9."""
+
+    class Weight(Observable):
+        def measure(self, n, origin):
+            return np.exp(-0.3 * n.sum(axis=(1, 2)))
+
+    class Counts(Observable):
+        def measure(self, n, origin):
+            return n.sum(axis=(1, 2))[:, None] == np.arange(101)
+
+    plan = plan_of("open-tasep", alpha=0.9, beta=0.3, P=2048, warm_up=2000, M=10, tau=50, lags=[50])
+    run = observed_run(plan, Weight, Counts)
+    found, exact = run.observable("Weight", 50), run.observable("Counts", 50).value
+    assert abs(found.value - exact @ np.exp(-0.3 * np.arange(101))) < found.error
+    assert any("rounding_step" in note for note in run.notes)
 
 
 def test_an_empty_start_still_gets_a_fitting_step():

@@ -75,6 +75,13 @@ def test_a_stopped_scan_resumes_even_while_it_overwrites(straight, tmp_path, mon
     assert_same(folder, straight)
 
 
+def test_points_that_have_not_begun_are_listed(tmp_path, capsys):
+    with pytest.raises(Stopped):
+        scanned(tmp_path, M=10**5, walltime=0.01)
+    assert main(["status", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.count("unfinished") == 3
+
+
 def test_a_bad_point_is_named_before_any_work(tmp_path):
     with pytest.raises(TlmpiError, match=r"at rho0=1\.5: "):
         scanned(tmp_path / "scan", [0.2, 1.5])

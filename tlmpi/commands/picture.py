@@ -20,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="FILE", help=".png, .pdf, .svg, .eps or .csv; default: NAME.png")
-    add("--until", type=_time, metavar="T", help="the last time; default: about two crossings")
+    add(
+        "--until",
+        type=_time,
+        metavar="T",
+        help="the last time; default: some crossings at the top rate",
+    )
     add("--from", type=_time, default=0.0, dest="first", metavar="T", help="the first; default: 0")
     add("--by", type=_by, default=SPECIES, metavar="WHAT", help="species (default) or mode")
     add("--overwrite", action="store_true", help="replace an existing file")
@@ -39,7 +44,7 @@ def main(arguments: argparse.Namespace) -> int:
         drawing.require_few_panels(config.model.lanes)
     system, first, last = system_for(config), arguments.first, arguments.until
     if (last := first + usual_span(config, system) if last is None else last) <= first:
-        raise TlmpiError(f"--until {last:g} leaves no time to draw; give more than {first:g}")
+        raise TlmpiError(f"there is no time to draw from {first:g} until {last:g}; change either")
     seed, console = config.run.seed if config.run else None, Console(speaks=True)
     console.warn(*(f"note: {note}" for note in config.notes + getattr(config.model, "notes", [])))
     with Progress(0.0, console) as progress:

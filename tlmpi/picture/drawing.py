@@ -19,6 +19,7 @@ from tlmpi.plotting import COLOURS, COLUMN, DPI, FONTS, POINTS
 
 MOST_PANELS = 16
 _IN_A_ROW = 3
+_SHARP_SITES = 200  # each of so few has several pixels
 _DARK = "#1f3552"  # of a lane's only species
 _REACH = 3.0  # of a mode's colours, in standard deviations
 _LETTERING = {"font.size": POINTS, "axes.titlesize": POINTS, "axes.linewidth": 0.6}
@@ -102,6 +103,8 @@ def _mode(ax: Axes, history: History, mode: int) -> AxesImage:
 def _show(ax: Axes, history: History, pixels: Array) -> AxesImage:
     """Time runs upwards."""
     extent = -0.5, history.system.L - 0.5, history.times[0], history.times[-1]
-    image = ax.imshow(pixels, origin="lower", aspect="auto", extent=extent)
+    blend = "nearest" if history.system.L <= _SHARP_SITES else None
+    image = ax.imshow(pixels, origin="lower", aspect="auto", extent=extent, interpolation=blend)
+    ax.locator_params("x", integer=True)
     ax.set_autoscale_on(False)
     return image

@@ -18,6 +18,7 @@ from tlmpi.seams import System, system_of
 
 SPECIES, MODE = "species", "mode"
 ROWS, MOST_COLUMNS = 500, 1000
+_FEWEST_ROWS, _MOST_SITES = 100, 10**7  # a long ring gets fewer rows, as each reads all its sites
 USUAL_SITES = 500
 _CROSSINGS = 2  # the default time, over that in which a lane's clock ticks L times
 _MOST_EVENTS = 3e8  # in the default time: a few seconds
@@ -50,6 +51,7 @@ def usual_span(config: Config, system: System) -> float:
     """The config's last lag if its lags are times since the start, and else some crossings."""
     run, rate = config.run, system.dynamics.single.rate
     span = _CROSSINGS * system.L * system.model.lanes / rate
+    span *= 1 + system.is_open  # it has to fill first
     if run and run.start is not None and not system.start.stationary and run.warm_up is None:
         span = run.lags[-1] or span
     return float(f"{min(span, _MOST_EVENTS / system.L / rate):.2g}")
@@ -65,8 +67,9 @@ def history_of(
     """`tell` hears the share of the work that is left."""
     seed = secrets.randbits(20) if seed is None else seed
     reduced = _modes(system) if by == MODE else np.asarray
+    count = min(ROWS, max(_FEWEST_ROWS, _MOST_SITES // system.L))
     edges = np.arange(0, system.L, -(-system.L // MOST_COLUMNS))
-    sizes, times, rows = np.diff(edges, append=system.L), np.linspace(*span, ROWS + 1), []
+    sizes, times, rows = np.diff(edges, append=system.L), np.linspace(*span, count + 1), []
     model: Any = system.model
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a random start
         states = snapshots(

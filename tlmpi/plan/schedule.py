@@ -92,6 +92,6 @@ def stops_afresh(first_epoch: int, time: float, longest: float, tick: float | No
     A batch of several configurations gives its `tick`, and begins with parting shifts.
     """
     parting = range(first_epoch, first_epoch + FIRST_SHIFTS)
-    epochs = math.ceil(time / min(longest, usual_gap(time, tick) if tick else math.inf))
+    epochs = math.ceil(time / min(longest, usual_gap(time, tick) if tick else math.inf)) or 1
     running = Stop(time, range(parting.stop, parting.stop + epochs), time / epochs, int(bool(tick)))
     return [Stop(0.0, parting, 0.0, 1), running] if tick else [running]

@@ -58,6 +58,7 @@ class Job:
         self.output = Output(request.output, request.overwrite)
         self.console = Console(world.rank == 0, request.quiet)
         self.probes: list[Probe] = []
+        self.begun = started  # later, if other jobs of this launch came first
 
     def run(self) -> Outcome:
         self.signals.breakable = self.world.is_alone
@@ -223,5 +224,5 @@ class Job:
 
         world.from_all(add_earlier_work)
         output.write(world, result, claim)
-        took = show_duration(time.monotonic() - self.started)
+        took = show_duration(time.monotonic() - self.begun)
         self.console.say(f"Wrote {shown(output.path)} after {took}.")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -86,11 +87,13 @@ class Scan:
         )
         if not left:
             return Outcome(True)
+        world.from_root(lambda: self._mark(left))
         with squad_of(world, len(hands), self.signals) as (number, squad):
             mine = [left[place] for place in hands[number]]
             done, refusal = self._work(squad, mine, alone=len(hands) == 1)
         news = world.from_all(lambda: (done * (squad.rank == 0), refusal, self.signals.received))
         counts, refusals, received = zip(*news, strict=True)
+        world.from_root(lambda: self._mark(left))
         if any(refusals):
             raise Refused(next(filter(None, refusals)))
         if sum(counts) == len(left):
@@ -133,6 +136,15 @@ class Scan:
                     raise
             return *self._job(World(), point, True).look(), True
 
+    def _mark(self, left: list[tuple[Point, Load, bool]]) -> None:
+        """A point with no result has a folder of checkpoints, so that none goes unnoticed."""
+        for point, _, _ in left:
+            if not os.path.exists(output := self._output(point)):
+                make_folder(checkpoints.folder_of(output))
+
+    def _output(self, point: Point) -> Path:
+        return named(self.request.output, point.name, RESULT_SUFFIX)
+
     def _work(
         self, squad: World, left: list[tuple[Point, Load, bool]], alone: bool
     ) -> tuple[int, str]:
@@ -142,6 +154,7 @@ class Scan:
             if any(squad.from_all(lambda: self.signals.received)):
                 return done, ""
             job = self._job(squad, point, replaces)
+            job.begun = time.monotonic()
             job.console = PointConsole(squad.rank == 0, self.request.quiet, point.name, said, alone)
             try:
                 with point.named_in_errors():
@@ -154,8 +167,7 @@ class Scan:
         return len(left), ""
 
     def _job(self, world: World, point: Point, overwrite: bool) -> PointJob:
-        config = point.config(self.request.config)
-        output = named(self.request.output, point.name, RESULT_SUFFIX)
+        config, output = point.config(self.request.config), self._output(point)
         request = replace(
             self.request, config=config, output=output, overwrite=overwrite, scan=None
         )

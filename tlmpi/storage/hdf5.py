@@ -30,6 +30,10 @@ _LAYOUT: dict[str, Any] = {"libver": ("v108", "v108"), "track_order": False}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
+class OtherFile(TlmpiError):
+    """It is sound HDF5, and of another kind."""
+
+
 class DamagedFile(TlmpiError):
     """A file that was one of ours, and is no longer whole."""
 
@@ -224,7 +228,7 @@ def _check_format(path: Path, file: h5py.File, kind: str) -> None:
     found = str(file.attrs.get("format"))
     if found != kind:
         other = f"a {found}" if found in (RESULT, CHECKPOINT) else "some other HDF5 file"
-        raise TlmpiError(f"{path} is not a {kind}: it is {other}")
+        raise OtherFile(f"{path} is not a {kind}: it is {other}")
     if (version := file.attrs["format_version"]) > FORMAT_VERSION:
         raise TlmpiError(
             f"{path} has format version {version}, and this tlmpi reads up to {FORMAT_VERSION}; "

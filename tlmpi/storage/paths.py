@@ -23,9 +23,10 @@ def output_path(name: str | os.PathLike[str]) -> Path:
     return path
 
 
-def format_of(path: Path, known: Sequence[str]) -> str:
+def format_of(path: Path, known: Sequence[str], default: str = "") -> str:
     """Its extension, which decides what is written."""
-    if (found := path.suffix.removeprefix(".").lower()) not in known:
+    found = "" if path.suffix[1:].isdecimal() else path.suffix[1:].lower()
+    if (found := found or default) not in known:
         fault = f"ends in {path.suffix}, which is not known here" if found else "has no extension"
         endings = ", ".join(f".{one}" for one in known)
         raise TlmpiError(f"{path.name} {fault}; that decides the format, so use one of {endings}")

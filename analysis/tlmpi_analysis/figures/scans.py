@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import groupby
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 
 from tlmpi.arrays import Array, usual_numerics
 from tlmpi.errors import TlmpiError
-from tlmpi.physics.mode_coupling import Theory
 from tlmpi_analysis.figures import style
 from tlmpi_analysis.figures.at_sites import FEW_ENTRIES, of_species
 from tlmpi_analysis.figures.data import keep, unlisted
@@ -21,7 +20,7 @@ from tlmpi_analysis.figures.several import checked_comparison, chosen_modes
 from tlmpi_analysis.figures.style import LINE, SYMBOLS
 from tlmpi_analysis.fits import tracks
 from tlmpi_analysis.fits.comparison import Comparison
-from tlmpi_analysis.fits.families import is_logarithmic
+from tlmpi_analysis.fits.families import Curve, is_logarithmic
 from tlmpi_analysis.fits.tracks import Track
 
 RATIO, Z, DENSITY, CURRENT = "ratio", "z", "density", "current"
@@ -44,8 +43,9 @@ def scan_scale(ax: Axes, comparison: Comparison, mode: int, quantity: str | None
     quantity = style.chosen_quantity(quantity, tracks.quantities(comparison, mode))
     track = tracks.scale(comparison, mode, quantity)
     _series(ax, comparison, {mode: ("measured", track)})
-    if quantity == "E" and not comparison.second_parameter:
-        _curve(ax, comparison, None, lambda one: one.modes[mode].sum_rule_scale, "sum rule", ":")
+    if quantity == "E" and () in comparison.lines:
+        sum_rule = Track([], lambda theory: theory.modes[mode].sum_rule_scale)
+        _curve(ax, comparison.curves[()], sum_rule, "sum rule", ":")
     if track and is_logarithmic([mark.value for mark in track.marks if not math.isnan(mark.value)]):
         ax.set_yscale("log")
     symbol = f"${SYMBOLS[quantity]}$" if quantity else "scale"
@@ -69,7 +69,7 @@ def scan_exponents(ax: Axes, comparison: Comparison) -> None:
 
 @usual_numerics
 def scan_density(ax: Axes, comparison: Comparison, a: int = 0) -> None:
-    """The mean density of species a at the last lag. A point is hollow if it had not settled."""
+    """The mean density of species a, at the last lag that all runs have. Hollow if unsettled."""
     _one(ax, comparison, DENSITY, a)
 
 
@@ -81,7 +81,7 @@ def scan_current(ax: Axes, comparison: Comparison, a: int = 0) -> None:
 
 @usual_numerics
 def scan_observable(ax: Axes, comparison: Comparison, name: str) -> None:
-    """The first few entries of an observable of yours at the last lag, likewise."""
+    """The first few entries of an observable of yours, likewise."""
     count = _entries(_scan(ax, comparison), name)
     found = (tracks.observable(comparison, name, k) for k in range(min(count, FEW_ENTRIES)))
     labelled = {k: (f"entry {k}" * (count > 1), track) for k, track in enumerate(found)}
@@ -96,8 +96,8 @@ def scan_map(ax: Axes, comparison: Comparison, quantity: str, index: int = 0) ->
     It is the "density" or "current" of a species; the "lambda", "E", "D", "ratio" or "z" of a mode;
     or an entry of an observable of yours, by its name. `index` says which.
     """
-    if not _scan(ax, comparison).second_parameter:
-        raise TlmpiError("a map needs a scan over two parameters, and this one has only one")
+    if not _scan(ax, comparison).has_map:
+        raise TlmpiError("a map needs a scan over two parameters, with one run at each point")
     label, track = _track(ax, comparison, quantity, index)
     x, y = np.array(comparison.values), np.array(comparison.second_values)
     value, error, hollow, _ = map(np.array, zip(*track.marks, strict=True))
@@ -127,9 +127,8 @@ def _track(ax: Axes, comparison: Comparison, quantity: str, index: int) -> tuple
     first = comparison.analyses[0]
     if quantity in (DENSITY, CURRENT):
         a = style.chosen_species(first, index)
-        if not (
-            track := (tracks.density if quantity == DENSITY else tracks.current)(comparison, a)
-        ):
+        track = (tracks.density if quantity == DENSITY else tracks.current)(comparison, a)
+        if not track:
             key = DENSITY if quantity == DENSITY else "flow"
             raise TlmpiError(f'these runs have no {quantity}; add "{key}" to observables')
         return of_species(f"mean {quantity}", first, a), track
@@ -145,9 +144,8 @@ def _track(ax: Axes, comparison: Comparison, quantity: str, index: int) -> tuple
     count = _entries(comparison, quantity)
     if not (isinstance(index, Integral) and 0 <= index < count):
         raise TlmpiError(f"{quantity} has no entry {index!r}; give a number from 0 to {count - 1}")
-    return quantity + f", entry {index}" * (count > 1), tracks.observable(
-        comparison, quantity, index
-    )
+    label = quantity + f", entry {index}" * (count > 1)
+    return label, tracks.observable(comparison, quantity, index)
 
 
 def _entries(comparison: Comparison, name: str) -> int:
@@ -171,47 +169,48 @@ def _each_mode(ax: Axes, comparison: Comparison, find: Callable[[Comparison, int
 
 def _series(ax: Axes, comparison: Comparison, found: dict[int, tuple[str, Track]]) -> None:
     """A colour for each track, or if there is only one, for each line of a grid."""
-    predicted, by_line = False, bool(comparison.second_parameter) and len(found) == 1
+    is_grid, predicted = () not in comparison.lines, False
+    by_line = is_grid and len(found) == 1
     for own, (label, track) in found.items():
-        for row, (value, line) in enumerate(comparison.lines.items()):
-            where = "" if value is None else f"{_name(comparison.second_parameter)} = {value:.6g}"
-            name, number = (
-                (where, row) if by_line else (", ".join(filter(None, [label, where])), own)
-            )
+        for row, (values, line) in enumerate(comparison.lines.items()):
+            where = [f"{_name(key)} = {value:.6g}" for key, value in values]
+            name, number = _joined(*[label] * (not by_line), *where), row if by_line else own
             marks = sorted((comparison.values[k], track.marks[k]) for k in line)
             ink = style.colour(number) if by_line or len(found) > 1 else "black"
-            curve = ", ".join(filter(None, ["theory", name * (ink != "black")]))
-            smooth = _curve(ax, comparison, value, track.predict, unlisted(curve), "-", ink)
+            theory = unlisted(_joined("theory", name * (ink != "black")))
+            smooth = _curve(ax, comparison.curves[values], track, theory, "-", ink)
             if alone := [(x, y.theory) for x, y in marks if y.theory > 0 and x not in smooth]:
                 dash: dict[str, Any] = {"markersize": 9, "markeredgewidth": 0.8, "zorder": 4}
-                ax.plot(*zip(*alone, strict=True), "_", color=ink, label=unlisted(curve), **dash)
+                ax.plot(*zip(*alone, strict=True), "_", color=ink, label=theory, **dash)
             predicted |= bool(smooth or alone)
             points = (style.Point(x, *mark[:3]) for x, mark in marks)
-            listed = name if by_line or not where else unlisted(name)
+            listed = unlisted(name) if is_grid and not by_line else name
             style.series(ax, number, listed, points, joined=not smooth)
-        if track and comparison.second_parameter and not by_line:
+        if track and is_grid and not by_line:
             ax.plot([], [], style.marker(own), color=style.colour(own), markersize=4, label=label)
     if predicted:
         ax.plot([], [], label="theory", **LINE)
 
 
+def _joined(*words: str) -> str:
+    return ", ".join(filter(None, words))
+
+
 def _curve(
-    ax: Axes,
-    comparison: Comparison,
-    line: float | None,
-    predict: Callable[[Theory], float | None],
-    label: str,
-    dashes: str,
-    ink: str = "black",
+    ax: Axes, curve: Curve, track: Track, label: str, dashes: str, ink: str = "black"
 ) -> set[float]:
-    """Returns the values of the parameter that it passes. It breaks where theory jumps to none."""
-    points = [(x, predict(theory) if theory else None) for x, theory in comparison.curves[line]]
-    pairs = (pair for pair in pairwise(points) if pair[0][0] != pair[1][0])
-    passed = {x for pair in pairs if None not in (pair[0][1], pair[1][1]) for x, _ in pair}
-    if passed:
-        y = [math.nan if value is None else value for _, value in points]
-        ax.plot([x for x, _ in points], y, dashes, color=ink, linewidth=0.8, label=label)
-    return passed
+    """Returns the values of the parameter that it passes. It breaks where theory jumps."""
+    found = {x: track.predict(theory) if theory else None for x, theory in curve}
+
+    def kind(x: float) -> object:
+        return None if (y := found[x]) is None else round(y, 9) if track.jumps else True
+
+    stretches = (list(part) for key, part in groupby(found, kind) if key is not None)
+    x = [x for part in stretches if len(part) > 1 for x in (*part, math.nan)]
+    if x:
+        y = np.array(list(map(found.get, x)), float)
+        ax.plot(x, y, dashes, color=ink, linewidth=0.8, label=label)
+    return set(x)
 
 
 def _edges(values: Array) -> Array:

@@ -107,23 +107,23 @@ def joint_collapse(ax: Axes, comparison: Comparison, mode: int) -> None:
 
 @usual_numerics
 def joint_density(ax: Axes, comparison: Comparison, a: int = 0) -> None:
-    """The density of species a against the site, at the last lag of every run."""
+    """The density of species a against the site in every run, at the last lag that they share."""
     first = checked_comparison(ax, comparison).analyses[0]
     a = style.chosen_species(first, a)
     for k, analysis in enumerate(comparison.analyses):
         if found := analysis.measured.densities:
-            profile(ax, found[analysis.lags[-1].lag][a], style.colour(k), comparison.labels[k])
+            profile(ax, found[comparison.lags[k]][a], style.colour(k), comparison.labels[k])
     style.finish(ax, of_species("density", first, a))
 
 
 @usual_numerics
 def joint_species(ax: Axes, comparison: Comparison, a: int = 0) -> None:
-    """S[a][a] between the species, at the last lag of every run."""
+    """S[a][a] between the species in every run, likewise."""
     first = checked_comparison(ax, comparison).analyses[0]
     a, curves = style.chosen_species(first, a), []
     for k, analysis in enumerate(comparison.analyses):
         if analysis.run.experiment.system.has_structure_function:
-            lag = analysis.lags[-1].lag
+            lag = comparison.lags[k]
             label = f"{comparison.labels[k]}, {style.lag_label(analysis, lag)}"
             curves.append((*between(analysis, lag, a, a), style.colour(k), label))
     draw_curves(ax, curves, f"$S(x, t)$ of {style.species_label(first, a)}")

@@ -1,8 +1,9 @@
 """Several runs side by side: of one model, or a scan over one parameter or two."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from tlmpi.errors import TlmpiError
 from tlmpi.storage.checkpoints import NoDataYet
+from tlmpi.storage.hdf5 import OtherFile
 from tlmpi.storage.scans import results_in
 from tlmpi_analysis import arguments
 from tlmpi_analysis.fits.analysis import Analysis
@@ -21,6 +23,8 @@ from tlmpi_analysis.fits.results import ModeAnalysis
 from tlmpi_analysis.run import Run, load
 
 MOST_LINES = 7  # of a grid, in a figure that gives each a colour
+
+Values = tuple[tuple[str, float], ...]  # of some parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,11 +38,32 @@ class Comparison:
     notes: tuple[str, ...]
     second_parameter: str = ""  # of a grid
     second_values: tuple[float, ...] = ()
+    further: Mapping[str, Sequence[float]] = field(default_factory=dict)  # that split its points
 
     @property
     def parameters(self) -> dict[str, tuple[float, ...]]:
         both = {self.parameter: self.values, self.second_parameter: self.second_values}
         return {name: values for name, values in both.items() if name}
+
+    @property
+    def coordinates(self) -> dict[str, Sequence[float]]:
+        return {**self.parameters, **self.further}
+
+    @property
+    def has_map(self) -> bool:
+        """Whether it is a grid with no more than one run in a cell."""
+        cells = set(zip(self.values, self.second_values, strict=False))
+        return len(cells) == len(self.analyses)
+
+    @cached_property
+    def lags(self) -> list[float]:
+        """At which each run's densities, currents and observables are set beside the others'.
+
+        That is the last that all have, or failing that each one's own.
+        """
+        own = [analysis.measured.lags for analysis in self.analyses]
+        shared = set(own[0]).intersection(*own)
+        return [max(shared or lags) for lags in own]
 
     def modes(self, number: int) -> dict[int, ModeAnalysis]:
         """That mode, by the place of each run that has modes."""
@@ -58,17 +83,17 @@ class Comparison:
         return len({one.run.experiment.system.model for one in self.analyses}) == 1
 
     @cached_property
-    def lines(self) -> dict[float | None, list[int]]:
-        """The places of all runs; in a grid, for each of a few values of the second parameter."""
-        if not self.second_parameter:
-            return {None: list(range(len(self.analyses)))}
-        values = sorted(set(self.second_values))
-        chosen = np.linspace(0, len(values) - 1, min(len(values), MOST_LINES)).round().astype(int)
-        places = list(enumerate(self.second_values))
-        return {values[j]: [k for k, value in places if value == values[j]] for j in chosen}
+    def lines(self) -> dict[Values, list[int]]:
+        """The places of the runs that differ only in the first parameter, for a few such sets."""
+        others, found = list(self.coordinates.items())[1:], defaultdict(list)
+        for k in range(len(self.analyses)):
+            found[tuple((name, values[k]) for name, values in others)].append(k)
+        keys = sorted(found)
+        chosen = np.linspace(0, len(keys) - 1, min(len(keys), MOST_LINES)).round().astype(int)
+        return {keys[j]: found[keys[j]] for j in chosen}
 
     @cached_property
-    def curves(self) -> dict[float | None, Curve]:
+    def curves(self) -> dict[Values, Curve]:
         """Theory along each of `lines`, at many more values than were run."""
         lines = [[(self.values[k], self.analyses[k]) for k in line] for line in self.lines.values()]
         return dict(zip(self.lines, theories_along(lines), strict=True))
@@ -88,7 +113,7 @@ class Comparison:
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The rows of all runs' `tables()`, each with its run's label, L and parameters."""
         tables: dict[str, list[dict[str, Any]]] = {}
-        parameters = self.parameters.items()
+        parameters = self.coordinates.items()
         for k, analysis in enumerate(self.analyses):
             about = {"run": self.labels[k], "L": analysis.run.L}
             for name, rows in analysis.tables().items():
@@ -130,26 +155,36 @@ def compared(analyses: Sequence[Analysis], found: Scanned) -> Comparison:
     seeds = [seed for run in runs for seed in run.result.plan.seeds]
     if len(set(seeds)) < len(seeds):
         notes.append("Some runs share a seed, so their errors may not be independent.")
+    measured = any(run.experiment.at_sites or run.own_observables for run in runs)
+    if measured and not set.intersection(*(set(one.measured.lags) for one in analyses)):
+        notes.append("The runs share no lag, so each is shown at its own last one.")
     first, second = ([(key, tuple(x)) for key, x in found.columns.items()] + [("", ())] * 2)[:2]
-    return Comparison(tuple(analyses), _labels(runs, found), *first, tuple(notes), *second)
+    return Comparison(
+        tuple(analyses), _labels(runs, found), *first, tuple(notes), *second, found.further
+    )
 
 
 def load_scan(folder: Path, against: str | None) -> tuple[dict[Path, Run], Scanned]:
     """Its runs in the order of their parameters, and those parameters."""
-    runs, waiting = {}, []
+    runs, waiting, foreign = {}, [], []
     for path in results_in(folder):
         try:
             runs[path] = load(path)
         except NoDataYet:
             waiting.append(path.name)
+        except OtherFile:
+            foreign.append(path.name)
     if not runs:
-        raise TlmpiError(f"no run in {folder} has data yet; try again later")
-    columns, notes = scanned_in(list(runs.values()), against, is_folder=True)
-    order = sorted(range(len(runs)), key=lambda k: [values[k] for values in columns.values()])
-    columns = {name: [values[k] for k in order] for name, values in columns.items()}
-    notes += [f"These have no data yet, and are left out: {', '.join(waiting)}."] * bool(waiting)
-    pairs = list(runs.items())
-    return dict(pairs[k] for k in order), Scanned(columns, notes)
+        raise TlmpiError(f"no run in {folder} has data yet, or none of its files is a result")
+    found = scanned_in(list(runs.values()), against, is_folder=True)
+    columns = [*found.columns.values(), *found.further.values()]
+    places = {path: [values[k] for values in columns] for k, path in enumerate(runs)}
+    paths = sorted(runs, key=places.__getitem__)
+    found = scanned_in([runs[path] for path in paths], against, is_folder=True)
+    for names, fault in ((waiting, "have no data yet"), (foreign, "are no results")):
+        if names:
+            found.notes.append(f"These {fault}, and are left out: {', '.join(names)}.")
+    return {path: runs[path] for path in paths}, found._replace(names=[x.stem for x in paths])
 
 
 def scanned_in(runs: Sequence[Run], against: str | None, is_folder: bool = False) -> Scanned:
@@ -171,12 +206,14 @@ def scanned_in(runs: Sequence[Run], against: str | None, is_folder: bool = False
 
 def _labels(runs: Sequence[Run], found: Scanned) -> tuple[str, ...]:
     """As few facts as tell the runs apart."""
+    named = found.columns | found.further
     facts = [
-        *([f"{key} = {value:.8g}" for value in values] for key, values in found.columns.items()),
+        *([f"{key} = {value:.8g}" for value in values] for key, values in named.items()),
         [f"L = {run.L}" for run in runs],
         [run.ensemble for run in runs],
         [f"lags {run.lags[0]:g} to {run.lags[-1]:g}" for run in runs],
         [f"P = {run.P}" for run in runs],
+        list(found.names),
         [f"run {k + 1}" for k in range(len(runs))],
     ]
     labels = [""] * len(runs)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlmpi.config.model_table import read_model
-from tlmpi.config.schema import overridden_keys, stored_keys
+from tlmpi.config.schema import stored_choices, stored_keys
 from tlmpi.config.values import as_numbers
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.model import ARRAY_FIELDS, Model, paper_model, three_lane_model
@@ -22,6 +22,8 @@ SETTINGS = ("L", "warm_up", "bond")  # the keys of [run] that change what a run 
 class Scanned(NamedTuple):
     columns: Columns  # of no parameter, of one, or of the two of a grid
     notes: list[str]
+    further: Columns  # others that vary, as far as they tell runs apart that those do not
+    names: Sequence[str] = ()  # of the files in a folder
 
 
 def scanned(runs: Sequence[Run], against: str | None, is_folder: bool = False) -> Scanned:
@@ -29,17 +31,19 @@ def scanned(runs: Sequence[Run], against: str | None, is_folder: bool = False) -
     ways = [*_own_parameters(runs), *parameters_of([run.experiment.system.model for run in runs])]
     settings = {key: [getattr(run, key) for run in runs] for key in SETTINGS}
     settings = {key: values for key, values in settings.items() if None not in values}
-    texts = [run.result.plan.config_text for run in runs] if is_folder else [""]
-    changed = set(settings).intersection(*map(overridden_keys, texts))
+    chosen = {key for run in runs for key in stored_choices(run.result.plan.config_text)}
+    given = [key for key in varying(settings) if is_folder and key not in chosen]
 
     def candidates(way: Columns) -> list[str]:
-        return varying(way) + [key for key in varying(settings) if key in changed]
+        return varying(way) + given
 
     names = candidates(ways[0])[:1] if against is None else _named(against)
     if not names:
-        return Scanned({}, [])
+        return Scanned({}, [], {})
+    if len(names) > 2 or len(set(names)) < len(names):
+        raise TlmpiError(f"against = {against!r} will not do; give one name, or two for a map")
     way = next((way for way in ways if set(names) <= set(varying(way | settings))), None)
-    if way is None or not 1 <= len(set(names)) == len(names) <= 2:
+    if way is None:
         known = list(dict.fromkeys(name for way in (*ways, settings) for name in varying(way)))
         way_out = f"give one of {', '.join(known)}, or two for a map" if known else "leave it out"
         raise TlmpiError(f"against = {against!r} does not vary between these runs; {way_out}")
@@ -51,7 +55,17 @@ def scanned(runs: Sequence[Run], against: str | None, is_folder: bool = False) -
         f"The scan is shown against {' and '.join(names)}, but these vary too: "
         f"{', '.join(others)}. --against chooses another."
     )
-    return Scanned({name: columns[name] for name in names}, [note] * bool(others))
+    shown = {name: columns[name] for name in names}
+    further: Columns = {}
+    for name in others:
+        if _points(shown | further | {name: columns[name]}) > _points(shown | further):
+            further[name] = columns[name]
+    note += " For a map, give the files of one plane." * (len(shown) == 2 and bool(further))
+    return Scanned(shown, [note] * bool(others), further)
+
+
+def _points(columns: Columns) -> int:
+    return len(set(zip(*columns.values(), strict=True)))
 
 
 def _named(against: object) -> list[str]:

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.analysis import Analysis
 from tlmpi_analysis.fits.comparison import Comparison
 from tlmpi_analysis.fits.results import SCALES, Quantity, State, Verdict
+from tlmpi_analysis.fits.sites.measured import Measured
 from tlmpi_analysis.warm_up import DIFFER
 
 
@@ -28,6 +29,7 @@ class Mark(NamedTuple):
 class Track:
     marks: list[Mark]  # of each run
     predict: Callable[[Theory], float | None] = lambda theory: None
+    jumps: bool = False  # whether theory has no values between those that it takes
 
     def __bool__(self) -> bool:
         return any(math.isfinite(mark.value) for mark in self.marks)
@@ -61,12 +63,12 @@ def exponent(comparison: Comparison, mode: int) -> Track:
     marks = _of_verdicts(comparison, mode, lambda one: (one.z, one.z_error, math.nan))
     for k, one in comparison.modes(mode).items():
         marks[k] = marks[k]._replace(theory=one.prediction.z or math.nan)
-    return Track(marks, lambda theory: theory.modes[mode].z)
+    return Track(marks, lambda theory: theory.modes[mode].z, jumps=True)
 
 
 def density(comparison: Comparison, a: int) -> Track:
-    """The mean over all sites, at each run's last lag."""
-    return Track([_of_sites(one, one.measured.last_density, a) for one in comparison.analyses])
+    """The mean over all sites, at `comparison.lags`."""
+    return Track(_of_sites(comparison, Measured.mean_density, a))
 
 
 def current(comparison: Comparison, a: int) -> Track:
@@ -76,12 +78,11 @@ def current(comparison: Comparison, a: int) -> Track:
         alone = np.array_equal(theory.fields, np.eye(len(theory.densities)))
         return float(theory.currents[a]) if alone else None
 
-    marks = [_of_sites(one, one.measured.last_current, a) for one in comparison.analyses]
-    return Track(marks, predict)
+    return Track(_of_sites(comparison, Measured.current, a), predict)
 
 
 def observable(comparison: Comparison, name: str, entry: int) -> Track:
-    return Track([_of_sites(one, _last(one, name), entry) for one in comparison.analyses])
+    return Track(_of_sites(comparison, partial(_flat, name), entry))
 
 
 def observables(comparison: Comparison) -> list[str]:
@@ -90,13 +91,14 @@ def observables(comparison: Comparison) -> list[str]:
 
 
 def entries(comparison: Comparison, name: str) -> int:
-    """Of an observable at the last lag, in the run that has the most."""
-    found = (_last(analysis, name) for analysis in comparison.analyses)
+    """Of an observable, in the run that has the most."""
+    pairs = zip(comparison.analyses, comparison.lags, strict=True)
+    found = (_flat(name, analysis.measured, lag) for analysis, lag in pairs)
     return max((len(one.value) for one in found if one), default=0)
 
 
-def _last(analysis: Analysis, name: str) -> Estimate | None:
-    found = analysis.measured.observables.get(name, {}).get(analysis.lags[-1].lag)
+def _flat(name: str, measured: Measured, lag: float) -> Estimate | None:
+    found = measured.observables.get(name, {}).get(lag)
     return found and Estimate(np.ravel(found.value), np.ravel(found.error))
 
 
@@ -112,9 +114,13 @@ def _of_verdicts(
     return marks
 
 
-def _of_sites(analysis: Analysis, found: Estimate | None, index: int) -> Mark:
-    if found is None or index >= len(found.value):
-        return Mark()
-    check = analysis.run.warm_up_check
-    unsettled = bool(check and check.state == DIFFER)
-    return Mark(float(found.value[index]), float(found.error[index]), unsettled)
+def _of_sites(
+    comparison: Comparison, measure: Callable[[Measured, float], Estimate | None], index: int
+) -> list[Mark]:
+    marks = [Mark()] * len(comparison.analyses)
+    for k, (analysis, lag) in enumerate(zip(comparison.analyses, comparison.lags, strict=True)):
+        if (found := measure(analysis.measured, lag)) and index < len(found.value):
+            check = analysis.run.warm_up_check
+            unsettled = bool(check and check.state == DIFFER)
+            marks[k] = Mark(float(found.value[index]), float(found.error[index]), unsettled)
+    return marks

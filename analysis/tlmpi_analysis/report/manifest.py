@@ -84,9 +84,9 @@ def store(folder: Path, files: dict[str, bytes], run: str, overwrite: bool) -> N
 
 
 def _goes_on(earlier: str, runs: str) -> bool:
-    """Whether it is the same run, or a scan that has at most gained points."""
+    """Whether it is the same run, or runs that have at most gained others, as a scan does."""
     before, now = set(earlier.split()), set(runs.split())
-    return before == now or (len(before) > 1 and before < now)
+    return bool(before) and before <= now
 
 
 def _manifest(folder: Path) -> tuple[str, dict[str, str]]:

@@ -21,12 +21,13 @@ from tlmpi_analysis.fits.verdict import words
 from tlmpi_analysis.report import manifest, tables
 from tlmpi_analysis.report.formats import Table
 from tlmpi_analysis.report.identity import identity
-from tlmpi_analysis.report.sections import main_plots, sections
+from tlmpi_analysis.report.sections import hollow_points, main_plots, sections
 from tlmpi_analysis.run import Run
 
 PAGE = "index.html"
 FIGURE_SECONDS = 0.3
 _KINDS = ("png", "pdf", "csv")
+_SAME_ROWS = {"fourier": "fourier_by_first_lag"}
 
 
 @usual_numerics
@@ -63,9 +64,12 @@ def write_report(
     plots = [plot for part in parts for plot in part.plots]
     listed = [summary] * bool(summary.rows) + [table for part in parts for table in part.tables]
     files = {f"{table.name}.csv": table.csv().encode() for table in listed}
-    files |= {_table_file(name): csv_of(rows).encode() for name, rows in source.tables().items()}
+    named = source.tables()
+    files |= {_table_file(name): csv_of(rows).encode() for name, rows in named.items()}
     drawn = [_file_of(plot.name, kind) for plot in plots for kind in _KINDS]
     manifest.claim(folder, [PAGE, *files, *drawn], owner, overwrite)
+    if isinstance(source, Comparison) and source.parameter:
+        _ = source.curves  # once, and not in each process that draws
     note = "partial data" * partial
     tasks = [functools.partial(render, [plot.draw], _KINDS, note) for plot in plots]
     rendered = results_of(tasks, [FIGURE_SECONDS] * len(tasks), "figures")
@@ -76,11 +80,12 @@ def write_report(
         notes=notes,
         opening=tables.opening(source),
         summary=summary,
+        hollow=hollow_points(source),
         main=main_plots(parts),
         sections=parts,
         files=files,
         file_of=_file_of,
-        link=functools.partial(_link, files),
+        link=functools.partial(_link, named),
     )
     manifest.store(folder, files, owner, overwrite)
     return folder / PAGE
@@ -94,11 +99,11 @@ def _table_file(name: str) -> str:
     return f"{manifest.TABLES}/{name.replace(' ', '_')}.csv"
 
 
-def _link(files: Container[str], table: Table) -> str:
+def _link(named: Container[str], table: Table) -> str:
     """To the same rows under the names of `tables()`, where it has them."""
-    names = [{"fourier": "fourier_by_first_lag"}.get(table.name, table.name)]
-    names += [table.name.removeprefix("observable_")]
-    return next((x for x in map(_table_file, names) if x in files), "")
+    own = table.name.removeprefix("observable_")
+    names = [f"observable {own}"] * (own != table.name) + [_SAME_ROWS.get(table.name, own)]
+    return next((_table_file(name) for name in names if name in named), "")
 
 
 def _html(**contents: Any) -> bytes:

@@ -26,6 +26,12 @@ def sections(found: Analysis | Comparison) -> list[Section]:
     return [section for section in every if section.plots or section.tables]
 
 
+def hollow_points(found: Analysis | Comparison) -> str:
+    if isinstance(found, Comparison) and found.parameter:
+        return "A hollow point, or a dot on a map, has not been shown to converge or to settle."
+    return "A hollow point is in doubt, and the tables say why."
+
+
 def main_plots(parts: list[Section]) -> list[Plot]:
     """Those that carry the verdict. A run that has none gets its first."""
     plots = [plot for part in parts for plot in part.plots]

@@ -39,6 +39,11 @@ def of_several_runs(comparison: Comparison) -> list[Section]:
     return [*scans, collapses, trends, _at_sites(comparison, few), runs]
 
 
+def _when(comparison: Comparison) -> str:
+    first, *others = set(comparison.lags)
+    return "at each run's last lag" if others else f"at lag {first:.12g}"
+
+
 def _about(analysis: Analysis) -> list[Table]:
     found = [tables.parameters(analysis), tables.lags(analysis), tables.sum_rules(analysis)]
     found += [tables.warm_up(check)] if (check := analysis.run.warm_up_check) else []
@@ -47,7 +52,7 @@ def _about(analysis: Analysis) -> list[Table]:
 
 def _scan(comparison: Comparison) -> list[Section]:
     """Each quantity against the parameter. In a grid, its map comes first."""
-    grid, modeless = bool(comparison.second_parameter), not comparison.distinct_modes
+    grid, modeless = comparison.has_map, not comparison.distinct_modes
     maps = Section(comparison, "Maps")
     lines = Section(comparison, f"Against {comparison.parameter}")
 
@@ -80,17 +85,17 @@ def _scan(comparison: Comparison) -> list[Section]:
             (CURRENT, tracks.current(comparison, a), figures.scan_current),
         ):
             if track:
-                caption = f"The mean {quantity}{f' of {name}' * (len(names) > 1)}, at the last lag."
+                caption = (
+                    f"The mean {quantity}{f' of {name}' * (len(names) > 1)}, {_when(comparison)}."
+                )
                 main = modeless or quantity == CURRENT
                 lines.add(f"scan_{quantity}_{a}", caption, figure, a, main=main)
                 add_map(f"{quantity}_{a}", caption, quantity, a, main)
     for name in tracks.observables(comparison):
-        caption = f"The mean of {name}, at the last lag."
+        caption = f"The mean of {name}, {_when(comparison)}."
         lines.add(f"scan_observable_{name}", caption, figures.scan_observable, name, main=True)
         if name not in QUANTITIES:
             add_map(f"observable_{name}", caption, name, 0, True)
-    if lines.plots:
-        _ = comparison.curves  # once, and not in each process that draws
     return [maps, lines]
 
 
@@ -103,9 +108,9 @@ def _at_sites(comparison: Comparison, few: bool) -> Section:
     analyses, main = comparison.analyses, not comparison.distinct_modes
     for a, name in enumerate(analyses[0].run.species_names[: MOST_SPECIES * few]):
         if any(one.measured.densities for one in analyses):
-            caption = f"The density of {name}, at each run's last lag."
+            caption = f"The density of {name}, {_when(comparison)}."
             found.add(f"joint_density_{a}", caption, figures.joint_density, a, main=main)
         if any(one.no_fits for one in analyses):
-            caption = f"S of {name} with itself, at each run's last lag."
+            caption = f"S of {name} with itself, {_when(comparison)}."
             found.add(f"joint_species_{a}", caption, figures.joint_species, a, main=main)
     return found

@@ -131,12 +131,13 @@ def opening(found: Analysis | Comparison) -> Table:
     """What a reader sees first: a row for each mode, or in a scan without modes for each run."""
     if isinstance(found, Analysis):
         return Table("verdicts", "Summary", "", _modes(found))
-    parameters = found.parameters
+    parameters = found.coordinates
     distinct = len(set(zip(*parameters.values(), strict=True))) == len(found.analyses)
     rows = [
         ({key: x[k] for key, x in parameters.items()} if distinct else {"run": label}, row)
         for k, (label, analysis) in enumerate(zip(found.labels, found.analyses, strict=True))
-        for row in _modes(analysis) or _means(analysis)
+        for own in _modes(analysis) or _means(analysis, found.lags[k])
+        for row in [own | {"data": "partial" * analysis.run.partial}]
     ]
     # A parameter may have the name of another column.
     named = [{key + " " * (key in row): x for key, x in about.items()} | row for about, row in rows]
@@ -162,15 +163,17 @@ def _modes(analysis: Analysis) -> list[Row]:
     return rows
 
 
-def _means(analysis: Analysis) -> list[Row]:
+def _means(analysis: Analysis, lag: float) -> list[Row]:
     measured, check = analysis.measured, analysis.run.warm_up_check
     names = analysis.run.species_names
-    both = {"mean density": measured.last_density, "mean current": measured.last_current}
+    both = {"mean density": measured.mean_density(lag), "mean current": measured.current(lag)}
     state = {"early and late origins": check and check.state}
     if not any(both.values()):
         return [state] * bool(check)
     return [
-        {"species": name * (len(names) > 1)} | {key: x and x[a] for key, x in both.items()} | state
+        {"species": name * (len(names) > 1), "lag": lag}
+        | {key: x and x[a] for key, x in both.items()}
+        | state
         for a, name in enumerate(names)
     ]
 

@@ -65,6 +65,8 @@ def test_a_class_that_changes_along_the_scan_gets_an_axis_of_its_own(asep):
     found = compare(asep)
     assert list(shown(figures.scan_scale, found, 0).query("kind == 'points'").x) == [-1, 2, 10]
     assert list(shown(figures.scan_scale, found, 0, "D").x) == [0]
+    theory = shown(figures.scan_exponents, found).query("series == 'theory'")
+    assert theory.query("y != 1.5")[["kind", "x", "y"]].values.tolist() == [["points", 0, 2]]
     assert set(shown(figures.joint_scales, found, 0, "D").series) == {"g = 0"}
     with pytest.raises(TlmpiError, match='it can show "lambda" or "D"'):
         shown(figures.scan_scale, found, 0, "E")
@@ -126,3 +128,25 @@ def test_figure_joins_panels_of_the_report_at_a_journals_width(asep, tmp_path, c
     ):
         assert main([*words, *map(str, more)]) == 1 and message in capsys.readouterr().err
     assert (tmp_path / "f.pdf").read_bytes() == content
+
+
+def test_points_are_set_side_by_side_at_a_lag_that_they_share(tmp_path):
+    sizes = {"L": 400, "P": 64, "quiet": True, "observables": "flow"}
+    config = {"model": ASEP, "run": {"M": 1, "start": "step", "seed": 1}}
+    simulate(config, tmp_path, scan="g=1,2", lags=[5, 10], **sizes)
+    before = shown(figures.scan_current, compare(tmp_path))
+    simulate(config, tmp_path, scan="g=2", lags=[5, 10, 40], **sizes)
+    assert shown(figures.scan_current, compare(tmp_path)).equals(before)
+    simulate(config, tmp_path, scan="g=3", lags=[7], **sizes | {"L": 200})
+    assert main(["export", str(tmp_path / "g=3.h5"), "-o", str(tmp_path / "S.h5")]) == 0
+    notes = " ".join(compare(tmp_path).notes)
+    assert all(words in notes for words in ("share no lag", "vary too: L", "left out: S.h5"))
+
+
+def test_a_third_parameter_splits_the_lines_and_leaves_no_map(tmp_path):
+    scan = {"alpha": [0.2, 0.6], "beta": [0.3, 0.8], "L": [8, 10]}
+    found = compare(simulate("open-tasep", tmp_path, scan=scan, **CHAIN | {"M": 1}))
+    assert found.labels[1] == "alpha = 0.2, beta = 0.3, L = 10" and "one plane" in found.notes[0]
+    assert set(shown(figures.scan_density, found).groupby("series").size()) == {2}
+    with pytest.raises(TlmpiError, match="one run at each point"):
+        shown(figures.scan_map, found, "density")

@@ -64,14 +64,11 @@ class Measured:
             system.start.stationary or bool(system.warm_up) or (system.settles and self.run.M > 1)
         )
 
-    @cached_property
-    def last_density(self) -> Estimate | None:
-        """Each species' mean over all sites, at the last lag."""
-        return self._mean_density(self.lags[-1]) if self.densities else None
+    def mean_density(self, lag: float) -> Estimate | None:
+        """Each species', over all sites."""
+        return self._mean_density(lag) if self.densities else None
 
-    @cached_property
-    def last_current(self) -> Estimate | None:
-        lag = self.lags[-1]
+    def current(self, lag: float) -> Estimate | None:
         return self.flows[lag].mean.apply(lambda mean: mean / lag) if self.flows and lag else None
 
     def short_tables(self) -> dict[str, list[Row]]:
@@ -101,10 +98,10 @@ class Measured:
         """At the last lag."""
         lag, said = self.lags[-1], []
         when = "" if self.is_steady else f" at t = {lag:.12g}"
-        if self.last_density:
-            said.append(f"The mean density{when} is {self._listed(self.last_density)}.")
-        if self.last_current:
-            currents, since = self._listed(self.last_current), when.replace(" at ", " up to ")
+        if density := self.mean_density(lag):
+            said.append(f"The mean density{when} is {self._listed(density)}.")
+        if current := self.current(lag):
+            currents, since = self._listed(current), when.replace(" at ", " up to ")
             said.append(f"The mean current across bond {self.run.bond}{since} is {currents}.")
         return (*said, *self._law_in_words(), *self._worth_in_words())
 
