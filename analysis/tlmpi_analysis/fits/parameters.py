@@ -82,7 +82,7 @@ def model_table(run: Run) -> dict[str, Any]:
     model: Any = run.experiment.system.model
     with suppress(TlmpiError):
         table = stored_keys(run.result.plan.config_text, "model")
-        if isinstance(model, Model) and read_model(table) == model:
+        if isinstance(model, Model) and "rules" not in table and read_model(table) == model:
             return {key: as_numbers(key, value) for key, value in table.items()}
     return dict(model.table())
 
