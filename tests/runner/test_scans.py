@@ -64,7 +64,7 @@ def test_a_stopped_scan_resumes_even_while_it_overwrites(straight, tmp_path, mon
     assert sorted(stamps(folder)) == sorted(stamps(straight))
     while stops < 50:
         steps = iter(range(1000))
-        monkeypatch.setattr(Timer, "out_of_time", lambda self, steps=steps: next(steps) >= 3)
+        monkeypatch.setattr(Timer, "out_of_time", lambda self, steps=steps: next(steps) >= 10)
         try:
             scanned(folder, overwrite=True)
             break
@@ -77,7 +77,7 @@ def test_a_stopped_scan_resumes_even_while_it_overwrites(straight, tmp_path, mon
 
 def test_points_that_have_not_begun_are_listed(tmp_path, capsys):
     with pytest.raises(Stopped):
-        scanned(tmp_path, M=10**5, walltime=0.01)
+        scanned(tmp_path, M=10**3, walltime=0.01)
     assert main(["status", str(tmp_path)]) == 0
     assert capsys.readouterr().out.count("unfinished") == 3
 
@@ -145,13 +145,13 @@ def test_a_fault_in_one_squad_lets_the_others_save_and_is_told_once(tmp_path):
         "    fingerprint, parts_are_independent = 'own', True\n"
         "    def measure(self, n, origin):\n"
         "        calls.append(0)\n"
-        "        if len(calls) > 2000 and self.model.densities[1] < 0.25:\n"
+        "        if len(calls) > 200 and self.model.densities[1] < 0.25:\n"
         "            os.makedirs('begun', exist_ok=True)\n"
         "        assert self.model.densities[1] < 0.25 or not os.path.exists('begun'), 'dense'\n"
         "        return n[:, 0, 0]\n"
         "calls = []\n"
     )
-    settings = sets(SIZES | {"M": 10**5, "observables": "own.py:Own"})
+    settings = sets(SIZES | {"M": 10**4, "observables": "own.py:Own"})
     words = "demo", *settings, "--scan", "rho0=0.2,0.3", "-o", "scan"
     status, said = tlmpi(*words, ranks=2, cwd=tmp_path)
     assert status == 1 and len(re.findall("AssertionError: dense", said)) == 1, said

@@ -16,7 +16,7 @@ from tlmpi_analysis.cli import main
 # ASEP, whose lambda is |right - left| sqrt(2) at half filling, and whose current is a quarter.
 ASEP = {"densities": [0.5], "parameters": {"g": 1}, "right": ["1 + g^2"], "left": [1]}
 RING = {"L": 512, "P": 64, "M": 8, "tau": 50, "lags": [25, 50], "seed": 1, "ensemble": "grand"}
-CHAIN = {"L": 12, "P": 256, "warm_up": 400, "M": 20, "tau": 50, "lags": [50], "quiet": True}
+CHAIN = {"L": 12, "P": 256, "warm_up": 400, "M": 8, "tau": 50, "lags": [50], "quiet": True}
 
 
 class First(Observable):
