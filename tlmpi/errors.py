@@ -2,6 +2,8 @@
 
 import numbers
 import reprlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -11,6 +13,16 @@ class TlmpiError(ValueError):
 
 class Stopped(TlmpiError):
     """A time limit or a signal ended `simulate` early. All work is saved: the same call resumes."""
+
+
+@contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Puts `place` before the text of any TlmpiError, which keeps its class."""
+    try:
+        yield
+    except TlmpiError as error:
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def wrong_type(name: str, value: Any, wanted: str) -> TlmpiError:

@@ -20,6 +20,8 @@ from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
 from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis import analyse, figures, load
 from tlmpi_analysis.fits.analysis import Analysis
+from tlmpi_analysis.fits.results import Method
+from tlmpi_analysis.fits.verdict.words import class_name
 
 PRESETS = (
     "tasep",
@@ -75,7 +77,7 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
         yield (
             f"`{preset}`",
             "+".join(map(str, mode.block)),
-            theory.kind.replace("Levy", "Lévy"),
+            class_name(theory.kind),
             exponent_name(theory.z) if theory.z else "none",
             with_error(z.z, z.z_error),
             f"{theory.scale:.4g}" if theory.scale else "none",
@@ -83,7 +85,7 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
             with_error(first.ratio, first.error),
             with_error(last.ratio, last.error),
             with_error(verdict.ratio, verdict.ratio_error)
-            if verdict.method == "Fourier fit"
+            if verdict.method == Method.FOURIER
             else "",
             "" if theory.asymmetry is None else f"{theory.asymmetry:.2g}",
             with_error(free.asymmetry, free.asymmetry_error) if free else "",

@@ -16,7 +16,7 @@ class Squad(World):
     def __init__(self, whole: World, number: int, signals: Signals) -> None:
         """Collective, for the whole."""
         super().__init__(whole.mpi, whole.absence)
-        self.number, self._whole, self._signals = number, whole, signals
+        self._whole, self._signals = whole, signals
         share, on_node = whole.core_shares[whole.rank], len(whole.from_node(None))
         self.communicator = whole.communicator.Split(number, whole.rank)
         self.rank, self.size = self.communicator.rank, self.communicator.size
@@ -52,8 +52,9 @@ def squad_of(whole: World, count: int, signals: Signals) -> Iterator[tuple[int, 
     if count == 1:
         yield 0, whole
         return
-    squad = Squad(whole, whole.rank * count // whole.size, signals)
-    yield squad.number, squad
+    number = whole.rank * count // whole.size
+    squad = Squad(whole, number, signals)
+    yield number, squad
     while squad.hear_others(working=False):
         time.sleep(_IDLE_POLL)
     squad.communicator.Free()

@@ -2,18 +2,16 @@
 
 import argparse
 import math
-import os
-from pathlib import Path
 
 from tlmpi.cluster.console import Console
 from tlmpi.commands import add_config_arguments, config_from
 from tlmpi.errors import TlmpiError
-from tlmpi.paths import settled, shown
+from tlmpi.paths import shown
 from tlmpi.picture.history import MODE, SPECIES, history_of, system_for, usual_span
 from tlmpi.plotting import IMAGE_FORMATS, import_matplotlib
 from tlmpi.progress import Progress
 from tlmpi.storage.atomic import check_new, replacing
-from tlmpi.storage.paths import format_of, named, output_path, stem_of
+from tlmpi.storage.paths import format_of, named_after, output_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     config = config_from(arguments, needs_lags=False)
-    output = named(settled(os.curdir), stem_of(Path(config.name)), ".png")
-    output = output if arguments.output is None else output_path(arguments.output)
+    given = arguments.output
+    output = named_after(config.name, ".png") if given is None else output_path(given)
     kind = format_of(output, (*IMAGE_FORMATS, "csv"))
     check_new(output, arguments.overwrite)
     import_matplotlib()
@@ -69,9 +67,8 @@ def _time(text: str) -> float:
 
 
 def _by(text: str) -> str:
-    if (by := {"modes": MODE, "lane": SPECIES, "lanes": SPECIES}.get(text, text)) in (
-        SPECIES,
-        MODE,
-    ):
-        return by
+    if text in (MODE, "modes"):
+        return MODE
+    if text in (SPECIES, "lane", "lanes"):
+        return SPECIES
     raise argparse.ArgumentTypeError(f"{text!r:.80} is unknown; give species or mode")

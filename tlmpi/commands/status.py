@@ -59,8 +59,7 @@ def status(output: Path) -> list[str]:
 
     kept = result if pending == EXTENSION else None
     done = kept.plan.spans if kept else []
-    stages = len(described.stages) if described else 0  # a later one has strayed in
-    entries = checkpoints.usable((e for e in entries if max(e.spans).stage < stages), done)
+    entries = checkpoints.usable(checkpoints.within(described, entries), done) if described else []
     saved = checkpoints.share_done(described, entries, done) if described else 0.0
     if running:
         lines = [f"{shown(output)}: running{lock.describe(running)}, {_pace(running, saved)}"]

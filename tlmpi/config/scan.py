@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 from tlmpi.config.keys import PARAMETER, find_key
 from tlmpi.config.schema import Config, load_config
 from tlmpi.config.values import listed, number, plain, whole
-from tlmpi.errors import TlmpiError, wrong_type
+from tlmpi.errors import TlmpiError, prefixed, wrong_type
 from tlmpi.limits import MOST_POINTS
 
 _ELLIPSES = ("...", "\N{HORIZONTAL ELLIPSIS}")
@@ -34,13 +34,8 @@ class Point:
     def assignments(self) -> list[str]:
         return [f"{key}={value}" for key, value in self.values]
 
-    @contextmanager
-    def named_in_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except TlmpiError as error:
-            error.args = (f"at {self.name}: {error}",)
-            raise
+    def named_in_errors(self) -> AbstractContextManager[None]:
+        return prefixed(f"at {self.name}")
 
     def config(self, base: Config) -> Config:
         """Without a seed in `base`, the run draws one."""

@@ -15,7 +15,7 @@ from tlmpi.config.keys import PARAMETER, Tables, find_key, sorted_tables
 from tlmpi.config.model_table import read_model
 from tlmpi.config.run_table import RunSettings, read_run
 from tlmpi.config.values import as_numbers, plain
-from tlmpi.errors import TlmpiError, wrong_type
+from tlmpi.errors import TlmpiError, prefixed, wrong_type
 from tlmpi.key_names import KEYS
 from tlmpi.paths import settled
 from tlmpi.physics.initial import StartArray, is_from_python
@@ -57,7 +57,9 @@ class Config:
     @property
     def notes(self) -> list[str]:
         """What a lane model cannot say itself, since it keeps only numbers."""
-        return list(map(unused_note, self.unused_parameters)) * isinstance(self.model, Model)
+        if not isinstance(self.model, Model):
+            return []
+        return list(map(unused_note, self.unused_parameters))
 
     def to_toml(self) -> str:
         """The text of a file that loads to exactly this model and run, overrides included.
@@ -104,7 +106,7 @@ def load_config(
         start = source.run and source.run.start_from_python
         return _parse(text, source.name, overrides, applied, source.folder, start)
     if isinstance(source, Mapping):
-        with _named("config"):
+        with prefixed("config"):
             tables: Tables = {}
             for table, key, value in _assignments(source, tables):
                 if key in tables.get(table, {}):
@@ -116,7 +118,7 @@ def load_config(
         hint = ', as in {"model": model, "run": {...}}' * isinstance(source, Model | Rules)
         raise wrong_type("the config", source, f"a file's name, a preset's name or a dict{hint}")
     name = os.fsdecode(source)
-    with _named(name):
+    with prefixed(name):
         text = read_text(name)
     folder = None if is_preset(name) else settled(name).parent
     return _parse(_as_written(text), name, overrides, folder=folder)
@@ -180,7 +182,7 @@ def _parse(
     start: object = None,
 ) -> Config:
     """`applied` are earlier overrides, whose lines the text has already. It lacks `start`."""
-    with _named(name):
+    with prefixed(name):
         tables = sorted_tables(toml_reader.parse(text))
         _override(tables, applied)
         if start:
@@ -289,12 +291,3 @@ def _assign(tables: Tables, table: str, key: str, value: Any) -> None:
         tables.get(table, {}).pop(key, None)
     else:
         tables.setdefault(table, {})[key] = "fill" if value is None else value
-
-
-@contextlib.contextmanager
-def _named(name: str) -> Iterator[None]:
-    try:
-        yield
-    except TlmpiError as error:
-        error.args = (f"{name}: {error}",)
-        raise

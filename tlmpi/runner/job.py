@@ -50,6 +50,11 @@ class Outcome:
     account: str = ""  # of a stop, for the user
 
 
+def cause_of_stop(received: int) -> str:
+    """From the number of the signal that came, or 0."""
+    return signal.Signals(received).name if received else "the time limit"
+
+
 class Job:
     """Its methods are collective, unless they say otherwise. `started` is by time.monotonic."""
 
@@ -156,16 +161,17 @@ class Job:
             if world.library
             else f"  MPI     {world.absence}, so this runs on one process",
         ]
+        going_on = []
         if old := claim.existing:
             if old.P < plan.P:
-                lines += [f"  adding configurations to the {old.P} in {shown(output.path)}"]
+                going_on += [f"adding configurations to the {old.P} in {shown(output.path)}"]
             if len(old.stages) < len(plan.stages):
-                lines += [
-                    f"  adding lags to the {len(old.experiment.lags)} in {shown(output.path)}"
+                going_on += [
+                    f"adding lags to the {len(old.experiment.lags)} in {shown(output.path)}"
                 ]
         if resumed:
-            lines += [f"  resuming from checkpoints, {before:.1%} done"]
-        self._introduce(plan, lines)
+            going_on += [f"resuming from checkpoints, {before:.1%} done"]
+        self._introduce(plan, lines, going_on)
         hints = advice(plan, run, sum(map(len, shares)), world.size, placement)
         hints = [line for line in hints if line.startswith("warning") or not self.request.quiet]
         share_left = None if run.batch else 1 - before
@@ -173,9 +179,9 @@ class Job:
             *unmet_precision(plan, run), *cautions(plan, share_left, run), *hints, *warnings
         )
 
-    def _introduce(self, plan: Plan, briefing: list[str]) -> None:
-        """On rank 0."""
-        self.console.say(*briefing)
+    def _introduce(self, plan: Plan, briefing: list[str], going_on: list[str]) -> None:
+        """On rank 0. `going_on` says what this launch does with earlier work."""
+        self.console.say(*briefing, *(f"  {line}" for line in going_on))
 
     def _work(self, worker: Worker, work: Allotment, limit: TimeLimit, before: float) -> Outcome:
         world = self.world
@@ -187,7 +193,7 @@ class Job:
             news = WorkLoop(world, worker, timer, self.signals, oversee).run()
         if not news.unfinished and (not work.shares or all(world.from_all(timer.can_write_result))):
             return Outcome(True)
-        cause = signal.Signals(int(news.signal)).name if news.signal else "the time limit"
+        cause = cause_of_stop(int(news.signal))
         return Outcome(
             False,
             f"Stopped by {cause}, unfinished at {world.from_root(lambda: progress.done):.1%}.\n"

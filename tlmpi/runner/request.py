@@ -14,7 +14,7 @@ from tlmpi.observables.loading import Wanted, load_observables
 from tlmpi.observables.probe import Probe, tried
 from tlmpi.paths import settled
 from tlmpi.plan.experiment import Plan
-from tlmpi.storage.paths import named, output_path, stem_of
+from tlmpi.storage.paths import named_after, output_path
 from tlmpi.storage.scans import RESULT_SUFFIX
 
 
@@ -35,8 +35,7 @@ class Request:
 def output_of(given: str | os.PathLike[str] | None, config: Config, is_scan: bool) -> Path:
     """By default it is named after the config."""
     if given is None:
-        ending = "-scan" if is_scan else RESULT_SUFFIX
-        return named(settled(os.curdir), stem_of(Path(config.name)), ending)
+        return named_after(config.name, "-scan" if is_scan else RESULT_SUFFIX)
     if not is_scan:
         return output_path(given)
     if (folder := settled(given)).suffix == RESULT_SUFFIX:

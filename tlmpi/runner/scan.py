@@ -17,7 +17,7 @@ from tlmpi.paths import shown
 from tlmpi.plan.chosen import unmet_precision
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.squads import Load, dealt, load_of
-from tlmpi.runner.job import Job, Outcome
+from tlmpi.runner.job import Job, Outcome, cause_of_stop
 from tlmpi.runner.request import Request
 from tlmpi.storage import checkpoints
 from tlmpi.storage.atomic import make_folder
@@ -53,14 +53,13 @@ class PointJob(Job):
             plan = (claim := self._claim()).plan
             if claim.finished:
                 return None, unmet_precision(plan, self.request.config.require_run())
-            entries = checkpoints.usable(checkpoints.survey(self.output.folder)[1], claim.done)
+            entries = checkpoints.survey(self.output.folder)[1]
         finally:
             self.output.release()
-        own = [entry for entry in entries if max(entry.spans).stage < len(plan.stages)]
+        own = checkpoints.usable(checkpoints.within(plan, entries), claim.done)
         return load_of(plan, checkpoints.share_done(plan, own, claim.done)), []
 
-    def _introduce(self, plan: Plan, briefing: list[str]) -> None:
-        going_on = [line.strip() for line in briefing if line.startswith(("  add", "  resum"))]
+    def _introduce(self, plan: Plan, briefing: list[str], going_on: list[str]) -> None:
         experiment = plan.experiment
         sizes = f"L = {experiment.L}, P = {plan.P}, M = {experiment.M}, seed {plan.seeds[0]}"
         self.console.say("; ".join([sizes, *going_on]))
@@ -98,7 +97,7 @@ class Scan:
             raise Refused(next(filter(None, refusals)))
         if sum(counts) == len(left):
             return Outcome(True)
-        cause = signal.Signals(max(received)).name if any(received) else "the time limit"
+        cause = cause_of_stop(max(received))
         return Outcome(
             False,
             f"Stopped by {cause}, with {finished + sum(counts)} of {len(self.points)} points "

@@ -73,6 +73,11 @@ def entry_of(path: Path, piece: Piece) -> Entry:
     return Entry(path, piece.spans, piece.progress, finished, cost, path.stat().st_mtime)
 
 
+def within(plan: Plan, entries: Iterable[Entry]) -> list[Entry]:
+    """Without any of a later stage that has strayed in."""
+    return [entry for entry in entries if max(entry.spans).stage < len(plan.stages)]
+
+
 def usable(entries: Iterable[Entry], done: Iterable[Span] = ()) -> list[Entry]:
     """Entries that share no configuration with each other, or with the spans `done`.
 

@@ -138,7 +138,8 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
                     f"{holder} and {path} are not the same experiment: at lag {grid.lag:g} they "
                     "have other bins, or an observable of another shape"
                 )
-            for name, _ in sorted(set(grid.steps) ^ set(known.steps)):
+            if unequal := set(grid.steps) ^ set(known.steps):
+                name, _ = min(unequal)
                 raise TlmpiError(
                     f"{holder} and {path} round observable {name} to other steps at lag "
                     f"{grid.lag:g}, so their sums do not add; repeat one with the other's code"

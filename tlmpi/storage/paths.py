@@ -54,6 +54,11 @@ def named(folder: Path, stem: str, ending: str) -> Path:
     return folder / (stem + ending)
 
 
+def named_after(config_name: str, ending: str) -> Path:
+    """The usual place for what is made from a config: the current folder."""
+    return named(settled(os.curdir), stem_of(Path(config_name)), ending)
+
+
 def report_folder_of(result: Path) -> Path:
     """The usual place for the report of a result, or of a scan's folder."""
     return named(result.parent, stem_of(result), "-report")

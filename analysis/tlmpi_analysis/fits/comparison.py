@@ -178,9 +178,9 @@ def load_scan(folder: Path, against: str | None) -> tuple[dict[Path, Run], Scann
         raise TlmpiError(f"no run in {folder} has data yet, or none of its files is a result")
     found = scanned_in(list(runs.values()), against, is_folder=True)
     columns = [*found.columns.values(), *found.further.values()]
-    places = {path: [values[k] for values in columns] for k, path in enumerate(runs)}
-    paths = sorted(runs, key=places.__getitem__)
-    found = scanned_in([runs[path] for path in paths], against, is_folder=True)
+    order = sorted(range(len(runs)), key=lambda k: [values[k] for values in columns])
+    listed = list(runs)
+    paths, found = [listed[k] for k in order], found.in_order(order)
     for names, fault in ((waiting, "have no data yet"), (foreign, "are no results")):
         if names:
             found.notes.append(f"These {fault}, and are left out: {', '.join(names)}.")

@@ -25,14 +25,24 @@ class Scanned(NamedTuple):
     further: Columns  # others that vary, as far as they tell runs apart that those do not
     names: Sequence[str] = ()  # of the files in a folder
 
+    def in_order(self, order: Sequence[int]) -> "Scanned":
+        """For the same runs, taken from these places."""
+        columns, further = (
+            {name: [values[k] for k in order] for name, values in part.items()}
+            for part in (self.columns, self.further)
+        )
+        return self._replace(columns=columns, further=further)
+
 
 def scanned(runs: Sequence[Run], against: str | None, is_folder: bool = False) -> Scanned:
     """Only in a scan's folder does a setting such as L count without being named."""
     ways = [*_own_parameters(runs), *parameters_of([run.experiment.system.model for run in runs])]
     settings = {key: [getattr(run, key) for run in runs] for key in SETTINGS}
     settings = {key: values for key, values in settings.items() if None not in values}
-    chosen = {key for run in runs for key in stored_choices(run.result.plan.config_text)}
-    given = [key for key in varying(settings) if is_folder and key not in chosen]
+    given = []
+    if is_folder:
+        chosen = {key for run in runs for key in stored_choices(run.result.plan.config_text)}
+        given = [key for key in varying(settings) if key not in chosen]
 
     def candidates(way: Columns) -> list[str]:
         return varying(way) + given

@@ -95,10 +95,13 @@ class ModeAnalysis:
         """The Fourier fit asked for, if the mode has one."""
         return next(iter(self.fourier_by_first_lag), None)
 
+    def fourier_from(self, first_lag: float) -> FourierFit:
+        return next(fit for fit in self.fourier_by_first_lag if fit.first_lag == first_lag)
+
     def quoted_fit(self, verdict: "Verdict") -> FourierFit | L1Fit | None:
         """The fit from which a verdict on this mode has its estimate."""
         if verdict.method == Method.FOURIER:
-            return next(fit for fit in self.fourier_by_first_lag if fit.first_lag == verdict.lag)
+            return self.fourier_from(verdict.lag)
         fits = self.l1 if verdict.method == Method.L1 else ()
         return next((fit for fit in fits if fit.lag == verdict.lag), None)
 

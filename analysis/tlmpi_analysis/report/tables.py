@@ -130,18 +130,17 @@ def summary(found: Analysis | Comparison) -> Table:
 def opening(found: Analysis | Comparison) -> Table:
     """What a reader sees first: a row for each mode, or in a scan without modes for each run."""
     if isinstance(found, Analysis):
-        return Table("verdicts", "Summary", "", _modes(found))
+        return Table("opening", "Summary", "", _modes(found))
     parameters = found.coordinates
     distinct = len(set(zip(*parameters.values(), strict=True))) == len(found.analyses)
-    rows = [
-        ({key: x[k] for key, x in parameters.items()} if distinct else {"run": label}, row)
-        for k, (label, analysis) in enumerate(zip(found.labels, found.analyses, strict=True))
-        for own in _modes(analysis) or _means(analysis, found.lags[k])
-        for row in [own | {"data": "partial" * analysis.run.partial}]
-    ]
-    # A parameter may have the name of another column.
-    named = [{key + " " * (key in row): x for key, x in about.items()} | row for about, row in rows]
-    return Table("verdicts" if found.distinct_modes else "flow", "Summary", "", named)
+    rows = []
+    for k, (label, analysis) in enumerate(zip(found.labels, found.analyses, strict=True)):
+        about: Row = {key: x[k] for key, x in parameters.items()} if distinct else {"run": label}
+        for own in _modes(analysis) or _means(analysis, found.lags[k]):
+            row = own | {"data": "partial" * analysis.run.partial}
+            # A parameter may have the name of another column.
+            rows.append({key + " " * (key in row): x for key, x in about.items()} | row)
+    return Table("opening", "Summary", "", rows)
 
 
 def _modes(analysis: Analysis) -> list[Row]:

@@ -106,8 +106,7 @@ def _numbers(mode: ModeAnalysis, choice: Choice) -> Verdict:
     drift, gain = choice.drift, choice.lever ** decay(mode) - 1
     share = math.nan, math.nan
     if choice.method == Method.FOURIER and mode.quantity == Quantity.E:
-        fit = next(fit for fit in mode.fourier_by_first_lag if fit.first_lag == best.lag)
-        share = _diffusion_share(fit, predicted.z)
+        share = _diffusion_share(mode.fourier_from(best.lag), predicted.z)
     return Verdict(
         quantity=mode.quantity,
         method=choice.method,
