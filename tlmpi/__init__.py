@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tlmpi.physics.universality import classify
     from tlmpi.runner.simulate import simulate
     from tlmpi.runner.snapshots import snapshots
-    from tlmpi.seams import theory
+    from tlmpi.theories import theory
 
 __all__ = [
     "Model",
@@ -42,7 +42,7 @@ _HOMES = {
     "paper_model": "physics.model",
     "simulate": "runner.simulate",
     "snapshots": "runner.snapshots",
-    "theory": "seams",
+    "theory": "theories",
     "three_lane_model": "physics.model",
 }
 

@@ -1,5 +1,6 @@
-"""Small tables, for a terminal and for a notebook. The first row is the heading."""
+"""Numbers with errors, and small tables for a terminal and a notebook, with a heading in row 0."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -21,3 +22,18 @@ def html_table(title: str, rows: Rows, remarks: Iterable[str] = ()) -> str:
         f"<table><thead>{line('th', rows[0])}</thead><tbody>{body}</tbody></table>"
         + "".join(f"<p>{escape(remark)}</p>" for remark in remarks)
     )
+
+
+def with_error(value: float, error: float) -> str:
+    """1.234(12) is 1.234 with an error of 0.012."""
+    if not math.isfinite(value):
+        return str(value)
+    if not 0 < error < math.inf:
+        return f"{value:.5g}" if error == 0 else f"{value:.4g}(nan)"
+    digits, exponent = f"{error:.1e}".replace(".", "").split("e")
+    places = 1 - int(exponent)
+    if places <= 0:
+        return f"{round(value, places):.0f}({int(digits) * 10**-places})"
+    if places == 1:
+        digits = f"{digits[0]}.{digits[1]}"
+    return f"{round(value, places) + 0.0:.{places}f}({digits})"

@@ -8,7 +8,7 @@ KEYS = {
     "model": (*PAPER_KEYS, *RATE_KEYS, "densities", *RATE_FIELDS, "m", *RULE_KEYS),
     "run": (
         *("L", "P", "M", "tau", "lags", "seed", "resolution", "batch", "observables", "ensemble"),
-        *("warm_up", "start", "bond", "precision"),
+        *("warm_up", "start", "bond", "precision", "hydrodynamics"),
     ),
 }
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import Any
 
 from tlmpi.arrays import usual_numerics
@@ -11,6 +12,9 @@ from tlmpi.physics.dynamics import Dynamics
 from tlmpi.physics.ensembles import CANONICAL, read_ensemble
 from tlmpi.physics.initial import STATIONARY, Initial, StartArray, StartFunction, read_initial
 from tlmpi.physics.lanes import LaneSystem
+from tlmpi.physics.measured.record import KEY as MEASUREMENT
+from tlmpi.physics.measured.record import Measurement, read_measurement
+from tlmpi.physics.measured.system import MeasuredSystem
 from tlmpi.physics.model import ARRAY_FIELDS, Model
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import rule_theory
@@ -19,15 +23,18 @@ from tlmpi.physics.starts import Given, Start
 from tlmpi.physics.system import System
 
 __all__ = [
+    "MEASUREMENT",
     "AnyModel",
     "Dynamics",
     "Given",
     "Initial",
+    "Measurement",
     "Start",
     "StartArray",
     "StartFunction",
     "System",
     "read_initial",
+    "read_measurement",
     "stored_system",
     "system_of",
     "theory",
@@ -43,10 +50,13 @@ def system_of(
     warm_up: float | None = None,
     initial: Initial | None = None,
     bond: int | None = None,
+    measurement: Measurement | None = None,
 ) -> System:
     """Without an ensemble, particle numbers are fixed."""
     ensemble = CANONICAL if ensemble is None else read_ensemble(ensemble)
     kind: Any = RuleSystem if isinstance(model, Rules) else LaneSystem
+    if measurement:
+        kind = partial(MeasuredSystem, measured=measurement)
     system: System = kind(
         model, L, ensemble, warm_up, None if initial == STATIONARY else initial, bond
     )
@@ -61,22 +71,22 @@ def system_of(
 def stored_system(parameters: Mapping[str, Any], *settings: Any) -> System:
     """From what `System.parameters` gave, and the further arguments of `system_of`."""
     if "rules" in parameters:
-        return system_of(Rules(**json.loads(parameters["rules"])), *settings)
+        stored = parameters.get(MEASUREMENT)
+        model, measured = Rules(**json.loads(parameters["rules"])), stored and _read(stored)
+        return partial(system_of, measurement=measured)(model, *settings)
     return system_of(Model(**{key: parameters[key] for key in (*ARRAY_FIELDS, "m")}), *settings)
+
+
+@lru_cache(maxsize=4)  # every checkpoint of a run has the same
+def _read(text: bytes) -> Measurement:
+    return read_measurement(json.loads(text))
 
 
 @usual_numerics
 def theory(
     model: AnyModel, L: int | None = None, zero: float | None = None, *, degenerate: bool = False
 ) -> mode_coupling.Theory:
-    """Mode-coupling theory for `model`; with L, at the densities realised on that ring.
-
-    A coupling G[a][b][b] counts as zero if its size is `zero` or less, at the densities asked
-    for or at those realised: rounding to a multiple of 1/L does not undo a tuned zero, though
-    it earns a note. Velocities that are equal at either raise TlmpiError, unless `degenerate`
-    asks for those modes as a block of class "degenerate", with no z and no scale. Rules that
-    have no theory raise TlmpiError, which says why.
-    """
+    """`tlmpi.theory`, where it is exact."""
     if isinstance(model, Rules):
         return rule_theory(model, L, zero, degenerate=degenerate)
     return mode_coupling.theory(model, L, zero, degenerate=degenerate)

@@ -1,7 +1,6 @@
 """The one type for a measured value with its error."""
 
 import copy
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.display import with_error
 from tlmpi.errors import TlmpiError
 from tlmpi_analysis.jackknife import jackknife_error
 
@@ -109,19 +109,5 @@ def is_coarse(mean: Estimate) -> np.ndarray:
 
 def _text(value: Any, error: float) -> str:
     if not np.iscomplexobj(value):
-        return _with_error(float(value), float(error))
+        return with_error(float(value), float(error))
     return f"{value:.5g} +- {error:.2g}"
-
-
-def _with_error(value: float, error: float) -> str:
-    if not math.isfinite(value):
-        return str(value)
-    if not 0 < error < math.inf:
-        return f"{value:.5g}" if error == 0 else f"{value:.4g}(nan)"
-    digits, exponent = f"{error:.1e}".replace(".", "").split("e")
-    places = 1 - int(exponent)
-    if places <= 0:
-        return f"{round(value, places):.0f}({int(digits) * 10**-places})"
-    if places == 1:
-        digits = f"{digits[0]}.{digits[1]}"
-    return f"{round(value, places) + 0.0:.{places}f}({digits})"

@@ -49,9 +49,9 @@ def netcdf(run: Run, lags: Sequence[float] | None = None, replicas: bool = False
     system = run.experiment.system
     about |= {} if system.initial is None else {"start": system.start.words}
     about["seeds"] = " ".join(map(str, run.result.plan.seeds))
-    root = model_dataset(run.model, run.L, bool(system.sampled_equilibrium)).assign_coords(
-        lags=chosen
-    )
+    root = model_dataset(
+        run.model, run.L, bool(system.sampled_equilibrium), system.measurement
+    ).assign_coords(lags=chosen)
     root = root.assign_attrs(about, name=run.name, config=run.result.plan.config_text)
 
     content = io.BytesIO()  # HDF5 can crash once a write has failed, so it never meets the disk

@@ -134,7 +134,13 @@ class Run:
                 f"{len(self._completeness)} lags have data."
             )
         lacking = sum(not self.experiment.grid_at[lag].has_long_waves for lag in self.lags)
-        if lacking and self.experiment.system.sampled_equilibrium:
+        if self.experiment.system.measurement:
+            notes.append(
+                "Long waves keep the variance of the start, which is the measured K and no exact "
+                "one. So this run leaves out what they would spoil: run.spectrum, second moments "
+                "and the memory fit. Its scales and ratios include the errors of K and of theory."
+            )
+        elif lacking and self.experiment.system.sampled_equilibrium:
             which = "" if lacking == len(self.lags) else f" at {lacking} of its lags"
             notes.append(
                 f"This run has no equal-time sums{which}, as it has data from before tlmpi 0.3. "
@@ -187,6 +193,7 @@ class Run:
             canonical_correction and fixed and bool(experiment.system.sampled_equilibrium),
             self.ensemble,
             bool(experiment.system.sampled_equilibrium),
+            experiment.system.measurement,
         )
 
     @usual_numerics
@@ -339,10 +346,14 @@ class Run:
             return waves
         if reason := self.experiment.system.why_no_modes:
             raise TlmpiError(f"a {wanted} needs the model's theory, and there is none: {reason}")
+        plain = "profiles(run, lag)[mode].spectrum() gives the plain transform of a peak"
+        if self.experiment.system.measurement:
+            raise TlmpiError(
+                f"a {wanted} needs an exact theory, and this run's is measured. {plain}"
+            )
         raise TlmpiError(
             f"lag {self.grid(lag).lag:.12g} has no {wanted}: {MISSING} for it, as some or all of "
-            "its data come from before tlmpi 0.3. Run its config anew, into another file. "
-            "profiles(run, lag)[mode].spectrum() gives the plain transform of a peak"
+            f"its data come from before tlmpi 0.3. Run its config anew, into another file. {plain}"
         )
 
     def _warn_of_doubts(self, samples: IntArray, depth: int = 4) -> None:

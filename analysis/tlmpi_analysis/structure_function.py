@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,10 @@ import numpy as np
 from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.ensembles import CANONICAL, GRAND
+from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.model import ARRAY_FIELDS
 from tlmpi.physics.rules.model import Rules
-from tlmpi.seams import AnyModel, system_of
+from tlmpi.seams import AnyModel, Measurement, system_of
 from tlmpi.version import __version__
 from tlmpi_analysis.jackknife import jackknife_error
 
@@ -43,6 +45,7 @@ class StructureFunction:
     canonical_correction: bool  # whether it was made; free particle numbers need none
     ensemble: str = CANONICAL
     has_modes: bool = True  # whether the run started in the state that the model's theory describes
+    measurement: Measurement | None = None  # on which that theory rests, if it is not exact
 
     @property
     def partial(self) -> bool:
@@ -68,8 +71,8 @@ def dataset(s: StructureFunction, with_replicas: bool = False) -> "xarray.Datase
     ends in _0 is the one at (0, 0). Each basis gets its errors from the replicas, since those of
     the other do not determine them.
     """
-    system = system_of(s.model, s.L, GRAND)  # the model's densities are rounded already
-    data = model_dataset(s.model, s.L, s.has_modes)
+    system = system_of(s.model, s.L, GRAND, measurement=s.measurement)  # the densities are rounded
+    data = model_dataset(s.model, s.L, s.has_modes, s.measurement)
     equilibrium = system.equilibrium if s.has_modes else None
     data.coords["x"] = ("x", s.x.copy(), {"long_name": "displacement", "units": "sites"})
     data.coords["lag"] = s.lag
@@ -104,25 +107,34 @@ def dataset(s: StructureFunction, with_replicas: bool = False) -> "xarray.Datase
     )
 
 
-def model_dataset(model: AnyModel, L: int, modes: bool) -> "xarray.Dataset":
+def model_dataset(
+    model: AnyModel, L: int, modes: bool, measurement: Measurement | None = None
+) -> "xarray.Dataset":
     """At its realised densities. Without `modes` the run has others, and they are left out."""
     variables: dict[str, Any] = {}
     about: dict[str, Any] = {"L": L, "m": model.m, "source": f"tlmpi {__version__}"}
     name, index = _BASES["species" if isinstance(model, Rules) else "lanes"]
     numbers = dict.fromkeys((index, f"{index}_0"), np.arange(len(model.species)))
-    if modes and (equilibrium := system_of(model, L, GRAND).equilibrium):
+    if modes and (equilibrium := system_of(model, L, GRAND, measurement=measurement).equilibrium):
         words = {"long_name": f"S = R {name} R^T"}
         variables["R"] = ("mode", index), equilibrium.projection, words
         variables["velocities"] = "mode", equilibrium.fluid.velocities.copy()
         axes = "mode", "mode_1", "mode_2"
         variables["G"] = axes, equilibrium.fluid.G.copy(), {"long_name": "mode-coupling matrices"}
         numbers = dict.fromkeys((*axes, "mode_0"), np.arange(len(equilibrium.mass))) | numbers
+        for key in ("R", "velocities", "G") if measurement else ():
+            shifts = equilibrium.theory(degenerate=True).shifts_of(partial(_array, key))
+            variables[f"{key}_error"] = variables[key][0], np.linalg.norm(shifts, axis=0)
     if isinstance(model, Rules):
         about |= {"model": model.to_toml(), "species_names": json.dumps(model.species)}
     for name in () if isinstance(model, Rules) else ARRAY_FIELDS[not modes :]:
         values = np.array(getattr(model, name))
         variables[name] = (("lane", "lane_0")[: values.ndim], values)
     return extra("xarray").Dataset(variables, numbers, about)
+
+
+def _array(name: str, theory: Theory) -> Array:
+    return theory.R @ theory.fields if name == "R" else getattr(theory, name)
 
 
 def extra(name: str) -> Any:

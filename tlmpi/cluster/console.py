@@ -44,3 +44,11 @@ class Console:
         if text and not (beyond and launcher.would_fail(beyond)):
             self._outlets[number].write(text)
             self._outlets[number].flush()
+
+
+class Aside(Console):
+    """For a command whose stdout is its result."""
+
+    def say(self, *lines: str) -> None:
+        if not self.quiet:
+            self.warn(*lines)

@@ -2,10 +2,13 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tlmpi.arrays import Array
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster import machine
+from tlmpi.cluster.console import Console
+from tlmpi.cluster.mpi import World
 from tlmpi.cluster.placement import foreseen
 from tlmpi.commands import (
     add_config_arguments,
@@ -21,6 +24,7 @@ from tlmpi.cost.footprint import footprint
 from tlmpi.cost.preflight import shortage_alone
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH, MOST_RANKS
+from tlmpi.measuring.crew import Crew
 from tlmpi.observables.base import Observable
 from tlmpi.observables.blame import users_traceback
 from tlmpi.observables.loading import load_observables, need_whole_batches
@@ -32,10 +36,12 @@ from tlmpi.plan.dealing import at_once, deal
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.squads import dealt, load_of
 from tlmpi.runner.briefing import advice, briefing
+from tlmpi.runner.measure import must_measure, with_named_measurement, with_new_measurement
 from tlmpi.team import Team
 from tlmpi.units import show_duration
 
 START_AND_END = 1.0  # seconds to start Python and MPI, and to write the file
+ROUGH_PRECISION = 0.05  # of hydrodynamics that are measured only for a plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,12 +64,30 @@ def main(arguments: argparse.Namespace) -> int:
         if arguments.scan:
             _show_scan(config, arguments, observables, kernel)
         else:
-            _show(config, _Launch(observables, arguments.ranks, arguments.threads, kernel))
+            launch = _Launch(observables, arguments.ranks, arguments.threads, kernel)
+            _show(_with_theory(config, kernel), launch)
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None
         raise
     return 0
+
+
+def _with_theory(config: Config, kernel: str) -> Config:
+    console = Console(speaks=True, quiet=True)
+    config, notes = with_named_measurement(config)
+    console.warn(*notes)
+    if not must_measure(config):
+        return config
+    console.warn(
+        "note: a run first measures its hydrodynamics, which the time below leaves out. This plan "
+        "rests on a rough measurement, so its sizes may differ a little"
+    )
+    found = with_new_measurement(config, Crew(World(), console, None, kernel), ROUGH_PRECISION)
+    if found.measurement:  # it stands for the run's own
+        precision = config.require_run().wanted_error
+        found = replace(found, measurement=replace(found.measurement, precision=precision))
+    return found
 
 
 class _Launch:
@@ -115,7 +139,7 @@ def _show_scan(
     points, configs, loads = points_of(read_scan(arguments.scan, base)), [], []
     for point in points:
         with point.named_in_errors():
-            configs.append(point.config(base))
+            configs.append(_with_theory(point.config(base), kernel))
             loads.append(load_of(make_plan(configs[-1], 1, need_whole_batches(observables))))
     hands = dealt(loads, arguments.ranks)
     ranks = arguments.ranks // len(hands)

@@ -1,16 +1,18 @@
-"""python -m tlmpi theory CONFIG: what mode-coupling theory predicts, with no simulation."""
+"""python -m tlmpi theory CONFIG: what mode-coupling theory predicts."""
 
 import argparse
 
-from tlmpi.commands import add_config_arguments, config_from
+from tlmpi.commands import add_config_arguments, add_thread_arguments, config_from
 from tlmpi.commands.theory_text import (
     as_json,
     as_text,
+    heading,
     json_without_theory,
+    of_species,
     remarks,
     stationary_state,
 )
-from tlmpi.physics.ensembles import rounding_ring
+from tlmpi.physics.measured.obstacles import unmeasurable
 from tlmpi.physics.mode_coupling import UNKNOWN, ZERO_SHARE
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import survey
@@ -27,14 +29,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="count couplings G[a][b][b] of size X or less as zero; "
         f"default: {ZERO_SHARE:g} of the mean event rate of a channel",
     )
+    parser.add_argument(
+        "--measure",
+        action="store_true",
+        help="take the hydrodynamics from a simulation, on all ranks, with the config's precision "
+        "and seed",
+    )
+    add_thread_arguments(parser)
+    parser.add_argument("--quiet", action="store_true", help="show no progress of a measurement")
 
 
 def main(arguments: argparse.Namespace) -> int:
-    config = config_from(arguments)
-    model, run = config.model, config.run
-    L = rounding_ring(run.L, run.ensemble) if run and run.L else None
-    title = f"{config.name}: {model.words}{'' if L is None else f', on a ring of L = {L}'}\n"
-    notes = config.notes + ([] if L is None else model.rounding_notes(L))
+    if arguments.measure:
+        from tlmpi.commands.measured_theory import measure  # it needs the kernel
+
+        return measure(arguments)
+    config = config_from(arguments, needs_lags=False)
+    (L, title, notes), model, run = heading(config), config.model, config.run
     if isinstance(model, Rules):
         bound = model.at_length(run.L) if run and run.L else model
         if model.unevenness:
@@ -55,8 +66,7 @@ def _uneven(model: Rules, title: str, arguments: argparse.Namespace) -> str:
         "a run of this model gives the density on each site, and the flow across a bond",
     ]
     if arguments.json:
-        more = {"species": model.species, "densities": None, "fields": None}
-        return json_without_theory(UNKNOWN, notes, more)
+        return json_without_theory(UNKNOWN, notes, of_species(model, None))
     return "\n".join([title, *remarks("note", notes)])
 
 
@@ -66,19 +76,20 @@ def _of_rules(
     surveyed = survey(model)
     found = None if surveyed.obstacle else theory(model, L, arguments.zero, degenerate=True)
     densities = known.densities if (known := found or surveyed.fluid) else None
-    more = {
-        "species": model.species,
-        "densities": None if densities is None else densities.tolist(),
-        "fields": surveyed.process.fields.tolist(),
-    }
+    more = of_species(model, densities)
     head = f"{title}\n{stationary_state(surveyed, densities)}\n\n"
     if found:
         return (
             as_json(found, notes, more) if arguments.json else head + as_text(found, "field", notes)
         )
-    way = "starts from exact draws" if surveyed.fluid else "needs warm_up"
-    notes += [*surveyed.notes, f"there is no theory: {surveyed.obstacle}"]
-    notes += [f"a run of this model {way}, and gives S between the species"]
+    notes += surveyed.notes
+    if surveyed.fluid or unmeasurable(model):
+        way = "starts from exact draws" if surveyed.fluid else "needs warm_up"
+        notes += [f"there is no theory: {surveyed.obstacle}"]
+        notes += [f"a run of this model {way}, and gives S between the species"]
+    else:
+        notes += [f"there is no exact theory: {surveyed.obstacle}"]
+        notes += ["--measure finds the hydrodynamics by simulation, as a run does before it begins"]
     if arguments.json:
         return json_without_theory(surveyed.measure, notes, more)
     return head + "\n".join(remarks("note", notes))

@@ -16,6 +16,7 @@ from tlmpi.physics.initial import Initial, StartArray, StartFunction, read_initi
 DENSITY, FLOW = "density", "flow"
 CURRENTS = "currents"
 USUAL_PRECISION = 0.01
+MEASURE = "measure"
 
 
 class NoLags(TlmpiError):
@@ -40,6 +41,7 @@ class RunSettings:
     start: Initial | None = None
     bond: int | None = None
     precision: float | None = None  # None if it is not given, and no size needs it
+    hydrodynamics: str | None = None  # MEASURE, or a file's name
 
     @property
     def left_out(self) -> list[str]:
@@ -102,7 +104,8 @@ def read_run(table: dict[str, Any]) -> RunSettings:
         warm_up=read_warm_up(table["warm_up"]) if "warm_up" in table else None,
         start=read_initial(table["start"]) if "start" in table else None,
         bond=whole("bond", table["bond"], 0, longest) if "bond" in table else None,
-        precision=_precision(table["precision"]) if "precision" in table else usual,
+        precision=read_precision(table["precision"]) if "precision" in table else usual,
+        hydrodynamics=_hydrodynamics(table.get("hydrodynamics")),
     )
 
 
@@ -117,7 +120,7 @@ def _tau(value: Any, M: int | None) -> float | None:
     return tau or (1.0 if M == 1 else None)
 
 
-def _precision(value: Any) -> float:
+def read_precision(value: Any) -> float:
     precision = number("precision", value, "a number, such as 0.01 for 1%")
     if not FINEST_PRECISION <= precision < 1:
         raise TlmpiError(
@@ -125,6 +128,17 @@ def _precision(value: Any) -> float:
             f"number from {FINEST_PRECISION:g} to below 1, such as 0.01 for 1%"
         )
     return precision
+
+
+def _hydrodynamics(value: Any) -> str | None:
+    if not _is_given(value):
+        return None
+    if not (isinstance(value, str) and value.strip()):
+        raise TlmpiError(
+            f'hydrodynamics = {value!r:.80} is not allowed; give "{MEASURE}", "auto", or the name '
+            "of a result or of a file from `theory --measure --json`"
+        )
+    return MEASURE if value.strip().lower() == MEASURE else value
 
 
 def read_warm_up(value: Any) -> float:

@@ -19,6 +19,7 @@ from tlmpi.errors import TlmpiError, prefixed, wrong_type
 from tlmpi.key_names import KEYS
 from tlmpi.paths import settled
 from tlmpi.physics.initial import StartArray, is_from_python
+from tlmpi.physics.measured.record import Measurement
 from tlmpi.physics.model import Model
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.parameters import unused_note
@@ -40,6 +41,7 @@ class Config:
     text: str = field(repr=False)  # as read, with a line for each override
     model_keys: dict[str, Any] = field(default_factory=dict, repr=False)  # [model] as spelled
     folder: Path | None = None  # of the config's file: where the files that it names are sought
+    measurement: Measurement | None = field(default=None, repr=False)  # once a run has its own
 
     def require_run(self) -> RunSettings:
         if self.run is None:

@@ -44,6 +44,11 @@ class Probe:
                 f"{self.title} needs the modes, and this run has none: {reason}; take it out of "
                 "observables"
             )
+        if observable._needs_modes and experiment.system.measurement:
+            raise TlmpiError(
+                f"{self.title} needs an exact theory, and this run's is measured; take it out of "
+                "observables"
+            )
         self.shapes: dict[float, Shape] = {}
         self.kept: dict[float | None, tuple[Shape, np.dtype]] = {}
         self.exponents: dict[float, np.ndarray] = {}  # of the steps, at lags with real samples

@@ -31,7 +31,7 @@ def _from_blocks(a: int, modes: tuple[Mode, ...], G: Array, zero: float) -> str:
         return (
             f"{block_name(mode.block)} have equal velocities and never part, so mode coupling "
             "predicts no z, scale or shape for them. The trace of S over this block depends on no "
-            "basis, and can be measured. Velocities, R, G and the sum rules stay exact"
+            "basis, and can be measured. Velocities, R, G and the sum rules still hold"
         )
     blocks = sorted({other.block for other in modes if other.block})
     felt = [block for block in blocks if np.linalg.norm(G[a][np.ix_(block, block)]) > zero]

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from tlmpi.physics.ensembles import rounding_ring
 from tlmpi.physics.hydrodynamics import Hydrodynamics
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.peak_sizes import Details, PeakSizes, frozen
+
+
+class Doubts(NamedTuple):
+    """How a measured equilibrium may be off, in its modes: each is a `Theory.shifts_of`."""
+
+    mass: Array
+    moment_velocity: Array
+    velocities: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,7 @@ class Equilibrium:
     # (x, [x, mode, mode]): what S(x, 0) has beyond `mass` at x = 0. It sums to zero.
     short_range: tuple[IntArray, Array]
     details: Details
+    doubts: Doubts | None = None  # None if all is exact. If not, `short_range` is unknown.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fluid", frozen(self.fluid))

@@ -74,7 +74,7 @@ def eigenmodes(J: Array, kappa: Array, rate: float = 0.0) -> tuple[Array, Array]
     for block in map(list, find_blocks(velocities, rate=rate)):
         vectors[:, block] = lane_basis(vectors[:, block].T).T
         velocities[block] = velocities[block].mean()
-    return velocities, _signed(vectors.T / root)
+    return velocities, signed(vectors.T / root)
 
 
 def correlated_eigenmodes(J: Array, K: Array, rate: float) -> tuple[Array, Array]:
@@ -83,16 +83,17 @@ def correlated_eigenmodes(J: Array, K: Array, rate: float) -> tuple[Array, Array
     mixing = root / np.diag(root)
     freeing = np.linalg.inv(mixing)
     velocities, R = eigenmodes(freeing @ J @ mixing, np.diag(root) ** 2, rate)
-    return velocities, _signed(R @ freeing)
+    return velocities, signed(R @ freeing)
 
 
-def _signed(R: Array) -> Array:
+def signed(R: Array, noise: Array | float = 0.0) -> Array:
     """The sign of row a makes R[a, a+1] positive (R[a, a-1] in the last row), as in the paper.
 
-    Where that entry is zero, the row's largest entry is positive, or the first of several.
+    Where that entry is zero, or within its `noise`, the row's largest entry is positive, or the
+    first of several.
     """
-    for mode, row in enumerate(R):
-        pivot = row[mode + 1 if mode + 1 < len(R) else mode - 1]
+    for mode, (row, clear) in enumerate(zip(R, abs(R) > noise, strict=True)):
+        pivot = (row * clear)[mode + 1 if mode + 1 < len(R) else mode - 1]
         largest = row[(abs(row) > (1 - 1e-9) * abs(row).max()).argmax()]
         row *= np.sign(pivot if abs(pivot) > 1e-9 * abs(largest) else largest)
     return R

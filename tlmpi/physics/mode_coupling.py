@@ -1,7 +1,7 @@
 """A model's whole theory: its hydrodynamics, its modes and their caveats."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from tlmpi.physics.model import Model, require_model
 from tlmpi.physics.universality import DIFFUSIVE, KPZ, Mode, exponent_name, modes_of, require_zero
 
 PRODUCT, MARKOV, UNKNOWN = "product", "markov", "unknown"  # stationary measures
+ARRAYS = ("R", "G", "currents", "K", "J", "hessians", "velocities")  # that a user is shown
 
 ZERO_SHARE = 1e-6  # of a channel's event rate: the default for what counts as a zero coupling
 ROUNDING_SHARE = 1e-12  # below this share, a coupling is rounding error and not worth a word
@@ -36,9 +37,16 @@ class Theory(Hydrodynamics):
     warnings: tuple[str, ...]  # where its answer is out of any run's reach
     spreading: Spreading  # rough sizes at finite times, for planning
     blocks: Blocks  # of modes with one velocity
-    measure: str  # the stationary one: PRODUCT or MARKOV
+    measure: str  # the stationary one: PRODUCT or MARKOV, or UNKNOWN if the theory is measured
     fields: IntArray  # [field, species]: the combinations that are conserved
     densities: Array  # of the species
+
+    def shifts_of(self, quantity: Callable[["Theory"], Array | float]) -> Array:
+        """[shift, ...]: independent changes of a function of it, whose squares add to its variance.
+
+        Only a measured theory has any.
+        """
+        return np.zeros((0, *np.shape(quantity(self))))
 
     def __repr__(self) -> str:
         return "\n".join(["Theory", *display.text_table(mode_rows(self.modes)), *self._remarks()])
@@ -111,19 +119,32 @@ def mode_rows(modes: Sequence[Mode]) -> display.Rows:
     rows = [("mode", "velocity", "class", "z", "scale", "asymmetry", "driven by", "sum-rule scale")]
     for a, mode in enumerate(modes):
         symbol = "lambda" if mode.kind == KPZ else "E"
+        velocity = mode.velocity if abs(mode.velocity) > noise else 0.0
+        share = mode.scale_error / (mode.scale or 1.0)
+        by_sum_rule = mode.sum_rule_scale
         rows.append(
             (
                 str(a),
-                f"{mode.velocity if abs(mode.velocity) > noise else 0.0: .6g}",
+                shown(velocity, mode.velocity_error, " .6g"),
                 mode.kind,
                 exponent_name(mode.z),
-                "-" if mode.scale is None else f"{symbol} = {mode.scale:.6g}",
-                "-" if mode.asymmetry is None else f"{mode.asymmetry: .4g}",
+                "-" if mode.scale is None else f"{symbol} = {shown(mode.scale, mode.scale_error)}",
+                "-"
+                if mode.asymmetry is None
+                else shown(mode.asymmetry, mode.asymmetry_error, " .4g"),
                 ", ".join(map(str, mode.drivers)) or "-",
-                "-" if mode.sum_rule_scale is None else f"E = {mode.sum_rule_scale:.6g}",
+                "-" if by_sum_rule is None else f"E = {shown(by_sum_rule, share * by_sum_rule)}",
             )
         )
     return rows if any(mode.sum_rule_scale for mode in modes) else [row[:-1] for row in rows]
+
+
+def shown(value: float, error: float, form: str = ".6g") -> str:
+    """With its error if it has one, and else in that form."""
+    if not error:
+        return format(value, form)
+    text = display.with_error(value, error)
+    return " " * (form[0] == " " and text[0] != "-") + text
 
 
 def _spreading(fluid: Hydrodynamics, G: Array, modes: tuple[Mode, ...]) -> Spreading:

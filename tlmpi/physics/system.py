@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from tlmpi.errors import TlmpiError
 from tlmpi.physics.dynamics import Dynamics
@@ -12,6 +12,9 @@ from tlmpi.physics.equilibrium import Equilibrium
 from tlmpi.physics.initial import RANDOM, Initial
 from tlmpi.physics.placing import Alphabet, placed
 from tlmpi.physics.starts import Start
+
+if TYPE_CHECKING:
+    from tlmpi.physics.measured.record import Measurement
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,16 @@ class System(ABC):
         if self.initial == RANDOM:
             return self.random_start
         return placed(self.initial, self.model, self.L, self.ensemble == CANONICAL)
+
+    @property
+    def measurement(self) -> "Measurement | None":
+        """What its equilibrium rests on, if no formula gives that."""
+        return None
+
+    @property
+    def usual_warm_up(self) -> float | None:
+        """Without the key `warm_up`."""
+        return None
 
     @property
     def is_placed(self) -> bool:

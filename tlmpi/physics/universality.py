@@ -53,6 +53,9 @@ class Mode:
     drivers: tuple[int, ...]  # the modes b whose G[a][b][b] sets the exponent, or may set it
     sum_rule_scale: float | None = None  # of a Levy mode whose drivers are all KPZ
     block: tuple[int, ...] = ()  # all modes of this velocity, if there are several
+    velocity_error: float = 0.0  # these three are 0 unless the theory is measured
+    scale_error: float = 0.0
+    asymmetry_error: float = 0.0
 
 
 @usual_numerics

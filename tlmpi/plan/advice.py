@@ -87,7 +87,7 @@ def _choices(plan: Plan, share_left: float | None, sized: RunSettings | None) ->
     def plan_with(whole_batches: bool = plan.whole_batches, **changes: Any) -> Plan:
         with contextlib.suppress(TlmpiError):
             config = Config(cast(AnyModel, system.model), replace(run, **changes), "", "")
-            return make_plan(config, 1, whole_batches)
+            return make_plan(replace(config, measurement=system.measurement), 1, whole_batches)
         return plan
 
     automatic = plan_with()

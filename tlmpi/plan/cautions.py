@@ -23,6 +23,8 @@ def cautions(
     L, equilibrium = experiment.L, experiment.system.sampled_equilibrium
     said = [f"note: {note}" for note in experiment.system.notes]
     said += _without_theory(experiment)
+    if measurement := experiment.system.measurement:
+        said += [f"warning: {warning}" for warning in measurement.warnings]
     bias, words = ring_bias(experiment)
     if bias >= NOTABLE_BIAS:
         said.append(f"note: on so short a ring, fixed particle numbers {words}")

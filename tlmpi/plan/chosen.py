@@ -43,6 +43,8 @@ def reasons(plan: Plan, run: RunSettings, begun: bool = False) -> list[str]:
         said.append(f"L = {experiment.L} holds {held}{bias}")
     if "M" in left_out and "P" in left_out and experiment.M == 1:
         said.append("M = 1, since a fresh configuration tells more than a later origin")
+    elif "M" in left_out and "P" in left_out and experiment.system.measurement:
+        said.append(f"M = {experiment.M} origins span the warm-up, so that the run can check it")
     elif "M" in left_out:
         said.append(f"M = {experiment.M} is what P = {plan.P} configurations need")
     if "tau" in left_out and experiment.M > 1:
@@ -61,14 +63,22 @@ def unmet_precision(plan: Plan, run: RunSettings) -> list[str]:
         return []
     if not (equilibrium := plan.experiment.system.sampled_equilibrium):
         return ["note: precision is not used, since this run has no modes; P sets its errors"]
+    measurement = plan.experiment.system.measurement
+    if measurement and measurement.precision > MISSED * run.precision:
+        return [
+            f"note: this run's hydrodynamics were measured to precision = "
+            f"{measurement.precision:g}, and stay so. That limits its scales and their ratios; a "
+            "new run can measure them more finely"
+        ]
     if (lag := plan.experiment.lags[-1]) and not equilibrium.sizes.is_smooth(lag):
         return [f"warning: precision may be missed: at lag {lag:.12g}, {ROUGH}"]
     if run.P == "auto":
         return []
     error, way_out = expected_error(plan), 'set P = "auto" to let precision choose it'
     if not run.left_out:
+        use = "serves only the theory" if measurement else "is not used"
         return [
-            f"note: precision is not used, since every size is given. Expect {_percent(error)} in "
+            f"note: precision {use}, since every size is given. Expect {_percent(error)} in "
             f"the noisiest scale; {way_out}"
         ]
     missed = (

@@ -68,7 +68,7 @@ class Grid:
 
     @property
     def has_long_waves(self) -> bool:
-        """False without a theory, and in a run from before the equal-time sums were measured."""
+        """False without an exact theory, and in a run from before the equal-time sums."""
         return self.has(long_waves.NAME)
 
     def has(self, name: str) -> bool:
@@ -138,7 +138,7 @@ def choose_grids(
     def shapes(grid: Grid) -> Iterator[tuple[str, Shape]]:
         if grid.bins:
             yield S, (N, N, grid.bins)
-        if equilibrium:
+        if equilibrium and not equilibrium.doubts:  # they rest on the exact equal-time spectrum
             yield long_waves.NAME, (N, N, grid.layout(L).size)
         varying = system.start.free_numbers or system.settles or not dynamics.conserves_species
         if grid.bins and varying:

@@ -27,8 +27,12 @@ from tlmpi.seams import Given, system_of
 def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Plan:
     """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
     run = config.require_run()
-    L = run.L or round_ring(needed_ring(config.model, run))
-    system = system_of(config.model, L, run.ensemble, run.warm_up, run.start)
+    L = run.L or round_ring(needed_ring(config))
+    system = system_of(
+        config.model, L, run.ensemble, run.warm_up, run.start, None, config.measurement
+    )
+    if run.warm_up is None and system.usual_warm_up:
+        system = replace(system, warm_up=system.usual_warm_up)
     unasked = system.initial is not None or not system.is_uniform
     if unasked or run.asks_for(FLOW) or run.bond is not None:
         usual = 0 if system.is_open else L // 2
@@ -63,7 +67,7 @@ def on_its_ring(config: Config, old: Plan | None) -> Config:
         return config
     experiment, lag = old.experiment, run.lags[-1]
     longer = run.L is None and lag > experiment.lags[-1]
-    if longer and (needed := needed_ring(config.model, run)) > experiment.L:
+    if longer and (needed := needed_ring(config)) > experiment.L:
         raise TlmpiError(
             f"the lag {lag:.12g} needs a longer ring, of L = {round_ring(needed)}, and the run in "
             f"this output has L = {experiment.L}; choose another -o for a new run"

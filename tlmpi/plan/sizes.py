@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from tlmpi.config.run_table import CURRENTS, RunSettings
+from tlmpi.config.schema import Config
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import MOST_BATCHES, MOST_SITES
 from tlmpi.physics.peak_sizes import FREE_WIDTHS, PeakSizes
@@ -12,12 +13,13 @@ from tlmpi.plan.experiment import Experiment
 from tlmpi.plan.independence import FEWEST_GROUPS, Sharing
 from tlmpi.plan.noise import MEMORY, sample_variance, stage_variance
 from tlmpi.plan.staging import narrowest_that_pays, widths_for
-from tlmpi.seams import AnyModel, System, system_of
+from tlmpi.seams import System, system_of
 
 SHORTEST_RING = 64
 RING_WIDTHS = 16  # of the widest peak, at least, so that its fits have their full range
 # Rings have one of these times a power of two: bins then tile them, and their FFTs are fast.
 RING_FACTORS = (8, 9, 10, 12, 14, 15)
+MOST_SETTLED_ORIGINS = 16  # that follow the first, for the sake of a warm-up
 _TRIAL_RING = 2**20  # on which theory is asked before there is a ring
 
 
@@ -33,13 +35,16 @@ def require_theory(system: System | None, run: RunSettings, reason: str = "") ->
     )
 
 
-def needed_ring(model: AnyModel, run: RunSettings) -> float:
+def needed_ring(config: Config) -> float:
     """The sites that the longest lag needs. Fixed numbers need more, to keep their bias small."""
+    model, run = config.model, config.require_run()
     if isinstance(model, Rules) and (model.unevenness or model.depends_on_length):
         require_theory(None, run, model.unevenness or "its rates depend on L")
     if run.start not in (None, "stationary", "random"):  # it may not fit the trial ring
         require_theory(None, run, "it does not start in the stationary state")
-    trial = system_of(model, _TRIAL_RING, run.ensemble, run.warm_up, run.start)
+    trial = system_of(
+        model, _TRIAL_RING, run.ensemble, run.warm_up, run.start, None, config.measurement
+    )
     sizes, lag = require_theory(trial, run), run.lags[-1]
     width = sizes.widest(lag)
     L = max(sizes.light_cone(lag) + FREE_WIDTHS * width, RING_WIDTHS * width, SHORTEST_RING)
@@ -64,11 +69,24 @@ def choose_origins(system: System, run: RunSettings, P: int | None) -> tuple[int
     """(M, tau). A fresh configuration tells more than a later origin, so a free P leaves M = 1."""
     lag = run.lags[-1]
     M, tau = run.M or 1, run.tau or float(f"{lag / 2:.2g}") or 1.0
+    if system.warm_up and system.measurement and run.M != 1:
+        M, tau = _after_warm_up(system.warm_up, run)
     if run.M is None and P and lag:
         variance = sample_variance(require_theory(system, run), lag, system.L)
         needed = float(f"{variance / P / run.wanted_error**2:.3g}")
-        M = 1 + max(0, round((needed - 1) * max(1.0, MEMORY * lag / tau)))
+        M = max(M, 1 + round((needed - 1) * max(1.0, MEMORY * lag / tau)))
     return M, run.tau or (tau if M > 1 else 1.0)
+
+
+def _after_warm_up(warm_up: float, run: RunSettings) -> tuple[int, float]:
+    """(M, tau) of origins that span the warm-up, which shares out its cost and lets it be checked.
+
+    Grids leave out origins that are nearer than an eighth of a lag.
+    """
+    lag = run.lags[-1]
+    tau = max(min(lag / 2, warm_up), lag / 8, warm_up / MOST_SETTLED_ORIGINS)
+    tau = run.tau or float(f"{tau:.2g}")
+    return run.M or 1 + min(MOST_SETTLED_ORIGINS, max(1, round(warm_up / tau))), tau
 
 
 def choose_configurations(experiment: Experiment, precision: float, batch: int | None) -> int:

@@ -31,6 +31,7 @@ def briefing(
     chain = ", between walls" * experiment.system.is_open
     return [
         f"  model   {experiment.system.words}, on L = {experiment.L} sites{chain}",
+        *_measured(plan),
         f"  start   {start_in_words(experiment)}",
         f"  run     P = {first.P}, M = {experiment.M}, tau = {experiment.tau:.12g}, seed "
         f"{first.seed}, up to t = {max(stage.duration for stage in plan.stages):.12g}",
@@ -43,6 +44,13 @@ def briefing(
         f"  disk    {show_bytes(needs.result)} for the result, and up to "
         f"{show_bytes(checkpoint_space(plan, needs, busy))} of checkpoints",
     ]
+
+
+def _measured(plan: Plan) -> list[str]:
+    if not (found := plan.experiment.system.measurement):
+        return []
+    rings = f"rings of up to {found.rings[-1]} sites"
+    return [f"  theory  measured to precision = {found.precision:g}, on {rings}"]
 
 
 def _stage(stage: Stage, several: bool) -> list[str]:

@@ -17,6 +17,7 @@ from tlmpi.cost import preflight
 from tlmpi.cost.footprint import footprint
 from tlmpi.errors import TlmpiError
 from tlmpi.limits import FULL_BATCH
+from tlmpi.measuring.crew import Crew, Interrupted
 from tlmpi.observables.fingerprint import unchecked_note
 from tlmpi.observables.loading import need_whole_batches
 from tlmpi.observables.probe import Probe, observing
@@ -26,18 +27,20 @@ from tlmpi.plan.cautions import cautions
 from tlmpi.plan.chosen import unmet_precision
 from tlmpi.plan.dealing import at_once
 from tlmpi.plan.experiment import Plan
+from tlmpi.plan.measured import is_by_hand, with_stored_measurement
 from tlmpi.plan.old_plans import as_begun
 from tlmpi.plan.planner import make_plan, on_its_ring
 from tlmpi.progress import Progress
 from tlmpi.runner.allotment import Allotment, allotted
 from tlmpi.runner.briefing import advice, briefing, checkpoint_space
+from tlmpi.runner.measure import must_measure, with_named_measurement, with_new_measurement
 from tlmpi.runner.output import Claim, Output, take_stock
 from tlmpi.runner.recording import Recording
 from tlmpi.runner.request import Request, observables_of, probes_of
 from tlmpi.runner.work_loop import WorkLoop
 from tlmpi.runner.worker import Worker
 from tlmpi.seams import StartFunction
-from tlmpi.storage import checkpoints, hdf5
+from tlmpi.storage import checkpoints, compatibility, hdf5
 from tlmpi.storage.checkpoints import Entry
 from tlmpi.team import Team, cut
 from tlmpi.units import show_duration
@@ -78,7 +81,16 @@ class Job:
         return outcome
 
     def _run(self) -> Outcome:
-        world, claim = self.world, self._claim()
+        try:
+            world, claim = self.world, self._claim()
+        except Interrupted:
+            cause = cause_of_stop(max(self.world.from_all(lambda: self.signals.received)))
+            return Outcome(
+                False,
+                f"Stopped by {cause} while measuring the hydrodynamics, which are not saved until "
+                "the run begins.\n`theory --measure --json` can put them in a file, for the key "
+                "hydrodynamics.",
+            )
         plan = claim.plan
         if claim.finished:
             self.console.say(
@@ -115,16 +127,36 @@ class Job:
             self._collect(worker, claim, entries)
         return outcome
 
+    def _as_it_goes_on(self) -> tuple[Config, list[str], bool]:
+        """On rank 0. (The config, notes, and whether its hydrodynamics are still to measure.)"""
+        request = self.request
+        old = checkpoints.begun(request.output, request.overwrite)
+        config, notes = as_begun(request.config, old)
+        config, more = with_named_measurement(with_stored_measurement(config, old))
+        notes += more + [f"note: {note}" for note in config.notes]
+        if not must_measure(config):
+            return on_its_ring(config, old), notes, False
+        if not old:
+            self.output.require_free()
+        elif not is_by_hand(config.require_run()):
+            compatibility.refuse_unmeasured(old, config, self.output.holder)
+        return config, notes, not old
+
+    def _measured(self, config: Config) -> Config:
+        deadline = self.started + self.request.walltime
+
+        def must_stop() -> bool:
+            return bool(self.signals.received) or time.monotonic() > deadline
+
+        request = self.request
+        crew = Crew(self.world, self.console, request.threads, request.kernel, must_stop)
+        return with_new_measurement(config, crew)
+
     def _claim(self) -> Claim:
-        world, request = self.world, self.request
-
-        def as_it_goes_on() -> tuple[Config, list[str]]:
-            old = checkpoints.begun(request.output, request.overwrite)
-            config, notes = as_begun(request.config, old)
-            return on_its_ring(config, old), notes + [f"note: {note}" for note in config.notes]
-
-        config, notes = world.from_root(as_it_goes_on)
+        world = self.world
+        config, notes, unmeasured = world.from_root(self._as_it_goes_on)
         observables = observables_of(world, self.request)
+        config = self._measured(config) if unmeasured else config
         whole_batches = need_whole_batches(observables)
         fresh = self._own(world.from_root(lambda: make_plan(config, world.size, whole_batches)))
         if observables:  # even their trial takes memory

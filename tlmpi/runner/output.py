@@ -91,6 +91,17 @@ class Output:
         launch = secrets.token_hex(4)
         return Claim(plan, old, identity(self.path), pieces, launch, sorted(unchecked))
 
+    @property
+    def holder(self) -> Path:
+        """Of the work that has begun."""
+        return self.folder if checkpoints.piece_paths(self.folder) else self.path
+
+    def require_free(self) -> None:
+        """Refuse, before a long preparation, what `claim` would refuse after it."""
+        check_writable(self.path)
+        if not self.overwrite:
+            compatibility.read_existing(self.path)
+
     def try_out(self, world: World) -> str:
         """Collective, before the work. Settle who writes the result, and say it."""
         shared_folder.require_shared(world, self.folder)

@@ -16,6 +16,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.paths import shown
 from tlmpi.plan.chosen import unmet_precision
 from tlmpi.plan.experiment import Plan
+from tlmpi.plan.independence import FEWEST_GROUPS
 from tlmpi.plan.squads import Load, dealt, load_of
 from tlmpi.runner.job import Job, Outcome, cause_of_stop
 from tlmpi.runner.request import Request
@@ -24,6 +25,8 @@ from tlmpi.storage.atomic import make_folder
 from tlmpi.storage.paths import named
 from tlmpi.storage.scans import RESULT_SUFFIX
 from tlmpi.version import __version__
+
+UNMEASURED = Load(1e10, FEWEST_GROUPS)
 
 
 class PointConsole(Console):
@@ -49,6 +52,8 @@ class PointJob(Job):
     def look(self) -> tuple[Load | None, list[str]]:
         """What is left, and any warning if nothing is. Refuses what a run would, but does none."""
         self.console = Console(speaks=False)
+        if self._as_it_goes_on()[2]:  # only its measurement can tell
+            return UNMEASURED, []
         try:
             plan = (claim := self._claim()).plan
             if claim.finished:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from tlmpi.config.schema import Config, stored_keys
 from tlmpi.errors import TlmpiError
@@ -12,6 +12,7 @@ from tlmpi.observables.fingerprint import CHANGED, compared, with_answers
 from tlmpi.plan.experiment import Plan
 from tlmpi.plan.planner import extended
 from tlmpi.plan.stage import STREAMS_VERSION
+from tlmpi.seams import MEASUREMENT, System
 from tlmpi.storage import hdf5
 
 
@@ -20,10 +21,13 @@ def differences(old: Plan, new: Plan, keys: Iterable[str]) -> list[str]:
     changed = _changes(_settings(old), _settings(new), (*keys, "start", "bond", "observables"))
     before, after = old.experiment.system, new.experiment.system
     if before.model == after.model:
-        return changed or ["start"] * (before != after)
+        kinds = ("measured" if one.measurement else "none" for one in (before, after))
+        changed += _changes(*({"hydrodynamics": kind} for kind in kinds))
+        # Two measurements of one model agree within their errors, so their runs are alike.
+        return changed or ["start"] * (before != after and not before.measurement)
     spelled = _spelled_changes(old.config_text, new.config_text)
     at_sites = _site_changes(before.model, after.model)
-    return (at_sites or spelled or _changes(before.parameters, after.parameters)) + changed
+    return (at_sites or spelled or _changes(*map(_model_keys, (before, after)))) + changed
 
 
 def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan, set[str]]:
@@ -42,6 +46,8 @@ def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan
         )
     run, first = config.require_run(), old.stages[0]
     changed = differences(old, plan, ("L", "M", "tau", "resolution", "ensemble", "warm_up"))
+    if not changed and old.experiment.system != plan.experiment.system:
+        changed.append("measurement of its hydrodynamics")
     if not set(old.experiment.lags) <= set(run.lags):
         lags = _change("lags", list(old.experiment.lags), list(run.lags))
         changed.append(f"{lags}, which may only be added to")
@@ -51,14 +57,9 @@ def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan
             changed.append(_change(key, getattr(first, key), asked))
     if (P := run.given_P or old.P) < old.P:
         changed.append(_change("P", old.P, P) + ", which may only be raised")
-    give_up = (
-        f"{'delete that folder' if holder.is_dir() else 'pass --overwrite'} to give up that run"
-    )
+    give_up = _giving_up(holder)
     if changed:
-        raise TlmpiError(
-            f"{holder} already holds a run with a different {'; '.join(changed)}. "
-            f"Restore the config, choose another -o, or {give_up}"
-        )
+        raise _different(holder, changed)
     findings = dict(compared(old.experiment, plan.experiment))
     for name, finding in findings.items():
         if finding == CHANGED:
@@ -84,6 +85,24 @@ def continued(old: Plan, plan: Plan, config: Config, holder: Path) -> tuple[Plan
                 )
     answered = replace(old, experiment=with_answers(old.experiment, plan.experiment))
     return extended(plan, answered, config), set(findings)
+
+
+def refuse_unmeasured(old: Plan, config: Config, holder: Path) -> NoReturn:
+    """A config that needs a measurement of its own cannot continue any run."""
+    if old.experiment.system.model == config.model:
+        raise _different(holder, [_change("hydrodynamics", "none", "measured")])
+    raise _different(holder, _spelled_changes(old.config_text, config.text) or ["model"])
+
+
+def _different(holder: Path, changed: list[str]) -> TlmpiError:
+    return TlmpiError(
+        f"{holder} already holds a run with a different {'; '.join(changed)}. "
+        f"Restore the config, choose another -o, or {_giving_up(holder)}"
+    )
+
+
+def _giving_up(holder: Path) -> str:
+    return f"{'delete that folder' if holder.is_dir() else 'pass --overwrite'} to give up that run"
 
 
 def is_part_of(earlier: Plan, later: Plan) -> bool:
@@ -127,6 +146,10 @@ def _settings(plan: Plan) -> dict[str, Any]:
     optional = {"warm_up": system.warm_up, "start": system.initial, "bond": system.bond}
     shown |= {key: "unset" if value is None else value for key, value in optional.items()}
     return vars(experiment) | vars(system) | shown
+
+
+def _model_keys(system: System) -> dict[str, Any]:
+    return {key: x for key, x in system.parameters.items() if key != MEASUREMENT}
 
 
 def _site_changes(before: Any, after: Any) -> list[str]:

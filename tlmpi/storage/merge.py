@@ -85,6 +85,15 @@ def _check_alike(first: Described, other: Described) -> None:
     if changed := differences(first[1], other[1], keys):
         only_rings = all(change.split()[0] in ("L", "ensemble") for change in changed)
         cure = _ring_to_share(first, other) if only_rings else ""
+        measured = {plan.experiment.system.measurement for _, plan in (first, other)}
+        if (
+            len(measured - {None}) > 1
+            and first[1].experiment.system.model == other[1].experiment.system.model
+        ):
+            cure = (
+                ". Each has its sizes from a measurement of its own, so repeat the second with "
+                f'hydrodynamics = "{first[0]}"'
+            )
         raise TlmpiError(
             f"{both} are not the same experiment: they have a different {'; '.join(changed)}. "
             f"Runs may differ only in seed, precision, P, batch, M, tau and lags{cure}"
@@ -153,7 +162,10 @@ def _joined(described: Sequence[Described]) -> tuple[Experiment, list[str]]:
         for name, lags in lost.items()
         if name not in map(witnesses.name_of, dict(first.observables))  # only the worth is lost
     ]
-    return replace(first, grids=tuple(grids[lag][1] for lag in sorted(grids))), notes
+    systems = (plan.experiment.system for _, plan in described)
+    finest = min(systems, key=lambda one: one.measurement.precision if one.measurement else 0)
+    joined = tuple(grids[lag][1] for lag in sorted(grids))
+    return replace(first, system=finest, grids=joined), notes
 
 
 def _cut(tally: Tally, own: Experiment, joined: Experiment) -> Tally:

@@ -119,8 +119,13 @@ def _about(mode: ModeAnalysis) -> Record:
     return (
         {"name": mode.name, "velocity": mode.prediction.velocity, "class": mode.prediction.kind}
         | _named(mode.prediction, "z", "scale", "asymmetry")
+        | _named(mode.prediction, *["velocity_error", "scale_error"] * _is_measured(mode))
         | _named(mode, "amplitude", "block", "collapse_z")
     )
+
+
+def _is_measured(mode: ModeAnalysis) -> bool:
+    return any(profile.doubts is not None for profile in mode.profiles)
 
 
 def _series(mode: ModeAnalysis) -> Record:

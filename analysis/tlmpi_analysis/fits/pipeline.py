@@ -78,7 +78,8 @@ def analyse(
         rules += sum_rules_of(run, s, profiles)
 
     later, (passed, sentence) = [one for one in measured if one.lag > 0], verdict(rules)
-    notes, cautions = run.notes, [] if passed else [sentence]
+    notes, cautions = _notes_and_cautions(run)
+    cautions += [] if passed else [sentence]
     modes: list[ModeAnalysis] = []
     cases: list[Case] = []
     if theory:
@@ -109,13 +110,18 @@ def _without_theory(run: Run, lags: list[float]) -> Analysis:
 
     completeness = run.result.completeness()
     measured = tuple(map(at, lags))
-    check = run.warm_up_check
-    cautions = (check.text,) if check and check.state != AGREE else ()
-    notes = [note for note in run.notes if note not in cautions]
+    notes, cautions = _notes_and_cautions(run)
     notes += [f"{note[0].upper()}{note[1:]}." for note in system.notes]
     lacking = "the model has no theory" if system.initial is None else "there are no modes"
     no_fits = f"{lacking}, since {system.why_no_modes}" * system.has_structure_function
-    return Analysis(run, None, no_fits, measured, (), (), tuple(notes), cautions, ())
+    return Analysis(run, None, no_fits, measured, (), (), tuple(notes), tuple(cautions), ())
+
+
+def _notes_and_cautions(run: Run) -> tuple[list[str], list[str]]:
+    """A warm-up that is in doubt is more than a note."""
+    check = run.warm_up_check
+    cautions = [check.text] if check and check.state != AGREE else []
+    return [note for note in run.notes if note not in cautions], cautions
 
 
 def _chosen_lags(run: Run, lags: Sequence[float] | None) -> list[float]:

@@ -47,6 +47,8 @@ class Profile:
     met: bool = False  # the outermost modes have met round the ring
     waves: LongWaves | None = None  # the lag's equal-time sums, if it has them; None for a trace
     fixed: Hydrodynamics | None = None  # the fluid, if its particle numbers are fixed
+    # [shift, (the mass, relatively; the velocity)]: how a measured theory may be off in these.
+    doubts: Array | None = None
 
     def __repr__(self) -> str:
         return (
@@ -79,6 +81,20 @@ class Profile:
         if self.fixed is None:
             return np.zeros(len(p))
         return ring_deficit(self.fixed, self.mode, p, self.lag) / self.L
+
+    def errors_with_doubts(
+        self, theory: Theory, scale: float, error: float, slopes: Array | None = None
+    ) -> tuple[float, float]:
+        """Of a fitted scale and of its ratio to theory's, given the fit's own `error`.
+
+        `slopes` are those of the scale, by each column of `doubts`.
+        """
+        own = np.zeros(1) if self.doubts is None or slopes is None else self.doubts @ slopes
+        predicted = theory.modes[self.mode].scale or math.nan
+        theirs = scale / predicted * theory.shifts_of(lambda one: one.modes[self.mode].scale or 0.0)
+        # The run's own theory moves with the same shifts. Any other is independent of them.
+        both = own - theirs if len(own) == len(theirs) else np.append(own, theirs)
+        return math.hypot(error, *own), math.hypot(error, *both) / predicted
 
     @property
     def period(self) -> int:
@@ -170,7 +186,15 @@ def _profile(run: Run, s: StructureFunction, block: tuple[int, ...]) -> Profile:
         *_locate(x, value, origin, s.width, run.L),
         waves=run.long_waves(s.lag) if len(block) == 1 else None,
         fixed=run.sizes.fluid if run.ensemble == CANONICAL else None,
+        doubts=_doubts(run, block),
     )
+
+
+def _doubts(run: Run, block: tuple[int, ...]) -> Array | None:
+    if not (doubts := run.equilibrium.doubts):
+        return None
+    masses, velocities = doubts.mass[:, block, block], doubts.velocities[:, block]
+    return np.column_stack([masses.mean(axis=1), velocities.mean(axis=1)])
 
 
 def unrolled(s: StructureFunction, middle: float) -> IntArray:

@@ -144,7 +144,7 @@ class Verdict:
     advice: str = ""
     text: str = ""
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the value
-    theory_error: float = math.nan  # where theory has taken a measured D
+    theory_error: float = math.nan  # where theory is measured, or has taken a measured D
     # A Lévy mode's theory at the measured scales of its own drivers, and the ratio to that.
     driven_theory: float = math.nan
     driven_theory_error: float = math.nan

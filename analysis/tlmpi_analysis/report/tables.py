@@ -24,7 +24,11 @@ def parameters(analysis: Analysis) -> Table:
     values |= {"tau": f"{run.tau:.12g}", "ensemble": run.ensemble}
     values |= {"warm-up": f"{run.warm_up:.12g}"} if run.warm_up is not None else {}
     system = run.experiment.system
-    values |= {"start": system.start.words} if system.is_placed or system.initial else {}
+    values |= (
+        {"start": system.start.words}
+        if system.is_placed or system.initial or system.measurement
+        else {}
+    )
     values |= {"bond": run.bond} if run.bond is not None else {}
     values |= {"meeting time": run.meeting_time} if analysis.has_modes else {}
     if isinstance(system, RuleSystem):
@@ -90,7 +94,9 @@ def _verdicts(analysis: Analysis) -> Table:
             "method": verdict.method,
             "lag": verdict.lag,
             "estimate": Estimate(verdict.value, verdict.error),
-            "theory": verdict.theory,
+            "theory": Estimate(verdict.theory, verdict.theory_error)
+            if mode.prediction.scale_error
+            else verdict.theory,
             "ratio": Estimate(verdict.ratio, verdict.ratio_error),
             "drift": Estimate(verdict.drift, verdict.drift_error),
             "since lag": verdict.earlier_lag,
@@ -214,4 +220,8 @@ def sum_rules(analysis: Analysis) -> Table:
         for rule in analysis.sum_rules
     ]
     caption = "Sums of S[a][b] and of x S[a][b] over the light cone, beside their exact values."
+    if analysis.run.experiment.system.measurement:
+        caption = caption.replace(
+            "their exact values", "the measured theory's. The errors have its own in them"
+        )
     return Table("sum_rules", "Sum rules", caption, rows)

@@ -105,7 +105,7 @@ class Fluid:
             velocities=velocities,
             G=G,
             cubic=cubic,
-            bare_diffusion=self._diffusion(R, velocities),
+            bare_diffusion=self.diffusion(R, velocities),
         )
 
     @property
@@ -147,7 +147,7 @@ class Fluid:
         chances = np.concatenate([expansion(one, before, 3) for one in parts if len(one)], axis=1)
         return expansion(tilts, self._sites, 3) @ self.process.fields.T, chances @ self._flows.T
 
-    def _diffusion(self, R: Array, velocities: Array) -> Array:
+    def diffusion(self, R: Array, velocities: Array) -> Array:
         """That of the hops, and Taylor's: species that turn into each other differ in velocity."""
         process = self.process
         chances, slopes = self.chain.expansion(self.counts, process.patterns[0], 1)

@@ -59,13 +59,16 @@ class RuleGround(Ground):
     crossings: tuple[tuple[Crossing, ...], ...]
 
 
-def ground_of(process: Process, profiles: Sequence[Profile], bond: int | None) -> RuleGround:
+def ground_of(
+    process: Process, profiles: Sequence[Profile], bond: int | None, carried: IntArray | None = None
+) -> RuleGround:
     """`profiles` go by the first site of each rule as it is written."""
     L, N = len(profiles[0].ranks), len(process.species)
     profiles = [one._replace(ranks=np.roll(one.ranks, process.margin)) for one in profiles]
-    carried = np.eye(N, dtype=np.int64)[: N * (bond is not None)]
-    if bond is not None and len(process.fields) == 1 and np.count_nonzero(process.fields) > 1:
-        carried = np.vstack([carried, process.fields])  # whose flow has a law of its own
+    if carried is None:
+        carried = np.eye(N, dtype=np.int64)[: N * (bond is not None)]
+        if bond is not None and len(process.fields) == 1 and np.count_nonzero(process.fields) > 1:
+            carried = np.vstack([carried, process.fields])  # whose flow has a law of its own
     amounts = [
         [
             (anchor, amount)

@@ -54,10 +54,15 @@ def sum_rules_of(
     moment = mass * math.nan
     if closed:
         moment = s.lag * R @ equilibrium.moment_velocity() @ R.T + np.tensordot(sites, values, 1)
-    return (
-        *_compare(MASS, s, cone | tiled, mass, closed or tiled),
-        *_compare(MOMENT, s, cone * x, moment, closed),
+    doubts = np.zeros((2, *mass.shape))
+    if shifts := equilibrium.doubts:
+        doubts = np.linalg.norm([shifts.mass, s.lag * shifts.moment_velocity], axis=1)
+    rules = (
+        *_compare(MASS, s, cone | tiled, mass, doubts[0], closed or tiled),
+        *_compare(MOMENT, s, cone * x, moment, doubts[1], closed),
     )
+    # Between two modes the first moment holds that at lag 0, which a measured theory lacks.
+    return tuple(one for one in rules if not (shifts and one.rule == MOMENT and one.a != one.b))
 
 
 def light_cone(
@@ -96,10 +101,16 @@ def verdict(rules: Sequence[SumRule]) -> tuple[bool, str]:
 
 
 def _compare(
-    name: str, s: StructureFunction, factor: np.ndarray, expected: Array, applies: bool
+    name: str,
+    s: StructureFunction,
+    factor: np.ndarray,
+    expected: Array,
+    doubt: Array,
+    applies: bool,
 ) -> list[SumRule]:
     value = s.width * (s.value @ factor)
     error = jackknife_error(value, s.width * (s.replicas @ factor), s.weights)
+    error = np.hypot(error, doubt)
     rounding, groups = _ROUNDING * max(1, int(abs(1 * factor).max())), effective_groups(s.weights)
     rules = []
     for a, b in np.ndindex(value.shape):

@@ -111,7 +111,14 @@ def fit_l1(
     elif _diffusion_dominates(data, theory, scale):
         fit = replace(fit, status=DOMINATED)
 
-    scale_error = float(mode.z * errors[0] * scale)
+    slopes = None
+    if data.doubts is not None:
+        # How the fit answers to another mass or velocity. Under noise, it does as least squares.
+        behind = to_sites @ binning(lambda p: 1j * p * t * shape(point)(p))
+        steps = np.linalg.lstsq(near.slope.T, np.transpose([-near.value, behind]))[0]
+        slopes = mode.z * scale * steps[0]
+    own_error = float(mode.z * errors[0] * scale)
+    scale_error, ratio_error = data.errors_with_doubts(theory, scale, own_error, slopes)
     if mode.kind == LEVY:
         fit = replace(fit, asymmetry=asymmetry)
     if free:
@@ -125,7 +132,7 @@ def fit_l1(
         scale=scale,
         scale_error=scale_error,
         ratio=scale / (mode.scale or math.nan),
-        error=scale_error / (mode.scale or math.nan),
+        error=ratio_error,
         distance=float(abs(value - near.value).sum()),
         noise_distance=float(
             np.average(abs(noise).sum(axis=1), weights=data.weights[data.weights > 0])

@@ -98,6 +98,8 @@ def measure_peak(profile: Profile) -> Peak:
 
     basis = binned_curve(transforms, data.x, data.centre, data.width, data.L)
     rows = np.vstack([data.value, data.replicas[data.weights > 0]])
+    if data.doubts is not None:  # a last row has the mass off by its error
+        rows = np.vstack([rows, data.value * (1 - np.linalg.norm(data.doubts[:, 0]))])
     coefficients = rows @ np.linalg.pinv(basis)
     width, skewness = _moments(coefficients @ _hermite(_GRID, degree).T)
     # The maximum needs only the top of the peak, and is the more exact for ignoring the tails.
@@ -107,9 +109,11 @@ def measure_peak(profile: Profile) -> Peak:
     velocity = (data.centre + top * data.spread) / data.lag
     found = np.column_stack([height / data.spread, velocity, width * data.spread, skewness])
     weights = data.weights[data.weights > 0]
+    found, doubted = np.split(found, [1 + len(weights)])
     if not np.isfinite(found[: 1 + len(weights) * (len(weights) > 1)]).all():
         return marked(peak, Outcome.FAILED, "no single peak stands out of the noise")
     errors = jackknife_error(found[0], found[1:], weights)
+    errors = np.hypot(errors, np.linalg.norm(doubted - found[0], axis=0))
     status = NOISY if errors[0] > 0.1 * found[0, 0] else OK
     replicas = np.tile(found[0], (len(data.weights), 1))
     replicas[data.weights > 0] = found[1:]

@@ -219,20 +219,23 @@ def _fits(
         hint = "by default the fit needs a lag at which the mode is clear of the others"
         status = Outcome.NO_FIT.because(f"no lag in range has momenta in range; {hint}")
         return iter([FourierFit(status, settings.weights)])
-    mode, firsts = theory.modes[spectra[0].profile.mode], range(len(spectra))
+    firsts = range(len(spectra))
     if len(spectra) <= _FEW_LAGS:
-        return (_Joined(spectra[k:], mode, settings).fit_from(0) for k in firsts)
-    return map(_Joined(spectra, mode, settings).fit_from, firsts)
+        return (_Joined(spectra[k:], theory, settings).fit_from(0) for k in firsts)
+    return map(_Joined(spectra, theory, settings).fit_from, firsts)
 
 
 class _Joined:
     """The spectra of all lags, end to end. A fit takes them from one lag on."""
 
-    def __init__(self, spectra: Sequence[_Spectrum], mode: Mode, settings: FourierSettings) -> None:
-        self.mode, self.settings = mode, settings
+    def __init__(
+        self, spectra: Sequence[_Spectrum], theory: Theory, settings: FourierSettings
+    ) -> None:
+        self.theory, self.settings = theory, settings
+        self.mode = mode = theory.modes[spectra[0].profile.mode]
         self.profiles = [one.profile for one in spectra]
         counts, p = [len(one.p) for one in spectra], np.concatenate([one.p for one in spectra])
-        self.firsts = np.cumsum([0, *counts]).tolist()
+        self.p, self.firsts = p, np.cumsum([0, *counts]).tolist()
         self.t = np.repeat([one.lag for one in self.profiles], counts)
         self.metric = Metric.joined([one.metric for one in spectra])
         self.rows = self.metric.weighted(np.hstack([one.rows for one in spectra]))
@@ -279,6 +282,12 @@ class _Joined:
         if used[0].fixed:  # fit the curve as free particle numbers would widen it
             wider = metric.weighted(values * np.exp(-self.deficit[first:]))
             free = _numbers(mode, self._of_bias.solve(first, wider), self.units)[0]
+        noise_error, slopes = float(errors[0]), None
+        if (doubts := used[0].doubts) is not None:
+            slopes = self._slopes(first, found[:1], values)
+            errors = np.hypot(errors, np.linalg.norm(doubts @ slopes, axis=0))
+            slopes = slopes[:, 0]
+        ratio_error = used[0].errors_with_doubts(self.theory, scale, noise_error, slopes)[1]
         if scale <= 0:
             symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
             fit = marked(fit, Outcome.AT_A_BOUND, f"{symbol} is not positive, so no {term} shows")
@@ -292,9 +301,9 @@ class _Joined:
             fit,
             scale=scale,
             scale_error=float(errors[0]),
-            estimate=Estimate(scale, float(errors[0]), numbers[1:, 0], weights),
+            estimate=Estimate(scale, noise_error, numbers[1:, 0], weights),
             ratio=scale / (mode.scale or math.nan),
-            error=float(errors[0] / (mode.scale or math.nan)),
+            error=ratio_error,
             diffusion=float(numbers[0, 1]),
             diffusion_error=float(errors[1]),
             asymmetry=float(numbers[0, 2]),
@@ -304,6 +313,16 @@ class _Joined:
             ring_bias=scale / float(free[0] or math.nan) - 1,
             diffusion_bias=float(numbers[0, 1] - free[1]),
         )
+
+    def _slopes(self, first: int, point: Array, values: ComplexArray) -> Array:
+        """[mass or velocity, (scale, D, asymmetry)]: how the fit answers to theory's, linearly."""
+        curve, metric = self.curve.tail(first), self.metric.tail(first)
+        changes = values * [-1 + 0j * self.p[first:], 1j * self.p[first:] * self.t[first:]]
+        design = metric.weighted(curve.slopes(point, values)[0]).T
+        steps = np.linalg.lstsq(design, metric.weighted(changes).T)[0].T
+        small = 1e-6 / np.maximum(1.0, abs(steps).max(axis=1, keepdims=True))
+        moved = _numbers(self.mode, point + small * steps, self.units)
+        return (moved - _numbers(self.mode, point, self.units)) / small
 
     def _errors_of_rows(self, weights: Array) -> Array:
         if (key := weights.round(12).tobytes()) not in self._noise:

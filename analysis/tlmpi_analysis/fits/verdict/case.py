@@ -52,9 +52,8 @@ class Case:
             self.drifts &= to_come - noise > 2 * tolerance  # so fast that it may be passing by
             to_come, noise = abs(best.unbiased / verdict.theory - 1), _ERRORS * verdict.ratio_error
             left = verdict.theory / best.unbiased
-            verdict = replace(
-                verdict, remaining=left - 1, remaining_error=left * best.error / best.value
-            )
+            error = verdict.ratio_error / verdict.ratio
+            verdict = replace(verdict, remaining=left - 1, remaining_error=left * error)
             self.off_exact = to_come - noise - bias > tolerance
         self.verdict = verdict
         self.to_come, self.noise, self.bias, self.tolerance = to_come, noise, bias, tolerance
@@ -71,6 +70,11 @@ class Case:
     def ring(self) -> float:
         """The peak's spread over L."""
         return self.profile.spread / self.run.L
+
+    @property
+    def limit(self) -> str:
+        """Of lambda, in words."""
+        return "limit by measured theory" if self.mode.prediction.scale_error else "exact limit"
 
     @property
     def has_cubic_term(self) -> bool:
@@ -107,7 +111,7 @@ def _numbers(mode: ModeAnalysis, choice: Choice) -> Verdict:
     share = math.nan, math.nan
     if choice.method == Method.FOURIER and mode.quantity == Quantity.E:
         share = _diffusion_share(mode.fourier_from(best.lag), predicted.z)
-    return Verdict(
+    verdict = Verdict(
         quantity=mode.quantity,
         method=choice.method,
         lag=best.lag,
@@ -115,6 +119,7 @@ def _numbers(mode: ModeAnalysis, choice: Choice) -> Verdict:
         error=best.error,
         theory=theory,
         ratio=best.value / theory,
+        theory_error=predicted.scale_error or math.nan,
         ratio_error=best.error / theory,
         earlier_lag=choice.earlier.lag,
         drift=drift.value,
@@ -127,6 +132,8 @@ def _numbers(mode: ModeAnalysis, choice: Choice) -> Verdict:
         z_error=z.error,
         ring_bias=best.bias,
     )
+    fit = mode.quoted_fit(verdict)  # whose error has theory's in it
+    return replace(verdict, ratio_error=fit.error) if fit and predicted.scale_error else verdict
 
 
 def _diffusion_share(fit: FourierFit, z: float) -> tuple[float, float]:

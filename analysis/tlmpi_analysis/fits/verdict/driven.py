@@ -16,6 +16,7 @@ from tlmpi_analysis.fits.verdict.case import Case
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 
 Scales = Mapping[int, Array]  # some modes' measured scales: each a value, and then its variations
+Function = Callable[[Theory, Scales], Array]
 
 
 def with_drivers(case: Case, cases: Sequence[Case]) -> Verdict:
@@ -23,17 +24,20 @@ def with_drivers(case: Case, cases: Sequence[Case]) -> Verdict:
     verdict, a, theory = case.verdict, case.mode.number, case.theory
     if verdict.quantity != Quantity.E or not verdict.value > 0:
         return verdict
-    trusted = {one.mode.number: _scale(one) for one in cases if _is_trusted(one)}
+    trusted = {one.mode.number: one for one in cases if _is_trusted(one)}
 
-    def compared(needs: set[int], predict: Callable[[Scales], Array]) -> tuple[float, ...]:
+    def compared(needs: set[int], predict: Function) -> tuple[float, ...]:
         """Theory and the ratio to it, each with its error."""
         if not needs or not needs <= trusted.keys():
             return (math.nan,) * 4
         used = {b: trusted[b] for b in needs}
-        ratio = _jointly(lambda scales: scales[a] / predict(scales), used | {a: _scale(case)})
-        return *_jointly(predict, used), *ratio
 
-    def from_its_drivers(scales: Scales) -> Array:
+        def ratio(theory: Theory, scales: Scales) -> Array:
+            return scales[a] / predict(theory, scales)
+
+        return *_jointly(predict, theory, used), *_jointly(ratio, theory, used | {a: case})
+
+    def from_its_drivers(theory: Theory, scales: Scales) -> Array:
         return _from_drivers(theory, a, scales.__getitem__)
 
     value, error, ratio, ratio_error = compared(set(theory.modes[a].drivers), from_its_drivers)
@@ -41,7 +45,9 @@ def with_drivers(case: Case, cases: Sequence[Case]) -> Verdict:
     verdict = replace(verdict, driven_ratio=ratio, driven_ratio_error=ratio_error)
     if theory.modes[a].scale:
         return verdict
-    value, error, ratio, ratio_error = compared(sources(theory, a), partial(_carried, theory, a))
+    value, error, ratio, ratio_error = compared(
+        sources(theory, a), lambda theory, scales: _carried(theory, a, scales)
+    )
     return replace(verdict, theory=value, theory_error=error, ratio=ratio, ratio_error=ratio_error)
 
 
@@ -87,16 +93,20 @@ def _scale(case: Case) -> Estimate:
     return own or Estimate(case.verdict.value, case.verdict.error)
 
 
-def _jointly(
-    function: Callable[[Scales], Array], scales: Mapping[int, Estimate]
-) -> tuple[float, float]:
-    """Its value and error. An L1 fit has no replicas, and counts as independent of the others."""
+def _jointly(function: Function, theory: Theory, cases: Mapping[int, Case]) -> tuple[float, float]:
+    """Its value and error. An L1 fit has no replicas, and counts as independent of the others.
+
+    So do a measured theory, and what its doubts add to the error of each Fourier fit.
+    """
+    scales = {b: _scale(case) for b, case in cases.items()}
     values = {b: np.array(one.value) for b, one in scales.items()}
-    value, variance = float(function(values)), 0.0
+    value = float(function(theory, values))
+    variance = float((theory.shifts_of(lambda other: function(other, values)) ** 2).sum())
     if resampled := {b: one for b, one in scales.items() if one.replicas is not None}:
         weights = joint_weights([one.weights for one in resampled.values()])
-        replicas = function(values | {b: one.replicas for b, one in resampled.items()})
+        replicas = function(theory, values | {b: one.replicas for b, one in resampled.items()})
         variance += float(jackknife_error(value, replicas, weights)) ** 2
-    for b in scales.keys() - resampled.keys():
-        variance += (float(function(values | {b: values[b] + scales[b].error})) - value) ** 2
+    for b, case in cases.items():
+        rest = math.sqrt(max(0.0, case.verdict.error**2 - (b in resampled) * scales[b].error ** 2))
+        variance += (float(function(theory, values | {b: values[b] + rest})) - value) ** 2
     return value, math.sqrt(variance)

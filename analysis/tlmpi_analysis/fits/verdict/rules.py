@@ -89,7 +89,7 @@ RULES = (
          UNDECIDED, "its cubic coupling makes D grow for ever with the logarithm of t",
          lambda c: "quote D with its lag"),
     Rule(lambda c: c.within and c.mode.quantity == Quantity.LAMBDA,
-         CONVERGED, "lambda is within {c.tolerance:.0%} of its exact limit", lambda c: ""),
+         CONVERGED, "lambda is within {c.tolerance:.0%} of its {c.limit}", lambda c: ""),
     Rule(lambda c: c.within,
          CONVERGED, "by its drift, {c.verdict.quantity} is within {c.tolerance:.0%} of its limit",
          lambda c: ""),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from tlmpi.physics.ensembles import CURE, SLIGHT_BIAS
-from tlmpi.physics.mode_coupling import Theory
+from tlmpi.physics.mode_coupling import Theory, shown
 from tlmpi.physics.universality import LEVY, MODIFIED_KPZ, SUM_RULE_FACTOR, exponent_name
 from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.results import Method, ModeAnalysis, Quantity, Verdict
@@ -24,7 +24,7 @@ def parts(mode: ModeAnalysis, verdict: Verdict, theory: Theory) -> tuple[str, st
         said += _widths(mode, verdict)
     elif math.isfinite(verdict.value):
         said += [*_scale(mode, verdict), *_beside_theory(mode, verdict, theory)]
-    said += [*_drift(verdict), *_ring_bias(verdict), *_other_estimates(mode, verdict)]
+    said += [*_drift(verdict), *_ring_bias(mode, verdict), *_other_estimates(mode, verdict)]
     advice = f" {verdict.advice[:1].upper()}{verdict.advice[1:]}." * bool(verdict.advice)
     state = f"{verdict.state_in_words.capitalize()}:"
     return title.capitalize(), f": {' '.join(said)} ", state, f" {verdict.reason}.{advice}"
@@ -42,7 +42,9 @@ def diffusion_does(verdict: Verdict) -> str:
 
 def _class(mode: ModeAnalysis) -> Iterator[str]:
     prediction, kind = mode.prediction, class_name(mode.prediction.kind)
-    velocity = f"v = {round(prediction.velocity, 10) + 0.0:.5g}"
+    velocity = (
+        f"v = {shown(round(prediction.velocity, 10) + 0.0, prediction.velocity_error, '.5g')}"
+    )
     if len(mode.block) > 1:
         yield f"They share the velocity {velocity}."
         yield "Theory gives such degenerate modes no z and no scale."
@@ -82,7 +84,8 @@ def _beside_theory(mode: ModeAnalysis, verdict: Verdict, theory: Theory) -> Iter
         value = Estimate(verdict.theory, verdict.theory_error)
         yield f"From the measured D of {_named(needed)}, theory gives E = {value}."
     elif prediction.scale:
-        yield f"Theory gives {symbol} = {verdict.theory:.4g}."
+        kind = "Measured theory" if prediction.scale_error else "Theory"
+        yield f"{kind} gives {symbol} = {shown(verdict.theory, prediction.scale_error, '.4g')}."
     elif needed:
         yield f"Theory needs the scale of {_named(needed)} for E, and this run gives none to trust."
     else:
@@ -110,11 +113,11 @@ def _drift(verdict: Verdict) -> Iterator[str]:
     yield f"Since then {verdict.quantity} has {way} by {change}%."
 
 
-def _ring_bias(verdict: Verdict) -> Iterator[str]:
+def _ring_bias(mode: ModeAnalysis, verdict: Verdict) -> Iterator[str]:
     if not abs(bias := verdict.ring_bias) >= SLIGHT_BIAS:
         return
     free = f"{verdict.quantity} = {verdict.value / (1 + bias):.3g}"
-    if verdict.quantity != Quantity.Z and verdict.ratio > 0 and not verdict.theory_error >= 0:
+    if verdict.quantity != Quantity.Z and verdict.ratio > 0 and mode.prediction.scale:
         free = f"the ratio {verdict.ratio / (1 + bias):.3f}"
     moved = f"{'raise' if bias > 0 else 'lower'} {verdict.quantity} by about {abs(bias):.1%}"
     apart = ", which is not counted in that change" * math.isfinite(verdict.drift)

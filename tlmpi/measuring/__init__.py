@@ -1,0 +1,1 @@
+"""Measuring hydrodynamics by simulation. campaign.py says how."""

@@ -1,0 +1,82 @@
+"""A random start whose long waves already have the measured K, since no warm-up could relax them.
+
+The numbers of each state to the left of a site make a Gaussian walk with that covariance. It is
+rounded at the ends of short blocks, so that rounding adds nothing to long waves, and each block is
+then shuffled. Only waves about as short as a block are left for the warm-up.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.measured.states import States
+from tlmpi.physics.rules.densities import whole_numbers
+from tlmpi.physics.starts import Fillable, FixedNumbers, FreeNumbers, Start
+
+SHORTEST_BLOCK = 8
+_DEVIATIONS = 3  # between a block's mean number of any state and 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LongWaveStart(Start):
+    states: States
+    K: Array
+    free_numbers: bool
+    stationary = False
+
+    @property
+    def words(self) -> str:  # type: ignore[override]
+        numbers = (FreeNumbers if self.free_numbers else FixedNumbers).words
+        return f"random sites whose long waves have the measured K, with {numbers}"
+
+    @cached_property
+    def block(self) -> int:
+        shares, variances = self.states.shares, (self._steps**2).sum(axis=1)
+        sites = _DEVIATIONS**2 * (variances[shares > 0] / shares[shares > 0] ** 2).max()
+        return max(SHORTEST_BLOCK, math.ceil(float(f"{sites:.3g}")))
+
+    def fill(self, batch: Fillable) -> None:
+        batch.draw_each(partial(self._drawn, L=batch.L, means=self._means(batch.L)))
+
+    @cached_property
+    def _steps(self) -> Array:
+        """[state, field]: of the walk across one site, for a normal number in each field."""
+        return self.states.response @ np.linalg.cholesky(self.K)
+
+    def _means(self, L: int) -> Array:
+        """Of each state's number on the ring."""
+        states = self.states
+        if self.free_numbers:
+            return L * states.shares
+        lanes = (
+            dict(zip(names, states.shares[own], strict=True))
+            for names, own in zip(states.process.states, states.lanes, strict=True)
+        )
+        return np.array([float(n) for lane in lanes for n in whole_numbers(lane, L).values()])
+
+    def _drawn(self, rng: np.random.Generator, L: int, means: Array) -> np.ndarray:
+        ends = np.append(self.block * np.arange(max(1, L // self.block)), L)
+        while ((left := self._walk(rng, ends, means))[-1] < 0).any():
+            pass
+        # A block that cannot hold its numbers joins the next, which leaves the walk as it is.
+        while len(wrong := np.flatnonzero((np.diff(left, axis=0) < 0).any(axis=1))):
+            left = np.delete(left, np.minimum(wrong + 1, len(left) - 2), axis=0)
+        sites = self.states.in_order(np.diff(left, axis=0))
+        for lane in sites:
+            blocks = lane[: ends[-2]].reshape(-1, self.block)
+            rng.permuted(blocks, axis=1, out=blocks)
+            rng.shuffle(lane[ends[-2] :])
+        return self.states.occupations(np.roll(sites, rng.integers(L), axis=1))
+
+    def _walk(self, rng: np.random.Generator, ends: IntArray, means: Array) -> IntArray:
+        """[end, state]: the sites of that state to the left of each end."""
+        normal = rng.standard_normal((len(ends), len(self.K)))
+        walk = np.cumsum(normal * np.sqrt(np.diff(ends, prepend=0))[:, None], axis=0)
+        share = ends[:, None] / ends[-1]
+        if not self.free_numbers:
+            walk -= share * walk[-1]
+        real = share * means + walk @ self._steps.T + rng.random(len(means))
+        return self.states.filling(np.floor(real).astype(np.int64), ends)
