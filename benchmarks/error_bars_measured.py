@@ -8,20 +8,26 @@ scatter between seeds over the stated error, which is less where an error includ
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 
 import tlmpi
+from tlmpi.arrays import Array
+from tlmpi.physics.mode_coupling import Theory
+from tlmpi.seams import AnyModel
 
 NAMES = ("currents", "K", "velocities", "G", "scales")
 
+Values = dict[str, Array]
 
-def exact_of(model):
+
+def exact_of(model: AnyModel) -> Values:
     found = tlmpi.theory(model)
     return {name: values(found, name)[0] for name in NAMES}
 
 
-def values(found, name):
+def values(found: Theory, name: str) -> Any:
     """(values, errors), flat."""
     if name == "scales":
         return np.array([(mode.scale or 0.0, mode.scale_error) for mode in found.modes]).T
@@ -29,7 +35,7 @@ def values(found, name):
     return value, getattr(found, "errors", {name: 0 * value})[name].ravel()
 
 
-def two_species_tasep(first, second):
+def two_species_tasep(first: float, second: float) -> tuple[AnyModel, Values]:
     """The first species is a TASEP, and so are both together."""
     rules = {"10 -> 01": 1, "20 -> 02": 1, "12 -> 21": 1}
     rho = np.array([first + second, first])
@@ -42,7 +48,7 @@ def two_species_tasep(first, second):
     }
 
 
-def cases():
+def cases() -> dict[str, tuple[AnyModel, Values]]:
     presets = ("kls", "ahr", "lane-changes", "facilitated", "kpz-levy", "example1")
     models = {name: tlmpi.load_config(name).model for name in presets}
     found = {name: (model, exact_of(model)) for name, model in models.items()}
@@ -60,7 +66,7 @@ def cases():
     return found
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*")
     parser.add_argument("--seeds", type=int, default=16)
@@ -69,7 +75,7 @@ def main():
     print(f"{'model':14}{'seconds':>8}", *(f"{name:>12}" for name in NAMES), "  other classes")
     for label in arguments.models or known:
         (model, exact), started = known[label], time.perf_counter()
-        options = {"measure": True, "precision": arguments.precision, "quiet": True}
+        options: dict[str, Any] = {"measure": True, "precision": arguments.precision, "quiet": True}
         runs = [tlmpi.theory(model, seed=seed, **options) for seed in range(1, 1 + arguments.seeds)]
         seconds, cells = (time.perf_counter() - started) / len(runs), []
         classes = [tuple(mode.kind for mode in run.modes) for run in runs]

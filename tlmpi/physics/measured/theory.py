@@ -65,25 +65,26 @@ def measured_theory(
         return replace(base, **vars(fluid), modes=modes, densities=own)
 
     rows = [varied(*pair) for pair in zip(fluids, densities, strict=True)]
-    errors = {
-        name: found.error(getattr(row, name) for row in rows) for name in (*ARRAYS, "densities")
-    }
-    # What a symmetry or a conservation law fixes has no error but rounding.
-    errors = {
-        name: x * (x > _ROUNDING * abs(getattr(base, name)).max()) for name, x in errors.items()
-    }
+    values, errors = {}, {}
+    for name in (*ARRAYS, "densities"):
+        own = [getattr(row, name) for row in rows]
+        values[name], errors[name] = _without_rounding(own[0], found.error(own))
     modes = tuple(
         replace(
             mode,
+            velocity=float(values["velocities"][a]),
             velocity_error=float(errors["velocities"][a]),
             scale_error=float(found.error(row.modes[a].scale or 0.0 for row in rows)),
             asymmetry_error=float(found.error(row.modes[a].asymmetry or 0.0 for row in rows)),
         )
         for a, mode in enumerate(base.modes)
     )
-    G = fluids[0].G.copy()
-    notes = (*_origin(found), *_zeros(base, G, errors["G"], kept, found.least), *base.notes)
-    changed: dict[str, Any] = {"G": G, "modes": modes, "notes": notes}
+    notes = (
+        *_origin(found),
+        *_zeros(base, values["G"], errors["G"], kept, found.least),
+        *base.notes,
+    )
+    changed: dict[str, Any] = values | {"modes": modes, "notes": notes}
     changed["warnings"] = *measurement.warnings, *base.warnings
     return MeasuredTheory(
         **vars(base) | changed,
@@ -91,6 +92,12 @@ def measured_theory(
         measurement=measurement,
         variations=tuple(rows[1:]),
     )
+
+
+def _without_rounding(value: Array, error: Array) -> tuple[Array, Array]:
+    """What a symmetry or a conservation law fixes has no error."""
+    least = _ROUNDING * abs(value).max()
+    return np.where(abs(value) > least, value, 0.0), np.where(error > least, error, 0.0)
 
 
 def _origin(found: Modes) -> Iterator[str]:
@@ -108,7 +115,7 @@ def _origin(found: Modes) -> Iterator[str]:
             else "the stencil and the ring, whose biases are lost in the noise"
         )
     )
-    if len(measurement.value.K) > 1:
+    if found.asymmetry[1] > found.least:  # else one field or a symmetry leaves nothing to check
         yield f"J K is symmetric, as it must be: it is off by {with_error(*found.asymmetry)}"
     for block in found.blocks:
         yield (
