@@ -1,6 +1,7 @@
 """Shared by the tests of both packages."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,18 +15,30 @@ from tlmpi.plan import make_plan
 from tlmpi.plan.effort import run_effort
 from tlmpi.plan.grids import S
 from tlmpi.plan.schedule import stops
+from tlmpi.runner.measure import with_named_measurement
 from tlmpi.runner.recording import record
 from tlmpi.seams import system_of
 from tlmpi.storage.hdf5 import read_result
 from tlmpi.team import Team
 from tlmpi_analysis import Run
 
+# From tlmpi.theory(model, measure=True, precision=0.005, seed=1).to_json()
+AHR_MEASURED = Path(__file__).parent / "data" / "ahr-measured.json"
+
+
+def with_theory(config):
+    """The preset that would measure its hydrodynamics takes them from a file."""
+    if config.name != "ahr-measured":
+        return config
+    return with_named_measurement(load_config(config, {"hydrodynamics": AHR_MEASURED}))[0]
+
 
 def plan_of(config="demo", **settings):
     """The plan of a preset or file, with keys changed as by --set. The demo gets sizes by hand."""
     if config == "demo":
         settings = {"L": 12_000, "P": "fill", "M": 40, "tau": 500} | settings
-    return make_plan(load_config(config, [f"{key}={value}" for key, value in settings.items()]))
+    changes = [f"{key}={value}" for key, value in settings.items()]
+    return make_plan(with_theory(load_config(config, changes)))
 
 
 def result_of(plan):

@@ -17,6 +17,7 @@ from PIL import Image
 
 from gallery_chains import CHAINS, draw_chain
 from pages import DOCS, DPI, replace_table, simulate, table_rows, with_error
+from tlmpi.physics.mode_coupling import shown
 from tlmpi.physics.universality import exponent_name
 from tlmpi_analysis import analyse, figures, load
 from tlmpi_analysis.fits.analysis import Analysis
@@ -34,6 +35,7 @@ PRESETS = (
     "partial-exclusion",
     "umbilic",
     "ahr",
+    "ahr-measured",
     "kls",
     "lane-changes",
     "two-lane-umbilic",
@@ -80,7 +82,7 @@ def rows(preset: str, analysis: Analysis) -> Iterator[tuple[str, ...]]:
             class_name(theory.kind),
             exponent_name(theory.z) if theory.z else "none",
             with_error(z.z, z.z_error),
-            f"{theory.scale:.4g}" if theory.scale else "none",
+            shown(theory.scale, theory.scale_error, ".4g") if theory.scale else "none",
             with_error(last.scale, last.scale_error),
             with_error(first.ratio, first.error),
             with_error(last.ratio, last.error),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import share_of_further_stages
+from helpers import share_of_further_stages, with_theory
 from strategies import models
 from tlmpi import TlmpiError, load_config
 from tlmpi.config.files import default_config, preset_names
@@ -183,7 +183,7 @@ def test_a_rounded_density_is_announced():
 
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_runs_full_batches_without_a_warning(name):
-    plan = make_plan(load_config(name))
+    plan = make_plan(with_theory(load_config(name)))
     assert plan.stages[0].batch == 512 and share_of_further_stages(plan) < 0.1
     assert not [said for said in cautions(plan) if not said.startswith("note")]
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import run_of
+from helpers import run_of, with_theory
 from strategies import models
 from tlmpi import Model, TlmpiError, load_config, simulate
 from tlmpi.config import parse_config, preset_names
@@ -38,7 +38,7 @@ NO_THEORY = {
 
 
 def config_of(preset, **keys):
-    return load_config(preset, LEFT_OUT | {"seed": 1} | keys)
+    return with_theory(load_config(preset, LEFT_OUT | {"seed": 1} | keys))
 
 
 def sized(preset, ranks=1, **keys):

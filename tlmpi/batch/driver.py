@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -131,11 +132,15 @@ class Batch:
 
         A site's cells are all alike to the dynamics, so its particles take the first ones.
         """
-        rows, count = self._spare_as_rows(), 0
-        for count, one in zip(range(1, self.size + 1), n, strict=False):
-            rows[count - 1, : self.dynamics.moving_planes] = self._packed(
-                self.dynamics.to_planes(one)
-            )
+        rows, count, dynamics = self._spare_as_rows(), 0, self.dynamics
+        each, at_once = (
+            islice(n, self.size),
+            1 + _WORDS_AT_ONCE // (self._length * dynamics.species),
+        )
+        while some := list(islice(each, at_once)):
+            planes = dynamics.to_planes(np.array(some))
+            rows[count : count + len(some), : dynamics.moving_planes] = self._packed(planes)
+            count += len(some)
         while count < len(rows):
             rows[count : 2 * count] = rows[: min(count, len(rows) - count)]
             count *= 2
@@ -251,11 +256,11 @@ class Batch:
         self.ring.offsets[:], self.ring.flows[:], self.next_epoch = 0, 0, 0
 
     def _packed(self, full: np.ndarray) -> Words:
-        """[plane, word], from the number of full cells on each [plane, site]."""
-        cells = np.zeros((len(full), 64 * (self._length // 64 + 1)), bool)
-        channels = full[:, :, None] > np.arange(self.dynamics.capacity)
-        cells[:, : self._length] = channels.reshape(len(full), self._length)
-        return np.packbits(cells, axis=1, bitorder="little").view(np.uint64)
+        """[..., plane, word], from the number of full cells on each [..., plane, site]."""
+        cells = np.zeros((*full.shape[:-1], 64 * (self._length // 64 + 1)), bool)
+        channels = full[..., None] > np.arange(self.dynamics.capacity)
+        cells[..., : self._length] = channels.reshape(*full.shape[:-1], self._length)
+        return np.packbits(cells, axis=-1, bitorder="little").view(np.uint64)
 
     def _transpose(self, rows: Words, to_rows: bool) -> None:
         state, slabs = self.ring.state.reshape(self.slabs, -1), range(self.slabs)

@@ -89,7 +89,9 @@ def _of_rules(
         notes += [f"a run of this model {way}, and gives S between the species"]
     else:
         notes += [f"there is no exact theory: {surveyed.obstacle}"]
-        notes += ["--measure finds the hydrodynamics by simulation, as a run does before it begins"]
+        notes += [
+            "--measure finds one by simulation. So does a run that leaves out warm_up or a size"
+        ]
     if arguments.json:
         return json_without_theory(surveyed.measure, notes, more)
     return head + "\n".join(remarks("note", notes))

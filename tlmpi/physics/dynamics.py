@@ -128,7 +128,7 @@ class Dynamics:
         return set()
 
     def to_planes(self, n: np.ndarray) -> np.ndarray:
-        """From n[species, site] to the full cells of each [moving plane, site]."""
+        """From n[..., species, site] to the full cells of each [..., moving plane, site]."""
         return n
 
     def to_species(self, rows: Words) -> Words:

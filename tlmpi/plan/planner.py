@@ -28,11 +28,11 @@ def make_plan(config: Config, ranks: int = 1, whole_batches: bool = False) -> Pl
     """`ranks` matters only for P = "fill". With `whole_batches`, no batch is cut into groups."""
     run = config.require_run()
     L = run.L or round_ring(needed_ring(config))
-    system = system_of(
-        config.model, L, run.ensemble, run.warm_up, run.start, None, config.measurement
-    )
-    if run.warm_up is None and system.usual_warm_up:
-        system = replace(system, warm_up=system.usual_warm_up)
+    settings = config.model, L, run.ensemble, run.warm_up, run.start
+    system = system_of(*settings)
+    if config.measurement:
+        system = system_of(*settings, measurement=config.measurement)
+        system = replace(system, warm_up=system.usual_warm_up) if run.warm_up is None else system
     unasked = system.initial is not None or not system.is_uniform
     if unasked or run.asks_for(FLOW) or run.bond is not None:
         usual = 0 if system.is_open else L // 2

@@ -86,11 +86,11 @@ class RuleDynamics(Dynamics):
         return [(first + bit, state >> bit & 1) for bit in bits]
 
     def to_planes(self, n: np.ndarray) -> np.ndarray:
-        planes = np.zeros((self.moving_planes, n.shape[1]), bool)
-        for (lane, state), present in zip(self.process.species, n, strict=True):
+        planes = np.zeros((*n.shape[:-2], self.moving_planes, n.shape[-1]), bool)
+        for index, (lane, state) in enumerate(self.process.species):
             for bit in range(state.bit_length()):
                 if state >> bit & 1:
-                    planes[self.first_planes[lane] + bit] |= present > 0
+                    planes[..., self.first_planes[lane] + bit, :] |= n[..., index, :] > 0
         return planes
 
     def to_species(self, rows: Words) -> Words:

@@ -35,7 +35,7 @@ def with_drivers(case: Case, cases: Sequence[Case]) -> Verdict:
         def ratio(theory: Theory, scales: Scales) -> Array:
             return scales[a] / predict(theory, scales)
 
-        return *_jointly(predict, theory, used), *_jointly(ratio, theory, used | {a: case})
+        return *_with_doubts(predict, theory, used), *_with_doubts(ratio, theory, used | {a: case})
 
     def from_its_drivers(theory: Theory, scales: Scales) -> Array:
         return _from_drivers(theory, a, scales.__getitem__)
@@ -93,20 +93,30 @@ def _scale(case: Case) -> Estimate:
     return own or Estimate(case.verdict.value, case.verdict.error)
 
 
-def _jointly(function: Function, theory: Theory, cases: Mapping[int, Case]) -> tuple[float, float]:
-    """Its value and error. An L1 fit has no replicas, and counts as independent of the others.
-
-    So do a measured theory, and what its doubts add to the error of each Fourier fit.
-    """
+def _with_doubts(
+    function: Function, theory: Theory, cases: Mapping[int, Case]
+) -> tuple[float, float]:
+    """Its value and error. A measured theory's errors count as independent, in each fit too."""
     scales = {b: _scale(case) for b, case in cases.items()}
     values = {b: np.array(one.value) for b, one in scales.items()}
-    value = float(function(theory, values))
-    variance = float((theory.shifts_of(lambda other: function(other, values)) ** 2).sum())
+    value, error = _jointly(partial(function, theory), scales)
+    shifts = theory.shifts_of(lambda other: function(other, values)).tolist()
+    for b, case in cases.items():
+        doubt = math.sqrt(max(0.0, case.verdict.error**2 - scales[b].error ** 2))
+        shifts.append(float(function(theory, values | {b: values[b] + doubt})) - value)
+    return value, math.hypot(error, *shifts)
+
+
+def _jointly(
+    function: Callable[[Scales], Array], scales: Mapping[int, Estimate]
+) -> tuple[float, float]:
+    """Its value and error. An L1 fit has no replicas, and counts as independent of the others."""
+    values = {b: np.array(one.value) for b, one in scales.items()}
+    value, variance = float(function(values)), 0.0
     if resampled := {b: one for b, one in scales.items() if one.replicas is not None}:
         weights = joint_weights([one.weights for one in resampled.values()])
-        replicas = function(theory, values | {b: one.replicas for b, one in resampled.items()})
+        replicas = function(values | {b: one.replicas for b, one in resampled.items()})
         variance += float(jackknife_error(value, replicas, weights)) ** 2
-    for b, case in cases.items():
-        rest = math.sqrt(max(0.0, case.verdict.error**2 - (b in resampled) * scales[b].error ** 2))
-        variance += (float(function(theory, values | {b: values[b] + rest})) - value) ** 2
+    for b in scales.keys() - resampled.keys():
+        variance += (float(function(values | {b: values[b] + scales[b].error})) - value) ** 2
     return value, math.sqrt(variance)
