@@ -59,12 +59,12 @@ def convergence(ax: Axes, analysis: Analysis) -> None:
         unit, label = verdict.theory, style.mode_label(mode)
         if not unit > 0:
             unit, label = verdict.value, f"{label}, over the quoted ${verdict.quantity}$"
-        keys, over = ["scale"], unit
+        name, error, over = "scale", "", unit
         if mode.prediction.scale_error:  # only the ratio's error has theory's in it
-            keys, over = ["ratio", "error"], 1.0
-        points = points_of(mode.l1, *keys)
+            name, error, over = "ratio", "error", 1.0
+        points = points_of(mode.l1, name, error)
         if verdict.method == Method.FOURIER:
-            points = points_of(mode.fourier_by_first_lag, *keys, lag="first_lag")
+            points = points_of(mode.fourier_by_first_lag, name, error, lag="first_lag")
         scaled = (one._replace(value=one.value / over, error=one.error / over) for one in points)
         style.series(ax, mode.number, label, scaled)
         ring: dict[str, Any] = {"markersize": 9, "fillstyle": "none", "markeredgewidth": 0.6}
