@@ -14,8 +14,11 @@ GROUPS = 32
 def exact_expansion(model):
     found, response = tlmpi.theory(model, degenerate=True), survey(model).fluid.response
     thirds = np.zeros((len(found.K),) * 4)
-    arrays = found.currents, found.J, found.hessians, thirds, found.K, found.densities, response
-    return Expansion(*arrays)
+    fluid, rho = survey(model).fluid, found.fields @ found.densities
+    steps = 1e-5 * np.eye(len(rho))
+    slopes = np.stack([(fluid.at(rho + x).K - fluid.at(rho - x).K) / 2e-5 for x in steps], axis=-1)
+    arrays = found.currents, found.J, found.hessians, thirds, found.K, slopes
+    return Expansion(*arrays, found.densities, response)
 
 
 def made_up(model, seed=0, off=True, **errors):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -114,9 +114,11 @@ def _compared(result: Result, grid: Grid, names: Sequence[str]) -> Iterator[Halv
     if not (both := halves_of(result, grid)):
         return
     weights = result.tally.samples[grid.lag]
-    for quantity, rows in _quantities(result.plan.experiment, grid, both, names):
+    experiment = result.plan.experiment
+    means = ((quantity, rows, 0.0) for quantity, rows in _quantities(experiment, grid, both, names))
+    for quantity, rows, doubt in chain(means, _peaks(experiment, grid, both, names)):
         change = rows[1] - rows[0]
-        error = float(jackknife_error(change[0], change[1:], weights))
+        error = math.hypot(jackknife_error(change[0], change[1:], weights), doubt)
         rounding = _ROUNDING * max(1.0, float(abs(rows[:, 0]).max()))
         if error > rounding or abs(change[0]) > rounding:
             deviation, groups = float(change[0]) / max(error, rounding), effective_groups(weights)
@@ -144,8 +146,6 @@ def _quantities(
         rows = rows * np.ravel(grid.step(name))[entries]
         for column, entry in enumerate(entries):
             yield f"entry {entry} of " * (len(entries) > 1) + name, rows[..., column]
-    if grid.has(S):
-        yield from _peaks(experiment, grid, both, names)
 
 
 def _densities(both: list[Half], names: Sequence[str], L: int) -> Iterator[tuple[str, Array]]:
@@ -161,11 +161,20 @@ def _densities(both: list[Half], names: Sequence[str], L: int) -> Iterator[tuple
 
 def _peaks(
     experiment: Experiment, grid: Grid, both: list[Half], names: Sequence[str]
-) -> Iterator[tuple[str, Array]]:
+) -> Iterator[tuple[str, Array, float]]:
     """Each S[a][b] over 1, 2, 4, ... bins where it is largest.
 
     The place is chosen by all samples together, which tell nothing of the halves' difference.
+    The number is what it may drift by however long the warm-up, if the start has a measured K.
     """
+    if not grid.has(S):
+        return
+    equilibrium = experiment.system.sampled_equilibrium
+    doubt = (
+        np.linalg.norm(equilibrium.doubts.mass, axis=0).max()
+        if equilibrium and equilibrium.doubts
+        else 0.0
+    )
     rows, bins = np.array([species_rows(experiment, grid, *half) for half in both]), 1
     shares = np.array([samples.sum() for _, samples in both])
     while rows.shape[-1] > 1:
@@ -173,6 +182,10 @@ def _peaks(
             place = int(abs(shares @ rows[:, 0, a, b]).argmax())
             low, high = grid.x[[place * bins, place * bins + bins - 1]]
             where = f"at x = {low}" if low == high else f"over x = {low} to {high}"
-            yield f"S[{names[a]}][{names[b]}] {where}", rows[:, :, a, b, place]
+            yield (
+                f"S[{names[a]}][{names[b]}] {where}",
+                rows[:, :, a, b, place],
+                doubt * abs(rows[:, 0]).max(),
+            )
         even = rows.shape[-1] // 2 * 2
         rows, bins = (rows[..., 0:even:2] + rows[..., 1:even:2]) / 2, 2 * bins

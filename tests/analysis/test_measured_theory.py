@@ -85,6 +85,21 @@ def test_each_error_holds_what_its_number_would_move_by_if_theory_were_off():
             for change in (np.add, np.subtract)
         )
         moved = abs(above - below) / 2
+        start = shift.K.any() * 0.02 * (above + below) / 2  # which no fixed sums can show
+        moved[:4] = np.hypot(moved, start)[:4]
         # A fit's range moves with the peak, and with it some of the noise.
         assert (abs(added - moved) < 0.2 * moved + 0.5 * noise).all()
         assert (moved > noise).any()
+
+
+def test_a_doubt_that_all_lags_share_decides_neither_the_lag_nor_the_drift(ahr):
+    known = ahr.theory.measurement
+    shift = each(np.zeros_like, known.value)._replace(K=0.06 * known.value.K)
+    shifts = each(lambda x: x[None], shift)
+    rough = replace(known, shifts=shifts, sources=("ring",), precision=0.06)
+    for sure, verdict in zip(
+        ahr.verdicts, with_measurement(ahr.run.result, rough).verdicts, strict=True
+    ):
+        assert verdict.lag == sure.lag and verdict.drift_error < verdict.error / verdict.value
+        assert verdict.z_error > sure.z_error and verdict.state == "undecided"
+        assert "measured theory gives most of the error" in verdict.advice

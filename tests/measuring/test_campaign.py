@@ -54,6 +54,13 @@ def test_a_field_of_two_species_has_its_current_and_their_stationary_shares():
     assert abs(found.densities[0] - 0.3) > 20 * found.errors["densities"][0]
 
 
+def test_lanes_that_are_alike_and_make_one_field_have_its_exact_scale():
+    model = lane_changes(0.5, 0.5, 1, (0.15, 0.15))
+    (found,), (exact,) = measured(model, seed=1).modes, tlmpi.theory(model).modes
+    assert abs(found.velocity - exact.velocity) < 4 * found.velocity_error
+    assert abs(found.scale - exact.scale) < 4 * found.scale_error
+
+
 def test_a_field_is_counted_when_its_particles_change_species_as_they_hop():
     rules = {"A0 -> 0B": 1, "B0 -> 0A": 1, "A <-> B": 0.5}  # both together are a TASEP
     found = measured(Rules(rules, {"A": 0.4}), seed=1)
@@ -108,14 +115,14 @@ def test_a_model_without_hydrodynamics_gets_the_reason_and_no_class(model, words
         measured(model)
 
 
-def test_the_command_says_the_same_and_keeps_its_keys(tmp_path, monkeypatch, capsys):
+def test_the_command_says_the_same_and_keeps_its_keys(monkeypatch, capsys):
     monkeypatch.setattr(campaign, "LONGEST_HALF_LIFE", 1e6)
     monkeypatch.setenv("TLMPI_MPI", "0")
-    (config := tmp_path / "abc.toml").write_text(abc(0.3).to_toml())
-    assert main(["theory", str(config), "--measure", "--json"]) == 0
+    assert main(["theory", "abc", "--set=beta=400", "--measure", "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
     assert document["modes"] == [] and document["G"] is document["errors"] is None
-    assert "no class: the ring separates into phases" in document["notes"][-1]
+    (note,) = document["notes"]
+    assert "no class: the ring separates into phases" in note
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from tlmpi.storage.measurements import measurement_in
 from tlmpi_analysis import compare, load
 
 AHR = ahr(1.4, 1.4)
+HOPS = {"0100 -> 0010": 1, "1101 -> 1011": 1, "1100 -> 1010": "k", "0101 -> 0011": 1}
 SIZES = {"L": 64, "P": 32, "batch": 16, "M": 2, "tau": 4, "lags": [3, 9], "seed": 1, "quiet": True}
 FROM_FILE = SIZES | {"hydrodynamics": AHR_MEASURED}
 
@@ -35,8 +36,7 @@ def measurements(monkeypatch):
 
 
 def test_a_config_with_only_lags_gets_a_theory_sizes_and_a_warm_up(tmp_path):
-    hops = {"0100 -> 0010": 1, "1101 -> 1011": 1, "1100 -> 1010": "k", "0101 -> 0011": 1}
-    model, sizes = Rules(hops, 0.3, {"k": 1}), {"lags": [20], "precision": 0.2, "batch": 16}
+    model, sizes = Rules(HOPS, 0.3, {"k": 1}), {"lags": [20], "precision": 0.2, "batch": 16}
     folder = tlmpi.simulate(model, tmp_path / "scan", scan={"k": [1, 1.2]}, seed=1, **sizes)
     exact, measured = (one.run for one in compare(folder).analyses)
     assert exact.theory().measure == "product" and exact.warm_up is None
@@ -135,14 +135,27 @@ def test_without_hydrodynamics_only_a_run_by_hand_goes_on(output, monkeypatch, c
     assert load(output).structure_function(3, "species").value.any()
 
 
-def test_a_signal_stops_a_measurement_and_leaves_nothing(output, monkeypatch):
-    real = campaign.Sample.do
-    monkeypatch.setattr(
-        campaign.Sample, "do", lambda *x: signal.raise_signal(signal.SIGUSR1) or real(*x)
-    )
-    with pytest.raises(Stopped, match="SIGUSR1 while measuring"):
-        tlmpi.simulate(AHR, output, **SIZES, threads=1)
-    assert not list(output.parent.iterdir())
+def test_a_measurement_that_is_stopped_goes_on_to_the_same_numbers(output, monkeypatch):
+    model, real, numbers = Rules(HOPS, 0.4, {"k": 1.2}), campaign.Sample.do, []
+
+    def do(task, *rest):
+        numbers.append(task.number)
+        if len(numbers) == 60:
+            signal.raise_signal(signal.SIGUSR1)
+        return real(task, *rest)
+
+    monkeypatch.setattr(campaign.Sample, "do", do)
+    with pytest.raises(Stopped, match="SIGUSR1, while measuring"):
+        tlmpi.simulate(model, output, **SIZES, precision=0.2, threads=1)
+    found = load(tlmpi.simulate(model, output, **SIZES, precision=0.2)).theory().measurement
+    assert len(numbers) == len(set(numbers)) + 1 and list(output.parent.iterdir()) == [output]
+    assert found == tlmpi.theory(model, measure=True, precision=0.2).measurement
+
+
+def test_theory_and_picture_take_the_hydrodynamics_of_a_file(tmp_path, capsys):
+    named = "ahr-measured", f"--set=hydrodynamics={AHR_MEASURED}"
+    assert main(["theory", *named]) == 0 and "lambda = 1.7" in capsys.readouterr().out
+    assert main(["picture", *named, "--by=mode", "--until=5", "-o", str(tmp_path / "x.csv")]) == 0
 
 
 def test_currents_are_refused_and_the_modes_serve_an_observable(output):

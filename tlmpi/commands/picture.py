@@ -8,8 +8,10 @@ from tlmpi.commands import add_config_arguments, config_from
 from tlmpi.errors import TlmpiError
 from tlmpi.paths import shown
 from tlmpi.picture.history import MODE, SPECIES, history_of, system_for, usual_span
+from tlmpi.plan.measured import names_measurement
 from tlmpi.plotting import IMAGE_FORMATS, import_matplotlib
 from tlmpi.progress import Progress
+from tlmpi.runner.measure import with_named_measurement
 from tlmpi.storage.atomic import check_new, replacing
 from tlmpi.storage.paths import format_of, named_after, output_path
 
@@ -40,6 +42,8 @@ def main(arguments: argparse.Namespace) -> int:
 
     if kind != "csv":
         drawing.require_few_panels(config.model.lanes)
+    if names_measurement(config):
+        config = with_named_measurement(config)[0]
     system, first, last = system_for(config), arguments.first, arguments.until
     if (last := first + usual_span(config, system) if last is None else last) <= first:
         raise TlmpiError(f"there is no time to draw from {first:g} until {last:g}; change either")

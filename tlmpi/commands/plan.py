@@ -7,7 +7,7 @@ from dataclasses import replace
 from tlmpi.arrays import Array
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster import machine
-from tlmpi.cluster.console import Console
+from tlmpi.cluster.console import Aside
 from tlmpi.cluster.mpi import World
 from tlmpi.cluster.placement import foreseen
 from tlmpi.commands import (
@@ -65,7 +65,7 @@ def main(arguments: argparse.Namespace) -> int:
             _show_scan(config, arguments, observables, kernel)
         else:
             launch = _Launch(observables, arguments.ranks, arguments.threads, kernel)
-            _show(_with_theory(config, kernel), launch)
+            _show(_with_theory(config, arguments), launch)
     except Exception as error:
         if theirs := users_traceback(error):
             raise TlmpiError(f"an observable failed\n{theirs}") from None
@@ -73,8 +73,8 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _with_theory(config: Config, kernel: str) -> Config:
-    console = Console(speaks=True, quiet=True)
+def _with_theory(config: Config, arguments: argparse.Namespace) -> Config:
+    console = Aside(speaks=True)
     config, notes = with_named_measurement(config)
     console.warn(*notes)
     if not must_measure(config):
@@ -83,7 +83,9 @@ def _with_theory(config: Config, kernel: str) -> Config:
         "note: a run first measures its hydrodynamics, which the time below leaves out. This plan "
         "rests on a rough measurement, so its sizes may differ a little"
     )
-    found = with_new_measurement(config, Crew(World(), console, None, kernel), ROUGH_PRECISION)
+    found = with_new_measurement(
+        config, Crew(World(), console, arguments.threads, arguments.kernel), ROUGH_PRECISION
+    )
     if found.measurement:  # it stands for the run's own
         precision = config.require_run().wanted_error
         found = replace(found, measurement=replace(found.measurement, precision=precision))
@@ -139,7 +141,7 @@ def _show_scan(
     points, configs, loads = points_of(read_scan(arguments.scan, base)), [], []
     for point in points:
         with point.named_in_errors():
-            configs.append(_with_theory(point.config(base), kernel))
+            configs.append(_with_theory(point.config(base), arguments))
             loads.append(load_of(make_plan(configs[-1], 1, need_whole_batches(observables))))
     hands = dealt(loads, arguments.ranks)
     ranks = arguments.ranks // len(hands)

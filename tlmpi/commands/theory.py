@@ -16,6 +16,7 @@ from tlmpi.physics.measured.obstacles import unmeasurable
 from tlmpi.physics.mode_coupling import UNKNOWN, ZERO_SHARE
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import survey
+from tlmpi.plan.measured import names_measurement
 from tlmpi.seams import theory
 
 
@@ -40,11 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    if arguments.measure:
+    config = None if arguments.measure else config_from(arguments, needs_lags=False)
+    if config is None or names_measurement(config):
         from tlmpi.commands.measured_theory import measure  # it needs the kernel
 
         return measure(arguments)
-    config = config_from(arguments, needs_lags=False)
     (L, title, notes), model, run = heading(config), config.model, config.run
     if isinstance(model, Rules):
         bound = model.at_length(run.L) if run and run.L else model

@@ -67,6 +67,8 @@ class Campaign:
         self.shortest = math.ceil(
             max(usual, self.stencil.shortest_ring, 4 * self.states.process.width)
         )
+        while not self.stencil.resolves(self.shortest):
+            self.shortest += 1 + self.shortest // 8
         self.trials: dict[int, Relaxation] = {}
         self.rings: dict[int, Ring] = {}
         self._numbers = count()
@@ -155,7 +157,7 @@ class Campaign:
 
     def _narrow(self) -> Steps[bool]:
         narrower = replace(self.stencil, width=NARROWING * self.stencil.width)
-        too_short = narrower.shortest_ring > self.shortest
+        too_short = not narrower.resolves(self.shortest)
         if narrower.width < NARROWEST or (too_short and not (yield from self._lengthen())):
             return False
         self.stencil, self.rings = narrower, {}

@@ -1,17 +1,20 @@
 """A campaign on all ranks and threads. Rank 0 decides, and any of them may do any task."""
 
 import contextlib
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import cycle
 from typing import Any
 
+from tlmpi.arrays import Array
 from tlmpi.batch import choose_instruction_set
 from tlmpi.cluster.console import Console
 from tlmpi.cluster.mpi import World
 from tlmpi.cluster.placement import placed
 from tlmpi.measuring.campaign import Campaign, Round, Steps
 from tlmpi.measuring.findings import NoHydrodynamics
-from tlmpi.measuring.tasks import Sample, Trial
+from tlmpi.measuring.tasks import Sample, Trial, flat
 from tlmpi.physics.measured.obstacles import unmeasurable
 from tlmpi.physics.measured.record import Measurement
 from tlmpi.physics.rules.model import Rules
@@ -22,7 +25,7 @@ _TURNS = 8  # tasks for each thread, between two meetings of the ranks
 
 
 class Interrupted(Exception):
-    """Raised on all ranks. Nothing of the measurement is kept."""
+    """Raised on all ranks. A crew that is given the same `done` goes on from there."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Crew:
     threads: int | None = None
     kernel: str | None = None
     must_stop: Callable[[], object] = bool  # any thread of any rank may ask
+    done: dict[str, Array] = field(default_factory=dict)  # on rank 0: the results, by task
 
     def measure(self, model: Rules, precision: float, seed: int) -> Measurement:
         """Collective. Raises NoHydrodynamics on all ranks."""
@@ -61,41 +65,39 @@ class Crew:
         return step
 
     def _do(self, step: Round, hands: list[int], team: Team, kernel: str) -> list[Any]:
-        """`hands` has a rank once for each of its threads."""
-        tasks, results = step.tasks, dict[int, Any]()
-        quiet = Console(speaks=False)
-        total, at_once = sum(task.effort for task in tasks), _TURNS * len(hands)
-        with Progress(0.0, self.console if step.words else quiet) as progress:
-            for first in range(0, len(tasks), at_once):
-                places = range(first, min(len(tasks), first + at_once))
-                mine = [k for k in places if hands[k % len(hands)] == self.world.rank]
-                parts = self.world.from_all(lambda: self._own(tasks, mine, team, kernel))  # noqa: B023
-                if None in parts:
+        """`hands` has a rank once for each of its threads. Only rank 0 gets the results."""
+        world, done = self.world, self.done
+        names = world.from_root(lambda: [task.name for task in step.tasks])
+        left = world.from_root(lambda: [k for k, name in enumerate(names) if name not in done])
+        total, at_once = sum(step.tasks[k].effort for k in left), _TURNS * len(hands)
+        with Progress(0.0, self.console if step.words else Console(speaks=False)) as progress:
+            while left:
+                pairs = zip(left[:at_once], cycle(hands), strict=False)
+                mine = {names[k]: step.tasks[k] for k, rank in pairs if rank == world.rank}
+                parts = world.from_all(partial(self._own, mine, team, kernel))
+                for part in parts if world.rank == 0 else ():
+                    done.update(part)
+                if sum(map(len, parts)) < len(left[:at_once]):
                     raise Interrupted
-                results |= {k: x for part in parts if part for k, x in part.items()}
-                if (
-                    left := sum(task.effort for task in tasks[places.stop :])
-                ) or self.console.is_watched():
-                    progress.update(left / total)
-        return [results[place] for place in range(len(tasks))]
+                if (left := left[at_once:]) or self.console.is_watched():
+                    progress.update(sum(step.tasks[k].effort for k in left) / total)
+        named = zip(step.tasks, names, strict=True)
+        return [task.read(done[name]) for task, name in named if world.rank == 0]
 
-    def _own(
-        self, tasks: Sequence[Trial | Sample], places: list[int], team: Team, kernel: str
-    ) -> dict[int, Any] | None:
-        """None if this rank was told to stop."""
+    def _own(self, tasks: dict[str, Trial | Sample], team: Team, kernel: str) -> dict[str, Array]:
+        """Some are missing if this rank was told to stop."""
         found = {}
 
         def pause() -> None:
             if self.must_stop():
                 raise Interrupted
 
-        def do(place: int) -> None:
-            found[place] = tasks[place].do(kernel, pause)
+        def do(name: str, task: Trial | Sample) -> None:
+            found[name] = flat(task.do(kernel, pause))
 
         with contextlib.suppress(Interrupted):
-            team.each(do, [(place,) for place in places], float("inf"))
-            return found
-        return None
+            team.each(do, tasks.items(), float("inf"))
+        return found
 
 
 def _answering(begin: Callable[[], Steps[Measurement]]) -> Generator[Any, Any, None]:

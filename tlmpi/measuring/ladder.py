@@ -95,12 +95,13 @@ def extrapolated(
     # The ring's terms are small, so a lower degree serves for them, and has far less noise.
     truncation = each(np.subtract, groups(LONGEST, HIGH), groups(LONGEST, LOW))
     best = each(np.add, groups(LIMIT, LOW), truncation)
+    best = best._replace(K_slopes=groups(LONGEST, LOW).K_slopes)  # they only shape a run's start
     value = each(lambda x: x.mean(axis=0), best)
     noise = each(lambda x, mean: (x - mean) / math.sqrt(GROUPS * (GROUPS - 1)), best, value)
     shifts, nothing = [(NOISE, row) for row in noise.rows()], each(np.zeros_like, value)
     for source, terms in (STENCIL, truncation), (RING, groups(LAST_TERM, PLAIN)):
         for name, term, size in zip(Expansion._fields, terms, value, strict=True):
-            if _shows(term, abs(size).max()).any():
+            if name != "K_slopes" and _shows(term, abs(size).max()).any():
                 shifts.append((source, nothing._replace(**{name: term.mean(axis=0)})))
     slow, step = (groups(blend, PLAIN).K for blend in (SLOW_TERM, LAST_STEP))
     if (_shows(slow, abs(value.K).max()) & (slow.mean(axis=0) * step.mean(axis=0) > 0)).any():
@@ -130,6 +131,7 @@ def clear_errors(chance: float) -> float:
 def _blended(rings: Sequence[Ring], stencil: Stencil, blend: Blend, fit: int) -> Expansion:
     """For each group."""
     means = np.array([ring.sums[:, :, fit].mean(axis=1) / ring.intervals for ring in rings])
+    means[(blend.rings == 0) & ~blend.waves.any(axis=1)] = 0  # a short ring may lack this fit
     N = stencil.fields
     currents, K, species = np.split(means, [N, N + HARMONICS * N * N], axis=-1)
     K = np.einsum("rn,rgtnx->gtx", blend.waves, K.reshape(*K.shape[:3], HARMONICS, -1))

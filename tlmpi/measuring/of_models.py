@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tlmpi.errors import require_sites
 from tlmpi.measuring.crew import Crew
 from tlmpi.physics.measured.theory import MeasuredTheory, measured_theory
 from tlmpi.physics.model import require_model
@@ -9,13 +10,13 @@ from tlmpi.physics.rules.from_lanes import hop_rules
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.survey import survey
 from tlmpi.physics.universality import require_zero
-from tlmpi.seams import AnyModel
+from tlmpi.seams import AnyModel, Measurement
 
 
 def as_rules(model: AnyModel, L: int | None) -> Rules:
     """With the rates of that ring."""
     rules = model if isinstance(model, Rules) else hop_rules(require_model(model))
-    return rules.at_length(L) if L is not None else rules
+    return rules if L is None else rules.at_length(require_sites(L))
 
 
 def theory_by(
@@ -26,12 +27,11 @@ def theory_by(
     degenerate: bool,
     precision: float,
     seed: int,
+    stored: Measurement | None = None,
 ) -> MeasuredTheory:
     """Collective. Given a `ring`, it is at the densities which that realises."""
     zero = None if zero is None else require_zero(zero)
-    rounded = None if ring is None else np.divide(model.particles(ring), ring)
-    found = crew.measure(model, precision, seed)
-    change = None if rounded is None else found.change_to(rounded)
-    return measured_theory(
-        found, change, zero, degenerate=degenerate, measure=survey(model).measure
-    )
+    found = stored or crew.measure(model, precision, seed)
+    change = None if ring is None else found.change_to(np.divide(model.particles(ring), ring))
+    measure = survey(model).measure
+    return measured_theory(found, change, zero, degenerate=degenerate, measure=measure)

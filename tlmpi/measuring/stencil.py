@@ -18,6 +18,7 @@ from tlmpi.physics.measured.states import States
 
 HIGH, LOW, PLAIN = range(3)  # the fits, by falling degree
 _FEWEST_PARTICLES = 3  # from the middle of the stencil to its edge, in any direction
+_WORST_CONDITION = 1e6
 _KEPT = 3  # the highest derivative that is wanted
 
 
@@ -43,27 +44,44 @@ class Stencil:
         )
 
     def numbers(self, L: int, spread: bool = True) -> IntArray:
-        """[configuration, state]. Without `spread`, all are in the middle."""
+        """[configuration, state]. Without `spread`, all are in the middle.
+
+        Each lane is rounded at random, or several states that make one field would step together.
+        """
         changes = spread * self._cloud @ (self.states.response @ self._axes).T
-        real = np.round(L * (self.states.shares + changes), 6)
-        return self.states.filling(np.rint(real).astype(np.int64), L)
+        real, found = L * (self.states.shares + changes), []
+        offsets = np.random.default_rng([self.seed, L]).random(
+            (len(self.states.lanes), FULL_BATCH, 1)
+        )
+        for own, offset in zip(self.states.lanes, offsets, strict=True):
+            ends = np.floor(np.round(real[:, own].cumsum(axis=1), 6) + (offset if spread else 0.5))
+            found.append(np.diff(ends, axis=1, prepend=0))
+        return np.hstack(found).astype(np.int64)
+
+    def resolves(self, L: int) -> bool:
+        """Whether that ring has enough different densities to serve as the shortest."""
+        return self.shortest_ring <= L and bool(np.isfinite(self.weights(L)[LOW]).all())
 
     def weights(self, L: int) -> Array:
-        """[fit, term, configuration]: least squares, for the terms up to the third order."""
+        """[fit, term, configuration]: least squares, for the terms up to the third order.
+
+        A fit that the ring's densities do not determine has NaN.
+        """
         changes = (self.numbers(L) / L - self.states.shares) @ self.states.fields.T
         points = np.linalg.solve(self._axes, changes.T)
         found = np.zeros((len(self.degrees), len(self._terms(_KEPT)), FULL_BATCH))
         for rows, degree in zip(found, self.degrees, strict=True):
             powers = np.array([points[list(term)].prod(axis=0) for term in self._terms(degree)])
-            solver = np.linalg.pinv(powers.T, 1e-10)[: len(rows)]
-            rows[: len(solver)] = solver
+            solver = np.linalg.pinv(powers.T)[: len(rows)]
+            rows[: len(solver)] = solver if np.linalg.cond(powers) < _WORST_CONDITION else np.nan
         return found
 
     def expansion(self, currents: Array, K: Array, species: Array) -> Expansion:
         """From their coefficients, each [..., term, entry]."""
         j, J, hessians, thirds = (self._derivative(currents, order) for order in range(_KEPT + 1))
-        K = K[..., 0, :].reshape(J.shape)
-        return Expansion(j, J, hessians, thirds, K, *(self._derivative(species, k) for k in (0, 1)))
+        variances, densities = ([self._derivative(x, k) for k in (0, 1)] for x in (K, species))
+        K, slopes = variances[0].reshape(J.shape), variances[1].reshape(hessians.shape)
+        return Expansion(j, J, hessians, thirds, K, slopes, *densities)
 
     def _derivative(self, coefficients: Array, order: int) -> Array:
         """[..., column, field, field, ...]."""

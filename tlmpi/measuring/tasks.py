@@ -1,10 +1,14 @@
-"""The two things that a batch does on a small ring. Neither depends on where it is done."""
+"""The two things that a batch does on a small ring. Neither depends on where it is done.
 
+A task's `read` makes its result again from the `flat` numbers that ranks send and files keep.
+"""
+
+import hashlib
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +22,7 @@ from tlmpi.physics.rules.levels import RuleDynamics, rule_dynamics
 from tlmpi.physics.rules.process import Process
 from tlmpi.plan.kernel_sizes import kernel_sizes
 from tlmpi.team import Team
+from tlmpi.version import __version__
 
 STREAMS = 2**40  # begins every spawn key, and is no part of a run's
 HARMONICS = 3  # the longest waves of a ring, whose covariances are measured
@@ -47,6 +52,14 @@ class Task:
     seed: int
     number: int  # no two tasks of a seed have the same
 
+    @cached_property
+    def name(self) -> str:
+        """A hash of all that decides its result."""
+        digest = hashlib.sha256(f"{__version__} {self.states.process}".encode())
+        for value in (getattr(self, one.name) for one in fields(self)[1:]):
+            digest.update(np.asarray(value).tobytes())
+        return digest.hexdigest()[:32]
+
     @property
     def L(self) -> int:
         return int(self.numbers[0, self.states.lanes[0]].sum())
@@ -58,6 +71,11 @@ class Trial(Task):
 
     longest: float  # half life that is worth knowing
     effort = 1.0  # it is not known beforehand
+
+    @staticmethod
+    def read(numbers: Array) -> Relaxation:
+        half_life, time, variance, frozen = numbers.tolist()
+        return Relaxation(half_life, time, variance, bool(frozen))
 
     def do(self, kernel: str, pause: Pause) -> Relaxation:
         walker = _Walker(self, kernel, pause)
@@ -93,6 +111,9 @@ class Sample(Task):
     def effort(self) -> float:
         return self.L * (self.warm_up + 2 * self.intervals * self.interval)
 
+    def read(self, numbers: Array) -> Sums:
+        return Sums(numbers[:-1].reshape(2, *self.weights.shape[:2], -1), bool(numbers[-1]))
+
     def do(self, kernel: str, pause: Pause) -> Sums:
         walker, fields, halves = _Walker(self, kernel, pause), self.states.process.fields, []
         walker.advance(self.warm_up)
@@ -111,6 +132,10 @@ class Sample(Task):
             halves.append(np.hstack([currents, K.reshape(FULL_BATCH, -1), densities]))
             seen.append(waves[:, 0])
         return Sums(np.einsum("ftc,hcx->hftx", self.weights, halves), _any_frozen(*seen))
+
+
+def flat(result: Relaxation | Sums) -> Array:
+    return np.concatenate([np.ravel(part) for part in result]).astype(float)
 
 
 class _Walker:

@@ -44,7 +44,7 @@ def system_for(config: Config) -> System:
     matters = isinstance(model, Rules) and (model.unevenness or model.depends_on_length)
     matters = matters or start is not None or "L" in overridden_keys(config.text)
     sites = L if L and (matters or L <= MOST_COLUMNS) else USUAL_SITES
-    return system_of(model, sites, ensemble, None, start)
+    return system_of(model, sites, ensemble, None, start, measurement=config.measurement)
 
 
 def usual_span(config: Config, system: System) -> float:

@@ -28,6 +28,7 @@ def reasons(plan: Plan, run: RunSettings, begun: bool = False) -> list[str]:
         return []
     lag, sizes, error = experiment.lags[-1], equilibrium.sizes, expected_error(plan)
     expect = f"expect {_percent(error)} in the noisiest scale at lag {lag:.12g}"
+    expect += ", and the measured theory's error besides" * bool(equilibrium.doubts)
     if begun:
         return ["L, M, tau and the width of a batch stay as the run began", *[expect] * bool(lag)]
     said = ["the least that give true error bars, since lag 0 has no scale"]

@@ -28,6 +28,12 @@ def model_to_measure(config: Config) -> Rules | None:
     return model.at_length(run.L) if run.L else model
 
 
+def names_measurement(config: Config) -> bool:
+    """Whether it takes its hydrodynamics from a file."""
+    named = config.run and config.run.hydrodynamics not in (None, MEASURE)
+    return bool(named) and not why_unmeasured(config)
+
+
 def why_unmeasured(config: Config) -> str:
     """Empty if measured hydrodynamics could serve this run."""
     model, run = config.model, config.require_run()

@@ -38,8 +38,13 @@ def require_theory(system: System | None, run: RunSettings, reason: str = "") ->
 def needed_ring(config: Config) -> float:
     """The sites that the longest lag needs. Fixed numbers need more, to keep their bias small."""
     model, run = config.model, config.require_run()
-    if isinstance(model, Rules) and (model.unevenness or model.depends_on_length):
-        require_theory(None, run, model.unevenness or "its rates depend on L")
+    if isinstance(model, Rules) and model.unevenness:
+        require_theory(None, run, model.unevenness)
+    if isinstance(model, Rules) and model.depends_on_length:
+        raise TlmpiError(
+            "[run] lacks L, and tlmpi can choose sizes only from a theory. This run has none "
+            "without it: its rates depend on L. Add a line such as `L = ...`"
+        )
     if run.start not in (None, "stationary", "random"):  # it may not fit the trial ring
         require_theory(None, run, "it does not start in the stationary state")
     trial = system_of(

@@ -42,9 +42,12 @@ from tlmpi.runner.worker import Worker
 from tlmpi.seams import StartFunction
 from tlmpi.storage import checkpoints, compatibility, hdf5
 from tlmpi.storage.checkpoints import Entry
+from tlmpi.storage.measurements import save_tasks, saved_tasks
 from tlmpi.team import Team, cut
 from tlmpi.units import show_duration
 from tlmpi.version import __version__
+
+SAVING_SECONDS = 0.5  # that a measurement leaves itself before a time limit
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,8 @@ class Job:
             cause = cause_of_stop(max(self.world.from_all(lambda: self.signals.received)))
             return Outcome(
                 False,
-                f"Stopped by {cause} while measuring the hydrodynamics, which are not saved until "
-                "the run begins.\n`theory --measure --json` can put them in a file, for the key "
-                "hydrodynamics.",
+                f"Stopped by {cause}, while measuring the hydrodynamics.\n"
+                f"All work is saved in {shown(self.output.folder)}.",
             )
         plan = claim.plan
         if claim.finished:
@@ -143,14 +145,22 @@ class Job:
         return config, notes, not old
 
     def _measured(self, config: Config) -> Config:
-        deadline = self.started + self.request.walltime
+        world, request, folder = self.world, self.request, self.output.folder
 
         def must_stop() -> bool:
             return bool(self.signals.received) or time.monotonic() > deadline
 
-        request = self.request
-        crew = Crew(self.world, self.console, request.threads, request.kernel, must_stop)
-        return with_new_measurement(config, crew)
+        with contextlib.closing(TimeLimit(asks=world.rank == 0)) as limit:
+            limit.doubts()  # this waits for SLURM's answer. The run itself tells of any doubt.
+            allowed = world.from_root(lambda: self._deadline(limit) - time.monotonic())
+        deadline = time.monotonic() + allowed - SAVING_SECONDS
+        done = saved_tasks(folder) if world.rank == 0 else {}
+        crew = Crew(world, self.console, request.threads, request.kernel, must_stop, done)
+        try:
+            return with_new_measurement(config, crew)
+        except Interrupted:
+            world.from_root(lambda: save_tasks(folder, done))
+            raise
 
     def _claim(self) -> Claim:
         world = self.world

@@ -25,6 +25,7 @@ from tlmpi.storage.hdf5 import DamagedFile, Piece
 from tlmpi.storage.paths import companion_of
 
 FOLDER_SUFFIX, DAMAGED_SUFFIX = ".checkpoints", ".damaged"
+MEASURING = "measuring.npz"  # the finished tasks of a measurement that was stopped
 EXTENSION, REPLACEMENT = "extension", "replacement"
 
 
@@ -123,7 +124,7 @@ def set_aside(path: Path) -> None:
 
 def remove_all(folder: Path) -> None:
     remove_drafts(folder)
-    for path in [*piece_paths(folder), *folder.glob(f"*.h5{DAMAGED_SUFFIX}")]:
+    for path in [*piece_paths(folder), *folder.glob(f"*.h5{DAMAGED_SUFFIX}"), folder / MEASURING]:
         path.unlink(missing_ok=True)
 
 

@@ -1,14 +1,19 @@
-"""Hydrodynamics that were measured earlier: from a result, or from the JSON of a theory."""
+"""Hydrodynamics that were measured earlier: in a result, in a theory's JSON, or in part."""
 
+import contextlib
 import json
 from pathlib import Path
 
 import h5py
+import numpy as np
 
+from tlmpi.arrays import Array
 from tlmpi.errors import TlmpiError, prefixed
 from tlmpi.paths import shown
 from tlmpi.seams import MEASUREMENT, Measurement, read_measurement
 from tlmpi.storage import hdf5
+from tlmpi.storage.atomic import make_folder, replacing
+from tlmpi.storage.checkpoints import MEASURING
 from tlmpi.text_files import decoded
 
 LARGEST_FILE = 2**26
@@ -39,3 +44,17 @@ def _from_json(path: Path) -> Measurement | None:
         return None
     with prefixed(str(shown(path))):
         return read_measurement(document[MEASUREMENT])
+
+
+def save_tasks(folder: Path, done: dict[str, Array]) -> None:
+    """Of a measurement that was stopped."""
+    make_folder(folder)
+    with replacing(folder / MEASURING) as draft, open(draft, "wb") as file:
+        np.savez(file, allow_pickle=False, **done)
+
+
+def saved_tasks(folder: Path) -> dict[str, Array]:
+    """If the file is damaged, its work is done again."""
+    with contextlib.suppress(Exception), open(folder / MEASURING, "rb") as file:
+        return dict(np.load(file))
+    return {}

@@ -182,6 +182,10 @@ def _series(ax: Axes, comparison: Comparison, found: dict[int, tuple[str, Track]
             if alone := [(x, y.theory) for x, y in marks if y.theory > 0 and x not in smooth]:
                 dash: dict[str, Any] = {"markersize": 9, "markeredgewidth": 0.8, "zorder": 4}
                 ax.plot(*zip(*alone, strict=True), "_", color=ink, label=theory, **dash)
+            for x, y in marks:  # a measured theory has an error too
+                if y.theory_error > 0 and y.theory > 0 and x not in smooth:
+                    ends = y.theory - y.theory_error, y.theory + y.theory_error
+                    ax.vlines(x, *ends, color=ink, alpha=0.2, linewidth=9, zorder=1)
             predicted |= bool(smooth or alone)
             points = (style.Point(x, *mark[:3]) for x, mark in marks)
             listed = unlisted(name) if is_grid and not by_line else name

@@ -22,6 +22,7 @@ from tlmpi_analysis.scaling.levy import ComplexArray
 
 WIDE = 0.02  # a peak's spread over L, beyond which the ring's size shifts its scale
 APART = 3  # peaks overlap if nearer than this many times the sum of their spreads
+_CROSSOVER = 16  # a factor in the lag. With it, the errors of z cover its scatter between seeds.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,6 +95,8 @@ class Profile:
         theirs = scale / predicted * theory.shifts_of(lambda one: one.modes[self.mode].scale or 0.0)
         # The run's own theory moves with the same shifts. Any other is independent of them.
         both = own - theirs if len(own) == len(theirs) else np.append(own, theirs)
+        if self.doubts is not None:  # the start's long waves have that K, and scales go as its root
+            error = math.hypot(error, *(scale * self.doubts[:, 0] / 2))
         return math.hypot(error, *own), math.hypot(error, *both) / predicted
 
     @property
@@ -150,6 +153,14 @@ def blocks_of(run: Run) -> list[tuple[int, ...]]:
     except TlmpiError:  # rates beyond the range of theory
         return [(a,) for a in range(run.mode_count)]
     return sorted({mode.block or (a,) for a, mode in enumerate(modes)})
+
+
+def unshared(lever: float) -> float:
+    """The share of the error from a measured K that two lags of this ratio do not have in common.
+
+    Short lags see waves that have relaxed to the true K, and long ones those of the start.
+    """
+    return min(1.0, abs(math.log(lever)) / math.log(_CROSSOVER))
 
 
 def mode_of(profile: Profile, theory: Theory) -> Mode:

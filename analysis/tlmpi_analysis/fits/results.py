@@ -107,12 +107,14 @@ class ModeAnalysis:
 
     @property
     def precision(self) -> float:
-        """The relative error of its scale at the last lag, by the L1 fit or else by its width."""
+        """The relative noise of its scale at the last lag, by the L1 fit or else by its width."""
         if not self.l1:
             return math.nan
         if has_shape(self.prediction):
-            return self.l1[-1].scale_error / self.l1[-1].scale
-        return (self.prediction.z or 1.5) * self.peaks[-1].width_error / self.peaks[-1].width
+            return own.error / own.value if (own := self.l1[-1].estimate) else math.nan
+        peak = self.peaks[-1]
+        noise = math.sqrt(abs((peak.width_error / peak.width) ** 2 - peak.doubts[0] ** 2))
+        return (self.prediction.z or 1.5) * noise
 
     def __repr__(self) -> str:
         return f"<ModeAnalysis of {self.name}: {self.prediction.kind}, {len(self.peaks)} lags>"

@@ -23,6 +23,7 @@ class Mark(NamedTuple):
     error: float = math.nan
     doubtful: bool = False
     theory: float = math.nan
+    theory_error: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,9 @@ def _of_verdicts(
     marks = [Mark()] * len(comparison.analyses)
     for k in comparison.modes(mode):
         if found := numbers(verdict := comparison.analyses[k].verdicts[mode]):
-            marks[k] = Mark(*found[:2], verdict.state != State.CONVERGED, found[2])
+            marks[k] = Mark(
+                *found[:2], verdict.state != State.CONVERGED, found[2], verdict.theory_error
+            )
     return marks
 
 

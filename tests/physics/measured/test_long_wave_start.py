@@ -22,7 +22,12 @@ class Drawn:
     def __init__(self, name, L, count, free):
         model, K = CASES[name]
         self.L, self.count, self.model, self.K = L, count, model, np.array(K)
-        LongWaveStart(states=States.of(model), K=self.K, free_numbers=free).fill(self)
+        self.skew = np.einsum("i,j,k->ijk", *[np.linspace(0.6, 0.2, len(K))] * 3)
+        slopes = self.skew @ np.linalg.inv(K)
+        self.start = LongWaveStart(
+            states=States.of(model), K=self.K, K_slopes=slopes, free_numbers=free
+        )
+        self.start.fill(self)
 
     def draw_each(self, draw):
         rng = np.random.default_rng(1)
@@ -41,6 +46,16 @@ def test_the_longest_waves_and_any_free_totals_have_k(name, free):
         assert (abs(samples.mean(axis=0) - drawn.K) < 4 * samples.std(axis=0) / 300**0.5).all()
     totals = excess.sum(axis=-1)
     assert (abs(totals.mean(axis=0)) < 1 + 4 * totals.std(axis=0) / 300**0.5).all()
+
+
+def test_the_totals_have_the_third_cumulants_of_ks_slope():
+    drawn = Drawn("ahr", 4, 0, free=True)
+    steps = drawn.start._steps(np.random.default_rng(1), np.full(200_000, 40))[:, 1:]
+    for order, exact in ((2, drawn.K), (3, drawn.skew)):
+        samples = np.einsum(*(x for k in range(order) for x in (steps, [9, k])), [9, *range(order)])
+        error = samples.std(axis=0) / len(samples) ** 0.5
+        assert (abs(samples.mean(axis=0) - 40 * exact) < 4 * error).all()
+        assert (error < 4 * exact.max()).all()
 
 
 @given(st.sampled_from(list(CASES)), st.integers(4, 400))

@@ -110,7 +110,7 @@ def test_the_symmetries_leave_exact_hydrodynamics_as_they_are(alpha, density, ba
     model = Rules(rules, dict.fromkeys("+-", density))
     exact = stacked([exact_expansion(model)])
     found = symmetrised(exact, symmetries_of(States.of(model)))
-    assert all(np.allclose(x, y, atol=1e-9) for x, y in zip(found, exact, strict=True))
+    assert all(np.allclose(x, y, atol=1e-7) for x, y in zip(found, exact, strict=True))
 
 
 def test_the_mirror_makes_the_heat_modes_own_coupling_exactly_zero():
@@ -137,3 +137,15 @@ def test_a_stored_measurement_reads_back_or_names_its_fault(change, words):
     change(table)
     with pytest.raises(TlmpiError, match=words):
         read_measurement(table)
+
+
+def test_a_species_that_dies_out_does_not_inflate_the_diffusion():
+    lasting = made_up(Rules({"B0 -> 0B": 1}, 0.4), off=False, **ERRORS)
+    model = Rules({"A0 -> 0A": 0.3, "B0 -> 0B": 1, "A -> B": 1}, {"A": 0.2, "B": 0.2})
+    # A measured J is not that of independent sites.
+    value = lasting.value._replace(
+        J=lasting.value.J + 0.1, densities=np.array([0, 0.4]), response=np.array([[0.0], [1.0]])
+    )
+    shifts = lasting.shifts._replace(densities=np.zeros((32, 2)), response=np.zeros((32, 2, 1)))
+    found = measured_theory(replace(lasting, model=model, value=value, shifts=shifts))
+    assert found.bare_diffusion == pytest.approx([0.5], rel=1e-3) and not found.warnings

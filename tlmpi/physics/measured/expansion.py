@@ -16,19 +16,21 @@ class Expansion(NamedTuple):
     hessians: Array  # [field, field, field]
     thirds: Array  # [field, field, field, field]: the third derivatives of the currents
     K: Array  # [field, field]
+    K_slopes: Array  # [field, field, field]: K's derivative by the last
     densities: Array  # [species]
     response: Array  # [species, field]: the derivative of one density by the other
 
     @staticmethod
     def shapes(species: int, fields: int) -> list[tuple[int, ...]]:
-        return [*((fields,) * rank for rank in (1, 2, 3, 4, 2)), (species,), (species, fields)]
+        return [*((fields,) * rank for rank in (1, 2, 3, 4, 2, 3)), (species,), (species, fields)]
 
     def at(self, change: Array) -> "Expansion":
-        """At slightly other densities of the fields. K's own slope is not known."""
+        """At slightly other densities of the fields."""
         return self._replace(
             currents=self.currents + self.J @ change,
             J=self.J + self.hessians @ change,
             hessians=self.hessians + self.thirds @ change,
+            K=self.K + self.K_slopes @ change,
             densities=self.densities + self.response @ change,
         )
 

@@ -75,10 +75,10 @@ class Modes:
         """At slightly other densities of the fields."""
         expansions = [one.at(change) for one in self.expansions]
         found = [_diagonalised(one, self.blocks) for one in expansions]
-        velocities, R, _ = found[0]
+        R = found[0][1]
         rows = [_signed_as(one[1], R, expansions[0].K) for one in found]
         R = signed(R.copy(), ZERO_ERRORS * self.error(rows))
-        diffusion = self.independent.diffusion(R, velocities)
+        diffusion = self.independent.diffusion(R)
         return [
             _fluid(one._replace(K=K), v, _signed_as(own, R, K), diffusion)
             for one, (v, own, K) in zip(expansions, found, strict=True)

@@ -1,13 +1,15 @@
 """A random start whose long waves already have the measured K, since no warm-up could relax them.
 
-The numbers of each state to the left of a site make a Gaussian walk with that covariance. It is
-rounded at the ends of short blocks, so that rounding adds nothing to long waves, and each block is
-then shuffled. Only waves about as short as a block are left for the warm-up.
+The numbers of each state to the left of a site make a walk with that covariance, and with the
+third cumulants that follow from its slope. It is rounded at the ends of short blocks, so that
+rounding adds nothing to long waves, and each block is then shuffled. Only waves about as short as a
+block are left for the warm-up.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import permutations
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from tlmpi.physics.rules.densities import whole_numbers
 from tlmpi.physics.starts import Fillable, FixedNumbers, FreeNumbers, Start
 
 SHORTEST_BLOCK = 8
+_SKEW_SITES = 20  # in a block, for each that the skew takes of its variance
 _DEVIATIONS = 3  # between a block's mean number of any state and 0
 
 
@@ -24,6 +27,7 @@ _DEVIATIONS = 3  # between a block's mean number of any state and 0
 class LongWaveStart(Start):
     states: States
     K: Array
+    K_slopes: Array
     free_numbers: bool
     stationary = False
 
@@ -34,17 +38,43 @@ class LongWaveStart(Start):
 
     @cached_property
     def block(self) -> int:
-        shares, variances = self.states.shares, (self._steps**2).sum(axis=1)
+        shares, variances = self.states.shares, (self._to_states**2).sum(axis=0)
         sites = _DEVIATIONS**2 * (variances[shares > 0] / shares[shares > 0] ** 2).max()
+        sites = max(sites, _SKEW_SITES * self._added[0].max())
         return max(SHORTEST_BLOCK, math.ceil(float(f"{sites:.3g}")))
 
     def fill(self, batch: Fillable) -> None:
         batch.draw_each(partial(self._drawn, L=batch.L, means=self._means(batch.L)))
 
     @cached_property
-    def _steps(self) -> Array:
-        """[state, field]: of the walk across one site, for a normal number in each field."""
-        return self.states.response @ np.linalg.cholesky(self.K)
+    def _root(self) -> Array:
+        return np.asarray(np.linalg.cholesky(self.K), float)
+
+    @cached_property
+    def _skew(self) -> Array:
+        """The third cumulants, for each site, of fields that have variance 1."""
+        unit = np.linalg.inv(self._root)
+        skew = np.einsum("ai,bj,ijk,kc->abc", unit, unit, self.K_slopes, self._root)
+        return np.mean([skew.transpose(order) for order in permutations(range(3))], axis=0)
+
+    @cached_property
+    def _added(self) -> tuple[Array, Array]:
+        """The eigenvalues and vectors of the variance that the skew adds to a step."""
+        return np.linalg.eigh(np.einsum("abc,dbc->ad", self._skew, self._skew) / 18)
+
+    def _steps(self, rng: np.random.Generator, sites: IntArray) -> Array:
+        """[block, state], as in the series of Cornish and Fisher."""
+        normal, (added, axes) = rng.standard_normal((len(sites), len(self.K))), self._added
+        squares = (normal[:, :, None] * normal[:, None] - np.eye(len(self.K))).reshape(
+            len(sites), -1
+        )
+        skewed = squares @ self._skew.reshape(len(self.K), -1).T / 6
+        linear = normal @ axes * np.sqrt(np.maximum(sites[:, None] - added, 0)) @ axes.T
+        return (linear + skewed) @ self._to_states
+
+    @cached_property
+    def _to_states(self) -> Array:
+        return (self.states.response @ self._root).T
 
     def _means(self, L: int) -> Array:
         """Of each state's number on the ring."""
@@ -73,10 +103,10 @@ class LongWaveStart(Start):
 
     def _walk(self, rng: np.random.Generator, ends: IntArray, means: Array) -> IntArray:
         """[end, state]: the sites of that state to the left of each end."""
-        normal = rng.standard_normal((len(ends), len(self.K)))
-        walk = np.cumsum(normal * np.sqrt(np.diff(ends, prepend=0))[:, None], axis=0)
+        walk = np.zeros((len(ends), len(means)))
+        np.cumsum(self._steps(rng, np.diff(ends)), axis=0, out=walk[1:])
         share = ends[:, None] / ends[-1]
         if not self.free_numbers:
             walk -= share * walk[-1]
-        real = share * means + walk @ self._steps.T + rng.random(len(means))
+        real = share * means + walk + rng.random(len(means))
         return self.states.filling(np.floor(real).astype(np.int64), ends)

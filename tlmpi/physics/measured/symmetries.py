@@ -55,7 +55,8 @@ def symmetrised(rows: Expansion, symmetries: list[Symmetry]) -> Expansion:
             return derivative
 
         currents, J, hessians, thirds = map(turned, rows[:4])
-        return Expansion(currents, J, hessians, thirds, A @ rows.K @ A.T, *rows[5:])
+        slopes = np.einsum("ai,bj,gijk->gabk", A, A, rows.K_slopes) @ np.linalg.inv(A)
+        return Expansion(currents, J, hessians, thirds, A @ rows.K @ A.T, slopes, *rows[6:])
 
     total = each(np.zeros_like, rows)
     for symmetry in symmetries:

@@ -76,8 +76,10 @@ class MeasuredSystem(RuleSystem):
 
     @cached_property
     def usual_start(self) -> LongWaveStart:
-        K = modes_in(self.measurement).fluids[0].K
-        return LongWaveStart(states=self._states, K=K, free_numbers=not self._fixed)
+        K, slopes = modes_in(self.measurement).fluids[0].K, self.measurement.value.K_slopes
+        return LongWaveStart(
+            states=self._states, K=K, K_slopes=slopes, free_numbers=not self._fixed
+        )
 
     @property
     def usual_warm_up(self) -> float:

@@ -105,7 +105,7 @@ class Fluid:
             velocities=velocities,
             G=G,
             cubic=cubic,
-            bare_diffusion=self.diffusion(R, velocities),
+            bare_diffusion=self.diffusion(R),
         )
 
     @property
@@ -147,12 +147,12 @@ class Fluid:
         chances = np.concatenate([expansion(one, before, 3) for one in parts if len(one)], axis=1)
         return expansion(tilts, self._sites, 3) @ self.process.fields.T, chances @ self._flows.T
 
-    def diffusion(self, R: Array, velocities: Array) -> Array:
+    def diffusion(self, R: Array) -> Array:
         """That of the hops, and Taylor's: species that turn into each other differ in velocity."""
         process = self.process
         chances, slopes = self.chain.expansion(self.counts, process.patterns[0], 1)
         events, changes = chances[0] * process.rates, process.changes.sum(axis=1)
-        carried = R @ self._flows @ slopes.T - velocities[:, None] * R @ self.susceptibility.T
+        carried = R @ (self._flows @ slopes.T - self.moment_velocity @ self.response.T)
         relaxation = np.linalg.pinv(changes.T * events @ changes / 2, 1e-13, hermitian=True)
         taylor = np.einsum("as,st,at->a", carried, relaxation, carried)
         return (R @ process.transports) ** 2 @ events / 2 + taylor

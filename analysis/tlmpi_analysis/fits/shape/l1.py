@@ -6,7 +6,7 @@ misfits, that moves the scale by many times its error.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 
 import numpy as np
@@ -17,6 +17,7 @@ from tlmpi.errors import TlmpiError
 from tlmpi.physics.mode_coupling import Theory
 from tlmpi.physics.universality import DIFFUSIVE, LEVY, MODIFIED_KPZ
 from tlmpi_analysis import arguments
+from tlmpi_analysis.estimate import Estimate
 from tlmpi_analysis.fits.profile import Profile, has_shape, mode_of
 from tlmpi_analysis.fits.shape import l1_solver
 from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
@@ -45,6 +46,7 @@ class L1Fit(AtLag):
     distance: float = math.nan  # the sum at its minimum
     noise_distance: float = math.nan  # what noise alone would leave of it
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the scale
+    estimate: Estimate | None = field(default=None, repr=False, compare=False)  # with noise alone
 
 
 @usual_numerics
@@ -131,6 +133,7 @@ def fit_l1(
         fit,
         scale=scale,
         scale_error=scale_error,
+        estimate=Estimate(scale, own_error),
         ratio=scale / (mode.scale or math.nan),
         error=ratio_error,
         distance=float(abs(value - near.value).sum()),

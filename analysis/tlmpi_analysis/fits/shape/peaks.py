@@ -17,7 +17,7 @@ from numpy.polynomial.hermite import hermvander
 from tlmpi.arrays import Array, IntArray, usual_numerics
 from tlmpi.physics.universality import LEVY, Mode
 from tlmpi_analysis import arguments
-from tlmpi_analysis.fits.profile import Profile, has_shape
+from tlmpi_analysis.fits.profile import Profile, has_shape, unshared
 from tlmpi_analysis.fits.status import NOISY, OK, AtLag, Outcome, marked
 from tlmpi_analysis.jackknife import jackknife_error, joint_weights
 from tlmpi_analysis.scaling.binned import Shape, binned_curve
@@ -52,6 +52,8 @@ class Peak(AtLag):
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the width
     replicas: Array | None = field(default=None, repr=False, compare=False)  # [group, measure]
     weights: IntArray | None = field(default=None, repr=False, compare=False)
+    # The parts of the errors of width and height that a measured K adds, relatively.
+    doubts: tuple[float, ...] = field(default=(0.0, 0.0), repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,8 @@ def measure_peak(profile: Profile) -> Peak:
     if not np.isfinite(found[: 1 + len(weights) * (len(weights) > 1)]).all():
         return marked(peak, Outcome.FAILED, "no single peak stands out of the noise")
     errors = jackknife_error(found[0], found[1:], weights)
-    errors = np.hypot(errors, np.linalg.norm(doubted - found[0], axis=0))
+    doubts = np.linalg.norm(doubted - found[0], axis=0)
+    errors, shares = np.hypot(errors, doubts), tuple(doubts[[2, 0]] / found[0, [2, 0]])
     status = NOISY if errors[0] > 0.1 * found[0, 0] else OK
     replicas = np.tile(found[0], (len(data.weights), 1))
     replicas[data.weights > 0] = found[1:]
@@ -121,7 +124,7 @@ def measure_peak(profile: Profile) -> Peak:
     peak = Peak(data.lag, status, *where, *numbers)
     # At p = 1 / width, twice the deficit is the variance that the peak lacks, over its own.
     bias = (1 + 2 * data.ring_deficit(np.array([1 / peak.width])).item()) ** -0.5 - 1
-    return replace(peak, ring_bias=bias, replicas=replicas, weights=data.weights)
+    return replace(peak, ring_bias=bias, replicas=replicas, weights=data.weights, doubts=shares)
 
 
 @usual_numerics
@@ -148,6 +151,7 @@ def effective_exponent(first: Peak, last: Peak) -> Exponent:
     weights = joint_weights([first.weights, last.weights])
     # The growth is linear in the noise and z is not, so the error is found for the growth.
     errors = jackknife_error(growth, np.log(ratios).T, weights)
+    errors = np.hypot(errors, unshared(last.lag / first.lag) * np.array(last.doubts))
     if np.any(growth <= 0):
         return marked(unknown, Outcome.FAILED, "the peak does not widen between these lags")
     if np.any(errors > 0.2 * growth):

@@ -109,7 +109,7 @@ class FourierFit:
     central_lag: float = math.nan  # the lags' geometric mean, by what each says of the scale
     ring_bias: float = math.nan  # the relative change that fixed particle numbers make to the scale
     diffusion_bias: float = math.nan  # and the absolute change that they make to D
-    estimate: Estimate | None = field(default=None, repr=False, compare=False)  # of the scale
+    estimate: Estimate | None = field(default=None, repr=False, compare=False)  # with noise alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,7 +287,7 @@ class _Joined:
             slopes = self._slopes(first, found[:1], values)
             errors = np.hypot(errors, np.linalg.norm(doubts @ slopes, axis=0))
             slopes = slopes[:, 0]
-        ratio_error = used[0].errors_with_doubts(self.theory, scale, noise_error, slopes)[1]
+        errors[0], ratio_error = used[0].errors_with_doubts(self.theory, scale, noise_error, slopes)
         if scale <= 0:
             symbol, term = ("E", "Lévy term") if mode.kind == LEVY else ("D", "spreading")
             fit = marked(fit, Outcome.AT_A_BOUND, f"{symbol} is not positive, so no {term} shows")

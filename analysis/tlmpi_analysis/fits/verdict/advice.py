@@ -112,6 +112,12 @@ def more_samples(case: Case, shrinkage: float) -> str:
     """For errors that are this many times smaller. More origins would gain less: they overlap."""
     plan, more = case.run.result.plan, shrinkage**2 > _MOST_FACTOR
     factor = _MOST_FACTOR if more else max(2, math.ceil(shrinkage**2))
+    if case.limited_by_theory and (measurement := case.run.experiment.system.measurement):
+        finer = measurement.precision / math.sqrt(factor)
+        return (
+            f"the measured theory gives most of the error, so repeat with precision = {finer:.2g}"
+            f"{' or less' * more}, in a new run"
+        )
     if _was_chosen(case, "P") and len(plan.seeds) == 1:
         finer = present_precision(plan) / math.sqrt(factor)
         return f"lower precision to {finer:.2g}{' or less' * more}"

@@ -33,6 +33,13 @@ class Case:
         _, best, earlier = choice = choose(mode)
         verdict = _numbers(mode, choice)
         self.doubtful = best.doubtful or not best.error >= 0  # there is no estimate to trust
+        # Whether a measured theory gives most of the error.
+        error = (
+            verdict.ratio_error / verdict.ratio if verdict.ratio > 0 else best.error / best.value
+        )
+        self.limited_by_theory = (
+            bool(run.equilibrium.doubts) and 2 * (best.noise / best.value) ** 2 < error**2
+        )
         # The rules look at the estimate's lag, or failing that at the last with a peak on its own.
         self.clear, times = clear(mode.peaks), [one.lag for one in lags]
         last = times.index(self.clear[-1].lag) if self.clear else 0
@@ -75,6 +82,11 @@ class Case:
     def limit(self) -> str:
         """Of lambda, in words."""
         return "limit by measured theory" if self.mode.prediction.scale_error else "exact limit"
+
+    @property
+    def theorys_value(self) -> str:
+        measured = self.mode.prediction.scale_error
+        return f"its {self.limit}" if measured else "theory's value, which is exact for KPZ"
 
     @property
     def has_cubic_term(self) -> bool:

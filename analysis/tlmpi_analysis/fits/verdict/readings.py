@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 from tlmpi_analysis.estimate import Estimate
-from tlmpi_analysis.fits.profile import feels_ring
+from tlmpi_analysis.fits.profile import feels_ring, unshared
 from tlmpi_analysis.fits.results import Method, ModeAnalysis, Quantity
+from tlmpi_analysis.fits.shape.l1 import L1Fit
 from tlmpi_analysis.fits.shape.peaks import spanning_exponents
+from tlmpi_analysis.fits.spectrum.fourier import FourierFit
 from tlmpi_analysis.fits.status import Fit, clear, remarks
 
 LEAST_LEVER, MOST_LEVER = 2, 30  # the ratio of the two lags that give a drift
@@ -20,6 +22,11 @@ class Reading(NamedTuple):
     bias: float  # the relative change that fixed particle numbers make to the value
     doubtful: bool = False
     centre: float | None = None  # of a fit over several lags: their weighted geometric mean
+    doubt: float = 0.0  # the part of the error that a measured theory adds, in quadrature
+
+    @property
+    def noise(self) -> float:
+        return math.sqrt(max(self.error**2 - self.doubt**2, 0.0)) if self.doubt else self.error
 
     @property
     def unbiased(self) -> float:
@@ -35,8 +42,10 @@ class Choice(NamedTuple):
     def drift(self) -> Estimate:
         """The change from the earlier estimate to the best, over the best, without their biases."""
         # Two exponents can share a peak, which pulls them apart. Two scales only move together.
-        errors = self.best.error, self.earlier.error
+        errors = self.best.noise, self.earlier.noise
         error = sum(errors) if self.method == Method.WIDTHS else math.hypot(*errors)
+        if self.best.doubt:
+            error = math.hypot(error, unshared(self.lever) * self.best.doubt)
         return Estimate(1 - self.earlier.unbiased / self.best.unbiased, error / self.best.value)
 
     @property
@@ -54,13 +63,29 @@ def choose(mode: ModeAnalysis) -> Choice:
         return measured_z(mode)
     levy = mode.quantity == Quantity.E
     fourier = [
-        Reading(fit.first_lag, fit.scale, fit.scale_error, fit.ring_bias, centre=fit.central_lag)
+        Reading(
+            fit.first_lag,
+            fit.scale,
+            fit.scale_error,
+            fit.ring_bias,
+            False,
+            fit.central_lag,
+            _doubt(fit),
+        )
         for fit in mode.fourier_by_first_lag
         if (fit.long_waves or levy) and not remarks(fit) and fit.scale_error >= 0
     ]
     # The L1 fit of a Lévy mode counts diffusion as part of E, so it only ever stands in.
     l1 = [
-        Reading(fit.lag, fit.scale, fit.scale_error, fit.ring_bias, levy or bool(remarks(fit)))
+        Reading(
+            fit.lag,
+            fit.scale,
+            fit.scale_error,
+            fit.ring_bias,
+            levy or bool(remarks(fit)),
+            None,
+            _doubt(fit),
+        )
         for fit in _least_doubtful([fit for fit in mode.l1 if fit.scale > 0])
     ]
     return _choose(mode, fourier, Method.FOURIER) if fourier else _choose(mode, l1, Method.L1)
@@ -85,6 +110,11 @@ def long_wave_estimate(mode: ModeAnalysis) -> Choice:
     return _choose(mode, [one for one in readings if one.value > 0 and one.error >= 0])
 
 
+def _doubt(fit: L1Fit | FourierFit) -> float:
+    noise = fit.estimate.error if fit.estimate else fit.scale_error
+    return math.sqrt(fit.scale_error**2 - noise**2) if fit.scale_error > noise else 0.0
+
+
 def _least_doubtful(fits: list[Fit]) -> list[Fit]:
     sound = [fit for fit in fits if not remarks(fit)]
     return sound or clear(fits) or [fit for fit in fits if not fit.met] or fits
@@ -97,8 +127,8 @@ def _choose(mode: ModeAnalysis, readings: list[Reading], method: Method = Method
     if not readings:
         return Choice(Method.NONE, _NO_READING, _NO_READING)
     later = [one for one in readings if one.lag >= LEAST_LEVER * readings[0].lag] or readings
-    precise = [one for one in later if not one.error > _PRECISE * one.value]
-    best = precise[-1] if precise else min(later, key=lambda one: one.error / one.value)
+    precise = [one for one in later if not one.noise > _PRECISE * one.value]
+    best = precise[-1] if precise else min(later, key=lambda one: one.noise / one.value)
     before = [one for one in readings if LEAST_LEVER * one.lag <= best.lag]
     near = [one for one in before if MOST_LEVER * one.lag >= best.lag]
     return Choice(method, best, next(iter(near or before[-1:]), _NO_READING))

@@ -78,7 +78,7 @@ RULES = (
          UNDECIDED, "too few lags give an estimate to show whether it drifts",
          lambda c: advice.longer_lags(c, 8 * c.verdict.lag)),
     Rule(lambda c: c.off_exact,
-         NOT_CONVERGED, "lambda is {c.to_come:.0%} off theory's value, which is exact for KPZ",
+         NOT_CONVERGED, "lambda is {c.to_come:.0%} off {c.theorys_value}",
          advice.outlast_drift),
     Rule(lambda c: c.drifts and c.mode.quantity == Quantity.LAMBDA,
          NOT_CONVERGED, "lambda is still drifting as the lag grows", advice.outlast_drift),
