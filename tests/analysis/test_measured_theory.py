@@ -13,14 +13,14 @@ from tlmpi.physics.measured.expansion import each
 from tlmpi.plan import make_plan
 from tlmpi_analysis import Run, analyse
 
-SIZES = {"L": 1536, "P": 2048, "batch": 128, "M": 2, "tau": 100, "ensemble": "grand", "seed": 1}
+SIZES = {"L": 2048, "P": 2048, "batch": 128, "M": 2, "tau": 100, "ensemble": "grand", "seed": 1}
 
 
 @pytest.fixture(scope="module")
 def ahr():
     return analyse(
         run_of(
-            plan_of("ahr-measured", lags=[100, 400], warm_up=200, **SIZES | {"ensemble": '"grand"'})
+            plan_of("ahr-measured", lags=[400, 800], warm_up=200, **SIZES | {"ensemble": '"grand"'})
         )
     )
 
