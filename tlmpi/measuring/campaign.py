@@ -32,7 +32,7 @@ WIDEST, NARROWING, NARROWEST = 0.7, 0.6, 0.1  # of the stencil
 USUAL_RING = 32  # the shortest, at the usual precision. Its term in 1/L^2 goes with the precision.
 HALF_LIVES = 6  # in a warm-up, and in a sample at least
 SHARES = (0.05, 0.2, 0.75)  # of the events, for each ring: about what gives the least error
-# Events on a batch. The first two grow as 1 / precision^2, below the usual precision.
+# Events on a batch. These two grow as 1 / precision^2, below the usual precision.
 LONGEST_HALF_LIFE, MOST_EVENTS = 2e7, 3e10
 TASK_EVENTS = 5e7  # about a second, unless the warm-up would then take over a sixth
 LOOK_EVENTS = 3e4, 100  # between two looks at least: so many, and so many for each species' site
@@ -57,10 +57,8 @@ class Campaign:
     def __init__(self, model: Rules, precision: float, seed: int) -> None:
         self.model, self.precision, self.seed = model, precision, seed
         self.states = States.of(model)
-        self.stencil, self.symmetries = (
-            Stencil(self.states, WIDEST, seed),
-            symmetries_of(self.states),
-        )
+        self.stencil = Stencil(self.states, WIDEST, seed)
+        self.symmetries = symmetries_of(self.states)
         self.rate = rule_dynamics(self.states.process).single.rate
         self.allowance = max(1.0, USUAL_PRECISION / precision) ** 2
         usual = USUAL_RING * math.sqrt(USUAL_PRECISION / precision)
@@ -147,9 +145,9 @@ class Campaign:
     def _grow(self, lengths: list[int]) -> bool:
         return self.trials[lengths[-1]].variance > GROWTH * self.trials[lengths[-2]].variance
 
-    def _lengthen(self, steps: int = 1) -> Steps[bool]:
+    def _lengthen(self) -> Steps[bool]:
         """Unless the longer rings would not relax in time."""
-        longer = [L * RATIO**steps for L in self.lengths]
+        longer = [L * RATIO for L in self.lengths]
         yield from self._try(longer)
         if self._relax(longer):
             self.shortest = longer[0]
