@@ -55,7 +55,7 @@ def two_species_tasep(first: float, second: float) -> tuple[AnyModel, Values]:
 
 
 def cases() -> dict[str, tuple[AnyModel, Values]]:
-    presets = ("kls", "ahr", "lane-changes", "facilitated", "kpz-levy", "example1")
+    presets = ("kls", "ahr", "lane-changes", "facilitated", "kpz-levy")
     models = {name: tlmpi.load_config(name).model for name in presets}
     found = {name: (model, exact_of(model)) for name, model in models.items()}
     rules = {"10/.. -> 01/..": 1, "../10 -> ../01": 1, "1/0 <-> 0/1": 0.5}
