@@ -15,6 +15,7 @@ from tlmpi.measuring.crew import Crew
 from tlmpi.runner import trajectory
 from tlmpi.storage.measurements import measurement_in
 from tlmpi_analysis import compare, load
+from tlmpi_analysis.fits import tracks
 
 AHR = ahr(1.4, 1.4)
 HOPS = {"0100 -> 0010": 1, "1101 -> 1011": 1, "1100 -> 1010": "k", "0101 -> 0011": 1}
@@ -38,7 +39,9 @@ def measurements(monkeypatch):
 def test_a_config_with_only_lags_gets_a_theory_sizes_and_a_warm_up(tmp_path):
     model, sizes = Rules(HOPS, 0.3, {"k": 1}), {"lags": [20], "precision": 0.2, "batch": 16}
     folder = tlmpi.simulate(model, tmp_path / "scan", scan={"k": [1, 1.2]}, seed=1, **sizes)
-    exact, measured = (one.run for one in compare(folder).analyses)
+    exact, measured = (one.run for one in (both := compare(folder)).analyses)
+    assert tracks.scale(both, 0, "lambda").marks[1].theory_error > 0
+    assert not tracks.exponent(both, 0).marks[1].theory_error > 0
     assert exact.theory().measure == "product" and exact.warm_up is None
     assert measured.warm_up > 0 and measured.M > 1 and measured.ensemble == "grand"
     assert 0 < measured.theory().modes[0].scale_error < 0.2 * measured.theory().modes[0].scale

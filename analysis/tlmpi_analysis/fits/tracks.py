@@ -47,8 +47,9 @@ def scale(comparison: Comparison, mode: int, quantity: str) -> Track:
         own = theory.modes[mode]
         return own.scale if SCALES.get(own.kind) == quantity else None
 
-    def numbers(one: Verdict) -> tuple[float, float, float] | None:
-        return (one.value, one.error, one.theory) if one.quantity == quantity else None
+    def numbers(one: Verdict) -> tuple[float, ...] | None:
+        found = one.value, one.error, one.theory, one.theory_error
+        return found if one.quantity == quantity else None
 
     return Track(_of_verdicts(comparison, mode, numbers), predict)
 
@@ -106,14 +107,12 @@ def _flat(name: str, measured: Measured, lag: float) -> Estimate | None:
 def _of_verdicts(
     comparison: Comparison,
     mode: int,
-    numbers: Callable[[Verdict], tuple[float, float, float] | None],
+    numbers: Callable[[Verdict], tuple[float, ...] | None],
 ) -> list[Mark]:
     marks = [Mark()] * len(comparison.analyses)
     for k in comparison.modes(mode):
         if found := numbers(verdict := comparison.analyses[k].verdicts[mode]):
-            marks[k] = Mark(
-                *found[:2], verdict.state != State.CONVERGED, found[2], verdict.theory_error
-            )
+            marks[k] = Mark(*found[:2], verdict.state != State.CONVERGED, *found[2:])
     return marks
 
 
