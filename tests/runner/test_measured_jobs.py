@@ -39,7 +39,8 @@ def measurements(monkeypatch):
 def test_a_config_with_only_lags_gets_a_theory_sizes_and_a_warm_up(tmp_path):
     model, sizes = Rules(HOPS, 0.3, {"k": 1}), {"lags": [20], "precision": 0.2, "batch": 16}
     folder = tlmpi.simulate(model, tmp_path / "scan", scan={"k": [1, 1.2]}, seed=1, **sizes)
-    exact, measured = (one.run for one in (both := compare(folder)).analyses)
+    both = compare(folder)
+    exact, measured = (one.run for one in both.analyses)
     assert tracks.scale(both, 0, "lambda").marks[1].theory_error > 0
     assert not tracks.exponent(both, 0).marks[1].theory_error > 0
     assert exact.theory().measure == "product" and exact.warm_up is None

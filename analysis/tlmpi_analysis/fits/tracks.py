@@ -112,7 +112,8 @@ def _of_verdicts(
     marks = [Mark()] * len(comparison.analyses)
     for k in comparison.modes(mode):
         if found := numbers(verdict := comparison.analyses[k].verdicts[mode]):
-            marks[k] = Mark(*found[:2], verdict.state != State.CONVERGED, *found[2:])
+            value, error, *theory = found
+            marks[k] = Mark(value, error, verdict.state != State.CONVERGED, *theory)
     return marks
 
 
