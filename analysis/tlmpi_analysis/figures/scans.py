@@ -100,7 +100,7 @@ def scan_map(ax: Axes, comparison: Comparison, quantity: str, index: int = 0) ->
         raise TlmpiError("a map needs a scan over two parameters, with one run at each point")
     label, track = _track(ax, comparison, quantity, index)
     x, y = np.array(comparison.values), np.array(comparison.second_values)
-    value, error, hollow, _ = map(np.array, zip(*track.marks, strict=True))
+    value, error, hollow, *_ = map(np.array, zip(*track.marks, strict=True))
     (columns, i), (rows, j) = (np.unique(one, return_inverse=True) for one in (x, y))
     cells, shown = np.full((len(rows), len(columns)), math.nan), np.isfinite(value)
     cells[j[shown], i[shown]] = value[shown]
