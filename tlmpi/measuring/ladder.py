@@ -93,9 +93,10 @@ def extrapolated(
         return symmetrised(_blended(rings, stencil, blend, fit), symmetries)
 
     # The ring's terms are small, so a lower degree serves for them, and has far less noise.
-    truncation = each(np.subtract, groups(LONGEST, HIGH), groups(LONGEST, LOW))
+    longest = groups(LONGEST, LOW)
+    truncation = each(np.subtract, groups(LONGEST, HIGH), longest)
     best = each(np.add, groups(LIMIT, LOW), truncation)
-    best = best._replace(K_slopes=groups(LONGEST, LOW).K_slopes)  # they only shape a run's start
+    best = best._replace(K_slopes=longest.K_slopes)  # they only shape a run's start
     value = each(lambda x: x.mean(axis=0), best)
     noise = each(lambda x, mean: (x - mean) / math.sqrt(GROUPS * (GROUPS - 1)), best, value)
     shifts, nothing = [(NOISE, row) for row in noise.rows()], each(np.zeros_like, value)

@@ -46,11 +46,6 @@ class Modes:
         pairs = zip(others, self.measurement.sources, strict=True)
         return np.sqrt(sum(((x - value) ** 2 for x, own in pairs if own in sources), 0.0 * value))
 
-    def of(self, quantity: Callable[[Hydrodynamics], Array | float]) -> tuple[Array, Array]:
-        """Its value and its error."""
-        rows = [quantity(fluid) for fluid in self.fluids]
-        return np.asarray(rows[0]), self.error(rows)
-
     @cached_property
     def asymmetry(self) -> tuple[float, float]:
         """The least likely entry of J K - K J^T, for fields of variance 1, and its error."""
@@ -93,16 +88,14 @@ class Modes:
         for own in states.lanes:
             shares[own[0]] += 1 - shares[own].sum()
         shares = np.maximum(shares, 1e-6)
-        tables = [
-            dict(zip(names, (shares[own] / shares[own].sum()).tolist(), strict=True))
-            for names, own in zip(states.process.states, states.lanes, strict=True)
-        ]
-        return independent_cells(states.process, tables)
+        for own in states.lanes:
+            shares[own] /= shares[own].sum()
+        return independent_cells(states.process, states.tables(shares))
 
     def vanishes(self, quantity: Callable[[Hydrodynamics], Array | float]) -> np.ndarray:
         """Whether each entry is zero within its error."""
-        value, error = self.of(quantity)
-        return abs(value) <= np.maximum(ZERO_ERRORS * error, self.least)
+        rows = [quantity(fluid) for fluid in self.fluids]
+        return np.abs(rows[0]) <= np.maximum(ZERO_ERRORS * self.error(rows), self.least)
 
     def cubic_terms(self, fluid: Hydrodynamics) -> Array:
         """`effective_cubic` of each mode, and 0 in a block."""

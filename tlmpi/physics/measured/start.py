@@ -81,10 +81,7 @@ class LongWaveStart(Start):
         states = self.states
         if self.free_numbers:
             return L * states.shares
-        lanes = (
-            dict(zip(names, states.shares[own], strict=True))
-            for names, own in zip(states.process.states, states.lanes, strict=True)
-        )
+        lanes = states.tables(states.shares)
         return np.array([float(n) for lane in lanes for n in whole_numbers(lane, L).values()])
 
     def _drawn(self, rng: np.random.Generator, L: int, means: Array) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tlmpi.arrays import Array, IntArray
+from tlmpi.physics.rules.densities import Shares
 from tlmpi.physics.rules.model import Rules
 from tlmpi.physics.rules.process import Process
 
@@ -56,6 +57,11 @@ class States:
     def response(self) -> Array:
         """[state, field]: the change of the fields that changes the shares least, relatively."""
         return self.room @ self.fields.T @ np.linalg.inv(self.field_room)
+
+    def tables(self, shares: Array) -> list[Shares]:
+        """shares[state], by the names of each lane's states."""
+        lanes = zip(self.process.states, self.lanes, strict=True)
+        return [dict(zip(names, shares[own].tolist(), strict=True)) for names, own in lanes]
 
     def filling(self, numbers: IntArray, sites: int | IntArray) -> IntArray:
         """numbers[..., state], with each lane's commonest state on what is left of the sites."""
